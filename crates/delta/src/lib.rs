@@ -1,0 +1,1 @@
+//! Generates and applies binary patches: bytes in, bytes out.

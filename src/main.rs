@@ -1,0 +1,3 @@
+//! The `patchway` binary: server, worker and command line.
+
+fn main() {}
