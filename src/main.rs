@@ -1,3 +1,5 @@
-//! The `patchway` binary: server, worker and command line.
+//! The `patchway` program.
 
-fn main() {}
+fn main() -> std::process::ExitCode {
+    patchway::cli::main()
+}

@@ -1,0 +1,50 @@
+//! Hashing a stream on its way somewhere else.
+
+use std::io::{self, Write};
+
+use sha2::Digest;
+
+use crate::wire::Sha256;
+
+/// Hashes and counts what it passes on. Over [`io::sink`] it only hashes and counts.
+#[derive(Debug)]
+pub struct HashingWriter<W> {
+    inner: W,
+    hasher: sha2::Sha256,
+    size: u64,
+}
+
+impl<W> HashingWriter<W> {
+    /// Wraps `inner`.
+    pub fn new(inner: W) -> Self {
+        Self { inner, hasher: sha2::Sha256::new(), size: 0 }
+    }
+
+    /// The hash of what has been written so far.
+    pub fn sha256(&self) -> Sha256 {
+        <[u8; 32]>::from(self.hasher.clone().finalize()).into()
+    }
+
+    /// How many bytes have been written so far.
+    pub fn size(&self) -> u64 {
+        self.size
+    }
+
+    /// Gives back the wrapped writer.
+    pub fn into_inner(self) -> W {
+        self.inner
+    }
+}
+
+impl<W: Write> Write for HashingWriter<W> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        let written = self.inner.write(bytes)?;
+        self.hasher.update(&bytes[..written]);
+        self.size += written as u64;
+        Ok(written)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.inner.flush()
+    }
+}

@@ -1,0 +1,143 @@
+//! The JSON that client and server exchange.
+//!
+//! Old clients must outlive new servers: unknown fields are ignored, and formats and encodings are
+//! plain strings, so that a client skips an option it does not know and takes the next.
+
+mod digest;
+mod names;
+
+use serde::{Deserialize, Serialize};
+
+pub use digest::{InvalidSha256, Sha256};
+pub use names::{AppName, ChannelName, InvalidName, Platform, Version};
+
+/// The answer to an update check.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "openapi", derive(utoipa::ToSchema))]
+pub struct Plan {
+    /// Whether there is anything to do.
+    pub status: Status,
+    /// The release that the client should have.
+    pub target: Target,
+    /// The ways to reach the target, cheapest first. The last is the full file.
+    #[serde(default)]
+    pub options: Vec<PlanOption>,
+    /// A patch for this client is still being built.
+    #[serde(default)]
+    pub pending: bool,
+}
+
+/// Whether a client already has the target.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "openapi", derive(utoipa::ToSchema))]
+#[serde(rename_all = "kebab-case")]
+pub enum Status {
+    /// It has another file, or none.
+    Update,
+    /// It has the target.
+    UpToDate,
+}
+
+/// The release that a plan leads to.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "openapi", derive(utoipa::ToSchema))]
+pub struct Target {
+    /// Its version.
+    pub version: Version,
+    /// The hash of its file.
+    pub sha256: Sha256,
+    /// The size of its file, in bytes.
+    pub size: u64,
+}
+
+/// One way to reach a plan's target: a patch, or the full file.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "openapi", derive(utoipa::ToSchema))]
+pub struct PlanOption {
+    /// A patch format, or `full`.
+    pub format: String,
+    /// The outer compression: `none`, `xz` or `zstd`.
+    pub encoding: String,
+    /// The file that the patch applies to. Absent for the full file.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub from_sha256: Option<Sha256>,
+    /// Where to download it: a path on the server, or an absolute URL.
+    pub url: String,
+    /// The hash of the download.
+    pub sha256: Sha256,
+    /// The size of the download, in bytes.
+    pub size: u64,
+}
+
+impl PlanOption {
+    /// The `format` of the option that is the target itself.
+    pub const FULL: &str = "full";
+
+    /// The option to download `target` whole from `url`.
+    pub fn full(target: &Target, url: String) -> Self {
+        Self {
+            format: Self::FULL.into(),
+            encoding: "none".into(),
+            from_sha256: None,
+            url,
+            sha256: target.sha256,
+            size: target.size,
+        }
+    }
+
+    /// Whether this is the full file rather than a patch.
+    pub fn is_full(&self) -> bool {
+        self.format == Self::FULL
+    }
+}
+
+/// One immutable file of an app.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "openapi", derive(utoipa::ToSchema))]
+pub struct Release {
+    /// The app it belongs to.
+    pub app: AppName,
+    /// Its version.
+    pub version: Version,
+    /// The platform it is for.
+    pub platform: Platform,
+    /// The hash of its file.
+    pub sha256: Sha256,
+    /// The size of its file, in bytes.
+    pub size: u64,
+}
+
+/// An error, as RFC 9457 `application/problem+json`.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "openapi", derive(utoipa::ToSchema))]
+#[serde(default)]
+pub struct Problem {
+    /// A URI that names the kind of problem.
+    #[serde(rename = "type")]
+    pub kind: String,
+    /// The kind of problem, in words.
+    pub title: String,
+    /// The HTTP status code.
+    pub status: u16,
+    /// What went wrong this time.
+    pub detail: String,
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_plan_from_a_newer_server_parses() {
+        let hash = Sha256::of(b"");
+        let plan: Plan = serde_json::from_value(serde_json::json!({
+            "status": "update",
+            "target": {"version": "2.0", "sha256": hash, "size": 0, "signature": "…"},
+            "options": [{"format": "future", "encoding": "x", "url": "/", "sha256": hash, "size": 1}],
+            "chains": [],
+        }))
+        .unwrap();
+        assert_eq!(plan.options[0].format, "future");
+        assert!(!plan.pending);
+    }
+}

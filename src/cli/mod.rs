@@ -1,0 +1,45 @@
+//! The command line: one file per subcommand, each with its `Args` and a `run`.
+
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+
+/// Builds, verifies and serves the smallest patches between releases.
+#[derive(Parser)]
+#[command(name = "patchway", version)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {}
+
+impl Command {
+    fn run(self) -> anyhow::Result<()> {
+        match self {}
+    }
+}
+
+/// Runs the process's command line. The status is 0 when done, 1 on failure and 2 on wrong usage.
+pub fn main() -> ExitCode {
+    match Cli::try_parse().map(|cli| cli.command.run()) {
+        Ok(Ok(())) => ExitCode::SUCCESS,
+        Ok(Err(error)) => {
+            eprintln!("patchway: {}", one_line(&error));
+            ExitCode::FAILURE
+        }
+        Err(usage) => usage.exit(),
+    }
+}
+
+/// An error and its causes on one line, without the causes that a message already quotes.
+fn one_line(error: &anyhow::Error) -> String {
+    let mut line = error.to_string();
+    for cause in error.chain().skip(1).map(ToString::to_string) {
+        if !line.contains(&cause) {
+            line = format!("{line}: {cause}");
+        }
+    }
+    line.replace(char::is_control, " ")
+}

@@ -1,0 +1,4 @@
+//! Patchway's server, worker and command line.
+
+pub mod cli;
+pub mod token_file;
