@@ -1,0 +1,49 @@
+"""Checks the benchmark's own bookkeeping: `python3 -m unittest discover -s benches`."""
+
+import tempfile
+import unittest
+from pathlib import Path
+
+import report
+from measure import Bench, Pair, Result, ToolError
+from tools import CLASSES, FORMATS, PEERS, Comparison, Tool
+
+WHOLE_FILE = Tool("whole", "cp {new} {raw};cat {raw} > {patch}", "cp {patch} {out}")
+
+
+class BenchmarkTest(unittest.TestCase):
+    def setUp(self) -> None:
+        self.folder = Path(self.enterContext(tempfile.TemporaryDirectory(prefix="with space ")))
+        self.pair = Pair("pair", "raw", self.folder / "old", self.folder / "new")
+        self.pair.old.write_bytes(b"old bytes")
+        self.pair.new.write_bytes(b"new bytes")
+        self.bench = Bench(self.pair, self.folder, Path("unused"))
+
+    def test_a_measured_size_can_be_read_back_as_a_record(self) -> None:
+        table = self.folder / "results.tsv"
+        report.write_tsv(table, {self.pair: {"whole": self.bench.round_trip(WHOLE_FILE, 2)}})
+        self.assertEqual(report.read_sizes(table), {("pair", "whole"): Result(9)})
+
+    def test_an_applier_that_fails_errs_or_does_nothing_is_caught(self) -> None:
+        for command, reason in [
+            ("false", "status 1"),
+            ("cp {old} {out}", "differs"),
+            ("true", "no out file"),
+        ]:
+            self.bench.round_trip(WHOLE_FILE, 1)
+            with self.subTest(command), self.assertRaisesRegex(ToolError, reason):
+                self.bench.apply(Tool("bad", "", command))
+
+    def test_the_best_peer_is_chosen_pair_by_pair(self) -> None:
+        other = Pair("other", "zip", self.pair.old, self.pair.new)
+        results = {
+            self.pair: {"ours": Result(10), "a": Result(80), "b": Result(500)},
+            other: {"ours": Result(20), "a": Result(500), "b": Result(10)},
+        }
+        *_, sizes = report.summary(results, "ours", Comparison(CLASSES, ("a", "b"), best_peer=True))
+        self.assertEqual(sizes.split()[1:], ["0.500", "0.125", "2.000", "2.000", "other"])
+
+    def test_formats_name_only_known_peers_and_classes(self) -> None:
+        for comparison in FORMATS.values():
+            self.assertLessEqual({*comparison.peers}, {peer.name for peer in PEERS})
+            self.assertLessEqual({*comparison.classes}, {*CLASSES})
