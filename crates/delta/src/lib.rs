@@ -1,1 +1,49 @@
 //! Generates and applies binary patches: bytes in, bytes out.
+//!
+//! [`diff`] writes a patch in a chosen [`Format`]; [`apply`] recognises any of them by its magic.
+//! Neither touches the file system, so callers usually pass memory maps.
+//!
+//! ```
+//! use patchway_delta::{ApplyOptions, DiffOptions, Format, apply, diff};
+//!
+//! let (old, new) = (b"a small release", b"a smaller release");
+//! let mut patch = Vec::new();
+//! diff(old, new, &mut patch, &DiffOptions::new(Format::Bsdiff))?;
+//!
+//! let mut rebuilt = Vec::new();
+//! apply(old, &patch, &mut rebuilt, &ApplyOptions::default())?;
+//! assert_eq!(rebuilt, new);
+//! # Ok::<(), patchway_delta::Error>(())
+//! ```
+//!
+//! # Layers
+//!
+//! Each format in `formats` has a `format` (the wire layout), a `generate` and an `apply`. They are
+//! built from layers that know nothing of any format:
+//!
+//! - `matching` finds which bytes of the new file come from where in the old one;
+//! - `deflate` inflates, and recompresses exactly;
+//! - `container` says where the parts of an archive lie.
+//!
+//! Without the default `generate` feature the crate holds the appliers alone.
+
+mod bytes;
+mod compression;
+#[cfg(feature = "generate")]
+mod container;
+mod content;
+mod deflate;
+mod error;
+mod formats;
+#[cfg(feature = "generate")]
+mod matching;
+mod names;
+mod options;
+
+pub use content::Content;
+pub use error::{Error, Result};
+pub use formats::apply;
+#[cfg(feature = "generate")]
+pub use formats::diff;
+pub use names::{Effort, Encoding, Format, UnknownName};
+pub use options::{ApplyOptions, BsdiffApplier, DiffOptions, Progress};

@@ -1,0 +1,116 @@
+//! Bounded reading of outside bytes: fields at an offset, and a patch from front to back.
+
+use std::io::{self, BufRead, Read};
+
+use crate::error::check_limit;
+use crate::{Error, Result};
+
+/// Little-endian fields at offsets that may lie outside the slice.
+pub trait Fields {
+    fn slice_at(&self, at: usize, len: usize) -> Option<&[u8]>;
+
+    #[inline]
+    fn array_at<const N: usize>(&self, at: usize) -> Option<[u8; N]> {
+        self.slice_at(at, N)?.try_into().ok()
+    }
+
+    #[inline]
+    fn u16_at(&self, at: usize) -> Option<u16> {
+        self.array_at(at).map(u16::from_le_bytes)
+    }
+
+    #[inline]
+    fn u32_at(&self, at: usize) -> Option<u32> {
+        self.array_at(at).map(u32::from_le_bytes)
+    }
+
+    #[inline]
+    #[cfg(feature = "generate")]
+    fn u64_at(&self, at: usize) -> Option<u64> {
+        self.array_at(at).map(u64::from_le_bytes)
+    }
+}
+
+impl Fields for [u8] {
+    #[inline]
+    fn slice_at(&self, at: usize, len: usize) -> Option<&[u8]> {
+        self.get(at..at.checked_add(len)?)
+    }
+}
+
+/// Reads a patch, or one stream of it, from a slice or a decompressor. Running out of bytes and a
+/// decompressor's complaint both become [`Error::Corrupt`], naming the stream.
+pub struct Reader<R> {
+    inner: R,
+    name: &'static str,
+}
+
+impl<R: BufRead> Reader<R> {
+    pub fn new(inner: R, name: &'static str) -> Self {
+        Self { inner, name }
+    }
+
+    pub fn fill(&mut self, buffer: &mut [u8]) -> Result<()> {
+        self.inner.read_exact(buffer).map_err(|error| damaged(self.name, error))
+    }
+
+    pub fn array<const N: usize>(&mut self) -> Result<[u8; N]> {
+        let mut bytes = [0; N];
+        self.fill(&mut bytes)?;
+        Ok(bytes)
+    }
+
+    pub fn u8(&mut self) -> Result<u8> {
+        self.array().map(u8::from_be_bytes)
+    }
+
+    pub fn u32_be(&mut self) -> Result<u32> {
+        self.array().map(u32::from_be_bytes)
+    }
+
+    pub fn u64_be(&mut self) -> Result<u64> {
+        self.array().map(u64::from_be_bytes)
+    }
+
+    /// The bytes that are at hand, without consuming them. Empty only at the end.
+    pub fn peek(&mut self) -> Result<&[u8]> {
+        self.inner.fill_buf().map_err(|error| damaged(self.name, error))
+    }
+
+    /// Everything that is left. Memory follows the bytes that arrive, up to `limit`.
+    pub fn rest(&mut self, limit: u64) -> Result<Vec<u8>> {
+        let mut bytes = Vec::new();
+        let mut bounded = self.inner.by_ref().take(limit.saturating_add(1));
+        bounded.read_to_end(&mut bytes).map_err(|error| damaged(self.name, error))?;
+        check_limit("the decompressed patch", bytes.len() as u64, limit)?;
+        Ok(bytes)
+    }
+
+    /// Insists that nothing is left, which also makes a decompressor check its trailer.
+    pub fn finish(&mut self) -> Result<()> {
+        match self.peek()? {
+            [] => Ok(()),
+            _ => Err(Error::corrupt(format!("{} has bytes left over", self.name))),
+        }
+    }
+}
+
+impl<'a> Reader<&'a [u8]> {
+    /// The next `len` bytes, borrowed.
+    pub fn take(&mut self, len: u64) -> Result<&'a [u8]> {
+        let taken = usize::try_from(len).ok().and_then(|len| self.inner.split_off(..len));
+        taken.ok_or_else(|| damaged(self.name, io::ErrorKind::UnexpectedEof.into()))
+    }
+
+    /// The bytes that have not been read.
+    pub fn remaining(&self) -> &'a [u8] {
+        self.inner
+    }
+}
+
+fn damaged(name: &str, error: io::Error) -> Error {
+    Error::corrupt(match error.kind() {
+        io::ErrorKind::UnexpectedEof => format!("{name} is truncated"),
+        _ => format!("{name} cannot be read: {error}"),
+    })
+}

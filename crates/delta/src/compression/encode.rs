@@ -1,0 +1,80 @@
+//! Compressor settings for each effort.
+
+use std::io::{self, Write};
+
+use liblzma::stream::{Check, Filters, LzmaOptions, MatchFinder, Stream};
+
+use super::{BUFFER_LEN, Codec};
+use crate::Effort;
+use crate::matching::knob;
+
+/// A decoder holds a whole dictionary, so this bounds a client's memory.
+const MAX_XZ_DICTIONARY: usize = 32 << 20;
+/// Likewise, as a power of two. A bsdiff patch keeps three brotli decoders open at once.
+const BROTLI_WINDOW_BITS: u32 = 22;
+
+impl Codec {
+    /// Compresses the `len` bytes that `produce` writes.
+    pub fn compress_from(
+        self,
+        len: usize,
+        effort: Effort,
+        produce: impl FnOnce(&mut dyn Write) -> io::Result<()>,
+    ) -> io::Result<Vec<u8>> {
+        let by_effort = |fast, default, best| match effort {
+            Effort::Fast => fast,
+            Effort::Default => default,
+            Effort::Best => best,
+        };
+        match self {
+            Self::Bzip2 => {
+                let mut encoder =
+                    bzip2::write::BzEncoder::new(Vec::new(), bzip2::Compression::best());
+                produce(&mut encoder)?;
+                encoder.finish()
+            }
+            Self::Brotli => {
+                let quality = by_effort(5, knob("BQ", 9), 11);
+                let mut encoder = brotli::CompressorWriter::new(
+                    Vec::new(),
+                    BUFFER_LEN,
+                    quality,
+                    BROTLI_WINDOW_BITS,
+                );
+                produce(&mut encoder)?;
+                Ok(encoder.into_inner())
+            }
+            Self::Gzip => {
+                let level = flate2::Compression::new(by_effort(3, 9, 9));
+                let mut encoder = flate2::write::GzEncoder::new(Vec::new(), level);
+                produce(&mut encoder)?;
+                encoder.finish()
+            }
+            Self::Xz => {
+                let stream = xz_encoder(len, effort)?;
+                let mut encoder = liblzma::write::XzEncoder::new_stream(Vec::new(), stream);
+                produce(&mut encoder)?;
+                encoder.finish()
+            }
+            Self::Zstd => {
+                let mut encoder = zstd::Encoder::new(Vec::new(), by_effort(5, 17, 19) as i32)?;
+                encoder.set_pledged_src_size(Some(len as u64))?;
+                encoder.include_checksum(true)?;
+                produce(&mut encoder)?;
+                encoder.finish()
+            }
+        }
+    }
+}
+
+fn xz_encoder(len: usize, effort: Effort) -> io::Result<Stream> {
+    let mut options = LzmaOptions::new_preset(if effort == Effort::Fast { 2 } else { 9 })?;
+    options.dict_size(len.clamp(4096, MAX_XZ_DICTIONARY) as u32);
+    // Nothing in a patch is aligned, so position bits would only dilute the statistics.
+    options.position_bits(knob("PB", 0)).literal_context_bits(knob("LC", 3));
+    options.nice_len(knob("NICE", 273));
+    if knob("HC", 0) > 0 {
+        options.match_finder(MatchFinder::HashChain4).depth(knob("HC", 0));
+    }
+    Ok(Stream::new_stream_encoder(Filters::new().lzma2(&options), Check::Crc32)?)
+}

@@ -1,0 +1,61 @@
+//! General-purpose compressors, behind one interface.
+
+#[cfg(feature = "generate")]
+mod encode;
+
+use std::io::{BufRead, BufReader, Read};
+
+use liblzma::stream::{CONCATENATED, Stream};
+
+use crate::Result;
+
+/// The most memory that an xz header may ask for: twice what `xz -9` needs.
+const XZ_MEMORY_LIMIT: u64 = 130 << 20;
+const BUFFER_LEN: usize = 64 << 10;
+
+/// A compressed stream's format.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Codec {
+    Bzip2,
+    Brotli,
+    Gzip,
+    Xz,
+    Zstd,
+}
+
+impl Codec {
+    /// The outer compression that `bytes` start with, if any.
+    pub fn of_envelope(bytes: &[u8]) -> Option<Self> {
+        match bytes {
+            [0xfd, b'7', b'z', b'X', b'Z', 0, ..] => Some(Self::Xz),
+            [0x28, 0xb5, 0x2f, 0xfd, ..] => Some(Self::Zstd),
+            [0x1f, 0x8b, 8, ..] => Some(Self::Gzip),
+            _ => None,
+        }
+    }
+
+    /// Decompresses `bytes` as they are read.
+    pub fn decoder<'a>(self, bytes: &'a [u8]) -> Result<Box<dyn BufRead + 'a>> {
+        fn buffered<'a>(decoder: impl Read + 'a) -> Box<dyn BufRead + 'a> {
+            Box::new(BufReader::with_capacity(BUFFER_LEN, decoder))
+        }
+        Ok(match self {
+            Self::Bzip2 => buffered(bzip2::bufread::BzDecoder::new(bytes)),
+            Self::Brotli => {
+                // The large-window extension would let a few bytes claim a gigabyte.
+                crate::error::ensure!(
+                    bytes.first().is_none_or(|first| first & 0x7f != 0x11),
+                    "a brotli stream asks for a window over 16 MiB"
+                );
+                buffered(brotli::Decompressor::new(bytes, BUFFER_LEN))
+            }
+            Self::Gzip => buffered(flate2::bufread::MultiGzDecoder::new(bytes)),
+            Self::Xz => {
+                let stream = Stream::new_stream_decoder(XZ_MEMORY_LIMIT, CONCATENATED)
+                    .map_err(std::io::Error::from)?;
+                buffered(liblzma::bufread::XzDecoder::new_stream(bytes, stream))
+            }
+            Self::Zstd => buffered(zstd::Decoder::with_buffer(bytes)?),
+        })
+    }
+}

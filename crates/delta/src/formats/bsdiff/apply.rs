@@ -1,0 +1,202 @@
+//! Runs a bsdiff delta, in constant memory.
+
+use std::io::{BufRead, Write};
+
+use super::format::{Control, INTERLEAVED_MAGIC, Patch, read_len};
+use crate::bytes::Reader;
+use crate::error::{check_limit, ensure};
+use crate::options::Stage;
+use crate::{ApplyOptions, BsdiffApplier, Error, Result};
+
+const BUFFER_LEN: usize = 128 << 10;
+/// Controls may write nothing, but no generator needs this many such beyond one per byte written.
+const MAX_IDLE_CONTROLS: u64 = 1 << 16;
+
+/// The old bytes of a delta, which a format may derive as they are needed.
+pub trait Source {
+    fn size(&self) -> u64;
+
+    /// At least one byte from offset `at` on, which is below the size.
+    fn bytes_at(&mut self, at: u64) -> Result<&[u8]>;
+}
+
+impl Source for &[u8] {
+    fn size(&self) -> u64 {
+        self.len() as u64
+    }
+
+    fn bytes_at(&mut self, at: u64) -> Result<&[u8]> {
+        Ok(&self[at as usize..])
+    }
+}
+
+/// Applies a `BSDIFF40` or `BSDF2` patch.
+pub fn apply(
+    old: &mut dyn Source,
+    patch: &[u8],
+    out: &mut dyn Write,
+    options: &ApplyOptions,
+) -> Result<()> {
+    let Patch { new_len, streams } = Patch::parse(patch)?;
+    let open = |(codec, bytes): (crate::compression::Codec, _), name| {
+        // Some generators write nothing at all for a stream that is never read.
+        let stream =
+            if <[u8]>::is_empty(bytes) { Box::new(bytes) } else { codec.decoder(bytes)? };
+        Ok::<_, Error>(Reader::new(stream, name))
+    };
+    let mut streams = [
+        open(streams[0], "the control stream")?,
+        open(streams[1], "the diff stream")?,
+        open(streams[2], "the extra stream")?,
+    ];
+    run(old, Streams(&mut streams), new_len, out, options)?;
+    streams.iter_mut().try_for_each(Reader::finish)
+}
+
+/// Applies an `ENDSLEY/BSDIFF43` delta that must make `new_len` bytes, and returns its length.
+pub fn apply_interleaved(
+    old: &mut dyn Source,
+    patch: &mut Reader<impl BufRead>,
+    new_len: u64,
+    out: &mut dyn Write,
+    options: &ApplyOptions,
+) -> Result<u64> {
+    ensure!(&patch.array()? == INTERLEAVED_MAGIC, "the inner delta's magic is missing");
+    let claimed = read_len(patch, "the new size")?;
+    ensure!(claimed == new_len, "the inner delta makes {claimed} bytes instead of {new_len}");
+    let controls = run(old, Streams(std::slice::from_mut(patch)), new_len, out, options)?;
+    Ok(INTERLEAVED_MAGIC.len() as u64 + 8 + controls * Control::LEN as u64 + new_len)
+}
+
+/// The three streams of a delta, or one that interleaves them.
+struct Streams<'a, R>(&'a mut [Reader<R>]);
+
+impl<R: BufRead> Streams<'_, R> {
+    fn control(&mut self) -> Result<Control> {
+        Control::read(&mut self.0[0])
+    }
+
+    fn diff(&mut self) -> &mut Reader<R> {
+        &mut self.0[self.0.len() / 2]
+    }
+
+    fn extra(&mut self) -> &mut Reader<R> {
+        &mut self.0[self.0.len() - 1]
+    }
+}
+
+/// Returns the number of controls.
+fn run(
+    old: &mut dyn Source,
+    mut streams: Streams<impl BufRead>,
+    new_len: u64,
+    out: &mut dyn Write,
+    options: &ApplyOptions,
+) -> Result<u64> {
+    let mut cursor = Cursor { old_len: old.size(), new_len, old_at: 0, new_at: 0, controls: 0 };
+    if let Some(applier) = options.bsdiff_applier {
+        delegate(applier, old, streams, &mut cursor, out, options)?;
+        return Ok(cursor.controls);
+    }
+
+    let stage = Stage::start(options.progress, "applying", new_len);
+    let mut buffer = vec![0; BUFFER_LEN];
+    while let Some((control, mut old_at)) = cursor.next(&mut streams)? {
+        let diff_end = old_at + control.diff_len;
+        while old_at < diff_end {
+            let old = old.bytes_at(old_at)?;
+            let len = (diff_end - old_at).min(old.len().min(BUFFER_LEN) as u64) as usize;
+            streams.diff().fill(&mut buffer[..len])?;
+            for (byte, old) in buffer[..len].iter_mut().zip(old) {
+                *byte = byte.wrapping_add(*old);
+            }
+            out.write_all(&buffer[..len])?;
+            stage.advance(len);
+            old_at += len as u64;
+        }
+        copy(streams.extra(), control.extra_len, &mut buffer, out)?;
+        stage.advance(control.extra_len as usize);
+    }
+    Ok(cursor.controls)
+}
+
+fn copy(
+    from: &mut Reader<impl BufRead>,
+    mut len: u64,
+    buffer: &mut [u8],
+    to: &mut dyn Write,
+) -> Result<()> {
+    while len > 0 {
+        let chunk = len.min(buffer.len() as u64) as usize;
+        from.fill(&mut buffer[..chunk])?;
+        to.write_all(&buffer[..chunk])?;
+        len -= chunk as u64;
+    }
+    Ok(())
+}
+
+/// Hands the delta to another applier, as one bare stream.
+fn delegate(
+    applier: BsdiffApplier,
+    old: &mut dyn Source,
+    mut streams: Streams<impl BufRead>,
+    cursor: &mut Cursor,
+    out: &mut dyn Write,
+    options: &ApplyOptions,
+) -> Result<()> {
+    check_limit("the new file", cursor.new_len, options.max_output.max(options.max_expanded))?;
+    let (mut bare, mut buffer) = (Vec::new(), vec![0; BUFFER_LEN]);
+    while let Some((control, _)) = cursor.next(&mut streams)? {
+        bare.extend(control.to_bytes());
+        copy(streams.diff(), control.diff_len, &mut buffer, &mut bare)?;
+        copy(streams.extra(), control.extra_len, &mut buffer, &mut bare)?;
+    }
+    let mut whole_old = Vec::new();
+    while (whole_old.len() as u64) < old.size() {
+        whole_old.extend_from_slice(old.bytes_at(whole_old.len() as u64)?);
+    }
+    let mut new = Vec::new();
+    applier(&whole_old, &bare, &mut new).map_err(|error| {
+        Error::corrupt(format!("the second bsdiff applier refused it: {error}"))
+    })?;
+    Ok(out.write_all(&new)?)
+}
+
+/// Follows the controls, and checks each against the sizes of both files.
+struct Cursor {
+    old_len: u64,
+    new_len: u64,
+    old_at: i64,
+    new_at: u64,
+    controls: u64,
+}
+
+impl Cursor {
+    /// The next control and the old offset of its diff, until the new file is whole.
+    fn next(&mut self, streams: &mut Streams<impl BufRead>) -> Result<Option<(Control, u64)>> {
+        if self.new_at == self.new_len {
+            return Ok(None);
+        }
+        let control = streams.control()?;
+        let Control { diff_len, extra_len, seek } = control;
+        let Self { old_len, new_len, old_at, .. } = *self;
+        self.controls += 1;
+        ensure!(self.controls <= self.new_at + MAX_IDLE_CONTROLS, "the controls write nothing");
+        ensure!(
+            diff_len + extra_len <= new_len - self.new_at,
+            "a control writes past the new size of {new_len} bytes"
+        );
+        self.new_at += diff_len + extra_len;
+
+        ensure!(diff_len == 0 || old_at >= 0, "a control reads before the old file's start");
+        let start = old_at.max(0) as u64;
+        if diff_len > 0 && start + diff_len > old_len {
+            let end = start + diff_len;
+            let reason = format!("it has {old_len} bytes, but the patch reads up to byte {end}");
+            return Err(Error::wrong_old(reason));
+        }
+        let next = old_at.checked_add(diff_len as i64).and_then(|at| at.checked_add(seek));
+        self.old_at = next.ok_or_else(|| Error::corrupt("a control's seek overflows"))?;
+        Ok(Some((control, start)))
+    }
+}

@@ -1,0 +1,127 @@
+//! Writes matches as a bsdiff delta.
+
+use std::io::{self, Write};
+
+use rayon::prelude::*;
+
+use super::format::{CODECS, Control, INTERLEAVED_MAGIC, Patch, encode_int};
+use crate::compression::Codec;
+use crate::matching::{Costs, Match, Matcher};
+use crate::options::Stage;
+use crate::{DiffOptions, Format, Result};
+
+/// Generates a `BSDIFF40` patch for [`Format::Bsdiff`], and a `BSDF2` patch for any other format.
+pub fn generate(old: &[u8], new: &[u8], options: &DiffOptions) -> Result<Vec<u8>> {
+    let matcher = Matcher::new(Costs::bsdiff(), options.effort, options.progress);
+    Delta::new(old, new, &matcher)?.compress(options)
+}
+
+#[derive(Clone, Copy)]
+enum Stream {
+    Control,
+    Diff,
+    Extra,
+}
+
+/// The controls of a delta, each with the match that its diff bytes cover.
+pub struct Delta<'a> {
+    old: &'a [u8],
+    new: &'a [u8],
+    steps: Vec<(Match, Control)>,
+}
+
+impl<'a> Delta<'a> {
+    pub fn new(old: &'a [u8], new: &'a [u8], matcher: &Matcher) -> Result<Self> {
+        let mut matches = matcher.align(old, new)?;
+        // A delta starts at offset 0 of both files, so it may need an empty match there.
+        if !new.is_empty() && matches.first().is_none_or(|first| (first.old, first.new) != (0, 0)) {
+            matches.insert(0, Match { old: 0, new: 0, len: 0 });
+        }
+        let steps = matches.iter().enumerate().map(|(at, &this)| {
+            let end = Match { old: this.old_range().end, new: new.len(), len: 0 };
+            let next = matches.get(at + 1).unwrap_or(&end);
+            let control = Control {
+                diff_len: this.len as u64,
+                extra_len: (next.new - this.new_range().end) as u64,
+                seek: next.old as i64 - this.old_range().end as i64,
+            };
+            (this, control)
+        });
+        Ok(Self { old, new, steps: steps.collect() })
+    }
+
+    /// The length of the `ENDSLEY/BSDIFF43` form.
+    pub fn interleaved_len(&self) -> usize {
+        INTERLEAVED_MAGIC.len() + 8 + self.steps.len() * Control::LEN + self.new.len()
+    }
+
+    /// Writes the `ENDSLEY/BSDIFF43` form.
+    pub fn write_interleaved(&self, out: &mut dyn Write) -> io::Result<()> {
+        out.write_all(INTERLEAVED_MAGIC)?;
+        out.write_all(&encode_int(self.new.len() as i64))?;
+        self.write(&[Stream::Control, Stream::Diff, Stream::Extra], out)
+    }
+
+    /// Compresses each stream with each codec that the format allows, and keeps the smallest.
+    fn compress(&self, options: &DiffOptions) -> Result<Vec<u8>> {
+        let bsdf2 = options.format != Format::Bsdiff;
+        let codecs: &[Codec] = if bsdf2 { &CODECS.map(|entry| entry.1) } else { &[Codec::Bzip2] };
+        let streams = [Stream::Control, Stream::Diff, Stream::Extra];
+        let total = streams.iter().map(|&stream| self.len(stream)).sum::<usize>() * codecs.len();
+        let stage = Stage::start(options.progress, "compressing", total as u64);
+
+        let smallest = |stream| {
+            let attempts = codecs.par_iter().map(|&codec| {
+                let len = self.len(stream);
+                let bytes =
+                    codec.compress_from(len, options.effort, |out| self.write(&[stream], out))?;
+                stage.advance(len);
+                Ok((codec, bytes))
+            });
+            let attempts = attempts.collect::<Result<Vec<_>>>()?;
+            Ok(attempts.into_iter().min_by_key(|attempt| attempt.1.len()).expect("a codec"))
+        };
+        let compressed = streams.into_par_iter().map(smallest).collect::<Result<Vec<_>>>()?;
+        let streams = std::array::from_fn(|at| (compressed[at].0, &compressed[at].1[..]));
+        Ok(Patch { new_len: self.new.len() as u64, streams }.to_bytes(bsdf2))
+    }
+
+    fn len(&self, stream: Stream) -> usize {
+        let lens = self.steps.iter().map(|(_, control)| match stream {
+            Stream::Control => Control::LEN,
+            Stream::Diff => control.diff_len as usize,
+            Stream::Extra => control.extra_len as usize,
+        });
+        lens.sum()
+    }
+
+    /// Writes each step's part of each of `streams`.
+    fn write(&self, streams: &[Stream], out: &mut dyn Write) -> io::Result<()> {
+        const CHUNK_LEN: usize = 64 << 10;
+        let mut out = io::BufWriter::with_capacity(CHUNK_LEN, out);
+        let mut diff = Vec::new();
+        for (matched, control) in &self.steps {
+            for stream in streams {
+                match stream {
+                    Stream::Control => out.write_all(&control.to_bytes())?,
+                    Stream::Diff => {
+                        let old = self.old[matched.old_range()].chunks(CHUNK_LEN);
+                        for (old, new) in old.zip(self.new[matched.new_range()].chunks(CHUNK_LEN)) {
+                            diff.clear();
+                            diff.extend(
+                                new.iter().zip(old).map(|(new, old)| new.wrapping_sub(*old)),
+                            );
+                            out.write_all(&diff)?;
+                        }
+                    }
+                    Stream::Extra => {
+                        let start = matched.new_range().end;
+                        out.write_all(&self.new[start..][..control.extra_len as usize])?;
+                    }
+                }
+            }
+        }
+        // Unlike a flush, this does not make a compressor end its block.
+        out.into_inner().map(drop).map_err(io::IntoInnerError::into_error)
+    }
+}

@@ -1,0 +1,98 @@
+//! The wire formats, and the choice among them.
+
+mod bsdiff;
+mod file_by_file;
+
+use std::io::{self, BufRead, Write};
+
+use crate::bytes::Reader;
+use crate::compression::Codec;
+use crate::error::check_limit;
+use crate::{ApplyOptions, Error, Format, Result};
+
+#[cfg(feature = "generate")]
+mod generate;
+#[cfg(feature = "generate")]
+pub use generate::diff;
+
+/// Applies `patch` to `old` and streams the new file to `out`.
+///
+/// The format, and any xz, zstd or gzip around it, are recognised by magic. After an error, `out`
+/// may hold a part of the file. bsdiff, BSDF2 and File-by-File carry no checksum: with those, only
+/// a hash of the output proves that `old` was the right file.
+pub fn apply(old: &[u8], patch: &[u8], out: &mut dyn Write, options: &ApplyOptions) -> Result<()> {
+    let mut out = Limited { out, written: 0, limit: options.max_output };
+    let result = match Codec::of_envelope(patch) {
+        Some(codec) => apply_encoded(old, codec.decoder(patch)?, &mut out, options),
+        None => apply_plain(old, patch, &mut out, options),
+    };
+    check_limit("the new file", out.written, out.limit)?;
+    result
+}
+
+fn apply_encoded(
+    old: &[u8],
+    patch: impl BufRead,
+    out: &mut dyn Write,
+    options: &ApplyOptions,
+) -> Result<()> {
+    let mut patch = Reader::new(patch, "the patch");
+    // A File-by-File patch is as long as its inflated archive, and is read just once.
+    if patch.peek()?.starts_with(file_by_file::MAGIC) {
+        return file_by_file::apply(old, patch, out, options);
+    }
+    apply_plain(old, &patch.rest(options.max_expanded)?, out, options)
+}
+
+fn apply_plain(
+    old: &[u8],
+    patch: &[u8],
+    out: &mut dyn Write,
+    options: &ApplyOptions,
+) -> Result<()> {
+    match recognise(patch)? {
+        Format::Bsdiff | Format::Bsdf2 => bsdiff::apply(&mut &*old, patch, out, options),
+        Format::FileByFile => {
+            file_by_file::apply(old, Reader::new(patch, "the patch"), out, options)
+        }
+    }
+}
+
+fn recognise(patch: &[u8]) -> Result<Format> {
+    const MAGICS: &[(&[u8], Format)] = &[
+        (bsdiff::BSDIFF40_MAGIC, Format::Bsdiff),
+        (bsdiff::BSDF2_MAGIC, Format::Bsdf2),
+        (file_by_file::MAGIC, Format::FileByFile),
+    ];
+    match MAGICS.iter().find(|(magic, _)| patch.starts_with(magic)) {
+        Some(&(_, format)) => Ok(format),
+        None if MAGICS.iter().any(|(magic, _)| magic.starts_with(patch)) => {
+            Err(Error::corrupt("the patch is truncated"))
+        }
+        None => Err(Error::unsupported(format!(
+            "no known patch format starts with \"{}\"",
+            patch[..patch.len().min(8)].escape_ascii()
+        ))),
+    }
+}
+
+/// Refuses to write past `limit`.
+struct Limited<'a> {
+    out: &'a mut dyn Write,
+    written: u64,
+    limit: u64,
+}
+
+impl Write for Limited<'_> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.written += bytes.len() as u64;
+        if self.written > self.limit {
+            return Err(io::ErrorKind::FileTooLarge.into());
+        }
+        self.out.write_all(bytes).map(|()| bytes.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.out.flush()
+    }
+}

@@ -1,0 +1,107 @@
+//! Finds which bytes of the new file come from where in the old one. Every format shares it.
+//!
+//! 1. [`seeds`] finds identical runs by hashing blocks. The long ones are settled: their old bytes
+//!    are left out of the sort.
+//! 2. [`suffixes`] sorts the rest of the old file.
+//! 3. [`path`] walks the new file, takes candidates from both, and picks the sequence of
+//!    approximate matches and literals that is cheapest under the format's [`Costs`].
+//!
+//! Work is cut into pieces by the inputs alone, so the result is the same for any thread count.
+
+mod compare;
+mod costs;
+mod path;
+pub mod resemblance;
+mod seeds;
+mod suffixes;
+
+use std::ops::Range;
+
+use rayon::prelude::*;
+
+pub use self::costs::Costs;
+use self::seeds::BlockIndex;
+use self::suffixes::SuffixIndex;
+use crate::options::Stage;
+use crate::{Effort, Progress, Result};
+
+pub fn knob(name: &str, default: u32) -> u32 {
+    std::env::var(name).map_or(default, |v| v.parse().unwrap())
+}
+
+/// The unit of parallel work. A border can cost a few bytes; a longer piece balances worse.
+const PIECE_LEN: usize = 512 << 10;
+
+/// `len` bytes of the new file that resemble as many bytes of the old one.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Match {
+    pub old: usize,
+    pub new: usize,
+    pub len: usize,
+}
+
+impl Match {
+    pub fn old_range(&self) -> Range<usize> {
+        self.old..self.old + self.len
+    }
+
+    pub fn new_range(&self) -> Range<usize> {
+        self.new..self.new + self.len
+    }
+
+    /// What to add to a new offset to get the old one.
+    pub fn shift(&self) -> isize {
+        self.old as isize - self.new as isize
+    }
+}
+
+/// A matcher tuned for one format.
+#[derive(Clone, Copy)]
+pub struct Matcher<'a> {
+    pub costs: Costs,
+    /// Identical runs of this length are left out of the sort. Lower is faster, but loses short
+    /// matches into those runs.
+    pub settled_len: usize,
+    pub progress: Option<Progress<'a>>,
+}
+
+impl<'a> Matcher<'a> {
+    pub fn new(costs: Costs, effort: Effort, progress: Option<Progress<'a>>) -> Self {
+        let settled_len = match effort {
+            Effort::Fast => 64,
+            Effort::Default => knob("SETTLE", 1024) as usize,
+            Effort::Best => 1 << 20,
+        };
+        Self { costs, settled_len, progress }
+    }
+
+    /// Matches in ascending order of their new offsets, which do not overlap.
+    pub fn align(&self, old: &[u8], new: &[u8]) -> Result<Vec<Match>> {
+        let pieces: Vec<_> =
+            (0..new.len()).step_by(PIECE_LEN).map(|at| at..new.len().min(at + PIECE_LEN)).collect();
+
+        let indexing = Stage::start(self.progress, "indexing", old.len() as u64);
+        let blocks = BlockIndex::new(old);
+        let seeds: Vec<_> = pieces.par_iter().map(|piece| blocks.seeds(new, piece)).collect();
+        drop(blocks);
+        let unsettled = seeds::unsettled(old.len(), seeds.iter().flatten(), self.settled_len);
+        let suffixes = SuffixIndex::new(old, unsettled)?;
+        indexing.advance(old.len());
+
+        let matching = Stage::start(self.progress, "matching", new.len() as u64);
+        let paths = pieces.par_iter().zip(&seeds).map(|(piece, seeds)| {
+            let path = path::cheapest(old, new, piece, seeds, &suffixes, &self.costs);
+            matching.advance(piece.len());
+            path
+        });
+        let mut matches: Vec<_> = paths.flatten_iter().collect();
+        matches.dedup_by(|next, last| {
+            let continues = last.new_range().end == next.new && last.shift() == next.shift();
+            if continues {
+                last.len += next.len;
+            }
+            continues
+        });
+        Ok(matches)
+    }
+}

@@ -1,0 +1,62 @@
+//! Which old parts of an archive hold the content of the new ones, whatever their names.
+
+use std::collections::HashSet;
+
+/// One window in this many is sampled, so a sample stands for about this many bytes.
+pub const BYTES_PER_SAMPLE: usize = 64;
+
+/// Hashes of some 32-byte windows of a part. Content alone decides which windows, so two parts
+/// that share a passage share its samples.
+#[derive(Default)]
+pub struct Sketch(Vec<u32>);
+
+impl Sketch {
+    pub fn of(bytes: &[u8]) -> Self {
+        let mut samples = Vec::new();
+        let mut rolling = 0u64;
+        for &byte in bytes {
+            rolling = (rolling << 2).wrapping_add(SCRAMBLED[usize::from(byte)]);
+            if rolling < u64::MAX / BYTES_PER_SAMPLE as u64 {
+                samples.push((rolling >> 26) as u32);
+            }
+        }
+        samples.sort_unstable();
+        samples.dedup();
+        Self(samples)
+    }
+}
+
+/// A random-looking word for each byte, from the SplitMix64 sequence.
+const SCRAMBLED: [u64; 256] = {
+    let mut table = [0; 256];
+    let mut byte = 0;
+    while byte < 256 {
+        let mut x = (byte as u64 + 1).wrapping_mul(0x9e37_79b9_7f4a_7c15);
+        x = (x ^ x >> 30).wrapping_mul(0xbf58_476d_1ce4_e5b9);
+        x = (x ^ x >> 27).wrapping_mul(0x94d0_49bb_1331_11eb);
+        table[byte] = x ^ x >> 31;
+        byte += 1;
+    }
+    table
+};
+
+/// The new content for which no source has been chosen yet.
+pub struct Wanted(HashSet<u32>);
+
+impl Wanted {
+    pub fn new<'a>(sketches: impl IntoIterator<Item = &'a Sketch>) -> Self {
+        Self(sketches.into_iter().flat_map(|sketch| sketch.0.iter().copied()).collect())
+    }
+
+    /// About how many wanted bytes `source` holds.
+    pub fn found_in(&self, source: &Sketch) -> usize {
+        source.0.iter().filter(|sample| self.0.contains(sample)).count() * BYTES_PER_SAMPLE
+    }
+
+    /// Notes that `source` has been chosen.
+    pub fn supply(&mut self, source: &Sketch) {
+        for sample in &source.0 {
+            self.0.remove(sample);
+        }
+    }
+}

@@ -1,0 +1,120 @@
+//! The choices that users spell out: formats, encodings and efforts.
+
+/// A name that is not one of the choices.
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+#[error("unknown {kind} {name:?}; the choices are {choices}")]
+pub struct UnknownName {
+    pub(crate) kind: &'static str,
+    pub(crate) name: String,
+    pub(crate) choices: String,
+}
+
+/// Defines an enum whose variants have names in flags, URLs and JSON.
+macro_rules! named_enum {
+    ($(#[$meta:meta])* $type:ident($kind:literal) {
+        $($(#[$doc:meta])* $variant:ident = $name:literal,)+
+    }) => {
+        $(#[$meta])*
+        #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
+        pub enum $type {
+            $($(#[$doc])* $variant,)+
+        }
+
+        impl $type {
+            /// Every choice.
+            pub const ALL: &[Self] = &[$(Self::$variant),+];
+
+            /// The name in flags, URLs and JSON.
+            pub const fn name(self) -> &'static str {
+                match self {
+                    $(Self::$variant => $name,)+
+                }
+            }
+        }
+
+        impl std::fmt::Display for $type {
+            fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+                f.pad(self.name())
+            }
+        }
+
+        impl std::str::FromStr for $type {
+            type Err = $crate::UnknownName;
+
+            fn from_str(name: &str) -> Result<Self, Self::Err> {
+                match name {
+                    $($name => Ok(Self::$variant),)+
+                    _ => Err($crate::UnknownName {
+                        kind: $kind,
+                        name: name.to_owned(),
+                        choices: [$($name),+].join(", "),
+                    }),
+                }
+            }
+        }
+    };
+}
+pub(crate) use named_enum;
+
+named_enum! {
+    /// A patch's wire format.
+    #[non_exhaustive]
+    Format("format") {
+        /// `BSDIFF40`, as Colin Percival's `bspatch` reads it.
+        Bsdiff = "bsdiff",
+        /// Android's bsdiff, with a choice of bzip2 or brotli for each stream.
+        Bsdf2 = "bsdf2",
+        /// archive-patcher's `GFbFv1_0`: bsdiff between archives with their changed entries inflated.
+        FileByFile = "file-by-file",
+    }
+}
+
+named_enum! {
+    /// The outer compression of a format that has none of its own.
+    Encoding("encoding") {
+        /// The patch as its format defines it.
+        None = "none",
+        /// The smallest.
+        Xz = "xz",
+        /// The quickest to undo.
+        Zstd = "zstd",
+    }
+}
+
+named_enum! {
+    /// How much generation time to trade for a smaller patch.
+    #[derive(Default)]
+    Effort("effort") {
+        /// For a client that is waiting.
+        Fast = "fast",
+        /// Nearly the smallest patch, in a fraction of the time.
+        #[default]
+        Default = "default",
+        /// Size alone.
+        Best = "best",
+    }
+}
+
+impl Format {
+    /// The format to use when nobody chose one.
+    pub const DEFAULT: Self = Self::FileByFile;
+
+    /// The encoding to use when nobody chose one.
+    pub const fn default_encoding(self) -> Encoding {
+        match self {
+            Self::FileByFile => Encoding::Xz,
+            Self::Bsdiff | Self::Bsdf2 => Encoding::None,
+        }
+    }
+
+    /// Whether `encoding` may wrap this format: one that compresses itself takes only `none`.
+    pub fn accepts(self, encoding: Encoding) -> bool {
+        encoding == Encoding::None || self.default_encoding() != Encoding::None
+    }
+
+    /// Whether the patch holds a bsdiff delta, which a [`BsdiffApplier`](crate::BsdiffApplier) can
+    /// apply.
+    pub const fn is_bsdiff_family(self) -> bool {
+        matches!(self, Self::Bsdiff | Self::Bsdf2 | Self::FileByFile)
+    }
+}

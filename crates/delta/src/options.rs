@@ -1,0 +1,99 @@
+//! The settings of a diff and of an apply.
+
+use std::io;
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use crate::{Effort, Encoding, Format};
+
+const DEFAULT_MAX_EXPANDED: u64 = 1 << 30;
+
+/// Hears the name of the current stage, the bytes done and the stage's total, from any thread.
+pub type Progress<'a> = &'a (dyn Fn(&'static str, u64, u64) + Sync);
+
+/// Another implementation of bspatch. It is given the old bytes and a bare stream of interleaved
+/// control, diff and extra data, and appends the new bytes. `bsdiff::patch` has this shape.
+pub type BsdiffApplier = fn(&[u8], &[u8], &mut Vec<u8>) -> io::Result<()>;
+
+/// How to generate a patch.
+#[derive(Clone, Copy)]
+#[non_exhaustive]
+pub struct DiffOptions<'a> {
+    /// The wire format.
+    pub format: Format,
+    /// The outer compression; `None` means the format's default.
+    pub encoding: Option<Encoding>,
+    /// How hard to try.
+    pub effort: Effort,
+    /// How many threads to use; 0 means one per core. The patch is the same for any number.
+    pub threads: usize,
+    /// The most bytes to inflate out of either file. Default: 1 GiB.
+    pub max_expanded: u64,
+    /// The most bytes that a File-by-File patch may ask a client to recompress. Default: 256 MiB.
+    pub recompress_budget: u64,
+    /// Who hears of progress.
+    pub progress: Option<Progress<'a>>,
+}
+
+impl DiffOptions<'_> {
+    /// The default settings for `format`.
+    pub fn new(format: Format) -> Self {
+        Self {
+            format,
+            encoding: None,
+            effort: Effort::Default,
+            threads: 0,
+            max_expanded: DEFAULT_MAX_EXPANDED,
+            recompress_budget: 256 << 20,
+            progress: None,
+        }
+    }
+}
+
+/// How to apply a patch.
+#[derive(Clone, Copy)]
+#[non_exhaustive]
+pub struct ApplyOptions<'a> {
+    /// The most bytes to write. Default: 64 GiB.
+    pub max_output: u64,
+    /// The most bytes to inflate into memory, out of the old file or the patch. Default: 1 GiB.
+    pub max_expanded: u64,
+    /// Applies a patch's bsdiff delta in place of this crate's own code, as a cross-check. The
+    /// delta and both its sides are then held in memory.
+    pub bsdiff_applier: Option<BsdiffApplier>,
+    /// Who hears of progress.
+    pub progress: Option<Progress<'a>>,
+}
+
+impl Default for ApplyOptions<'_> {
+    fn default() -> Self {
+        Self {
+            max_output: 64 << 30,
+            max_expanded: DEFAULT_MAX_EXPANDED,
+            bsdiff_applier: None,
+            progress: None,
+        }
+    }
+}
+
+/// Counts the work of one stage, for whoever listens.
+pub(crate) struct Stage<'a> {
+    progress: Option<Progress<'a>>,
+    name: &'static str,
+    done: AtomicU64,
+    total: u64,
+}
+
+impl<'a> Stage<'a> {
+    pub fn start(progress: Option<Progress<'a>>, name: &'static str, total: u64) -> Self {
+        let stage = Self { progress, name, done: 0.into(), total };
+        stage.advance(0);
+        stage
+    }
+
+    pub fn advance(&self, bytes: usize) {
+        if let Some(progress) = self.progress {
+            let before = self.done.fetch_add(bytes as u64, Ordering::Relaxed);
+            progress(self.name, before + bytes as u64, self.total);
+        }
+    }
+}
