@@ -1,5 +1,8 @@
 //! The command line: one file per subcommand, each with its `Args` and a `run`.
 
+mod serve;
+mod worker;
+
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
@@ -13,11 +16,22 @@ struct Cli {
 }
 
 #[derive(Subcommand)]
-enum Command {}
+enum Command {
+    /// Serve the API and build patches
+    Serve(serve::Args),
+    /// Build patches for the servers that share this data folder
+    Worker(worker::Args),
+    #[command(name = crate::worker::SUBCOMMAND, hide = true)]
+    BuildPatch,
+}
 
 impl Command {
     fn run(self) -> anyhow::Result<()> {
-        match self {}
+        match self {
+            Self::Serve(args) => serve::run(args),
+            Self::Worker(args) => worker::run(args),
+            Self::BuildPatch => crate::worker::task::main(),
+        }
     }
 }
 

@@ -1,0 +1,50 @@
+-- Times are milliseconds since the Unix epoch. Hashes are lower-case hexadecimal.
+
+CREATE TABLE releases (
+    id           INTEGER PRIMARY KEY AUTOINCREMENT, -- the order of publication
+    app          TEXT   NOT NULL,
+    platform     TEXT   NOT NULL,
+    version      TEXT   NOT NULL,
+    sha256       TEXT   NOT NULL,
+    size         BIGINT NOT NULL,
+    content      TEXT   NOT NULL,
+    published_at BIGINT NOT NULL,
+    -- A withdrawn release keeps its row: its version stays taken, and devices still update from it.
+    withdrawn_at BIGINT,
+    UNIQUE (app, platform, version)
+);
+CREATE INDEX releases_by_sha256 ON releases (sha256);
+
+-- A channel's history. Its head is its latest entry for an app and platform.
+CREATE TABLE channel_entries (
+    id         INTEGER PRIMARY KEY AUTOINCREMENT,
+    release_id BIGINT NOT NULL REFERENCES releases (id),
+    channel    TEXT   NOT NULL,
+    UNIQUE (release_id, channel)
+);
+
+-- A patch row is also the job that builds it.
+CREATE TABLE patches (
+    id            INTEGER PRIMARY KEY AUTOINCREMENT,
+    old_sha256    TEXT   NOT NULL,
+    new_sha256    TEXT   NOT NULL,
+    format        TEXT   NOT NULL,
+    encoding      TEXT   NOT NULL,
+    app           TEXT   NOT NULL, -- the first app that asked for it
+    new_size      BIGINT NOT NULL,
+    state         TEXT   NOT NULL,
+    priority      BIGINT NOT NULL,
+    attempts      BIGINT NOT NULL DEFAULT 0,
+    -- Grows with every claim. A write that names an older value comes from a worker that lost the job.
+    fence         BIGINT NOT NULL DEFAULT 0,
+    -- When the job may next be claimed: the end of a back-off if queued, of the lease if building.
+    due_at        BIGINT NOT NULL DEFAULT 0,
+    sha256        TEXT,
+    size          BIGINT,
+    build_ms      BIGINT,
+    cross_checked BIGINT NOT NULL DEFAULT 0,
+    reason        TEXT,
+    UNIQUE (new_sha256, old_sha256, format, encoding)
+);
+CREATE INDEX patches_by_state ON patches (state, priority);
+CREATE INDEX patches_by_sha256 ON patches (sha256);

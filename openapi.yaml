@@ -1,0 +1,1114 @@
+openapi: 3.1.0
+info:
+  title: Patchway
+  description: Builds, verifies and serves the smallest patches between releases
+  license:
+    name: MIT OR Apache-2.0
+    identifier: MIT OR Apache-2.0
+  version: 0.1.0
+paths:
+  /healthz:
+    get:
+      tags:
+      - monitoring
+      summary: Whether the process is alive
+      operationId: health
+      responses:
+        '200':
+          description: It is
+          content:
+            text/plain:
+              schema:
+                type: string
+  /metrics:
+    get:
+      tags:
+      - monitoring
+      summary: Prometheus metrics
+      operationId: get_metrics
+      responses:
+        '200':
+          description: In the text format
+          content:
+            text/plain:
+              schema:
+                type: string
+  /openapi.yaml:
+    get:
+      tags:
+      - monitoring
+      summary: This document
+      operationId: get_openapi
+      responses:
+        '200':
+          description: OpenAPI 3.1
+          content:
+            application/yaml: {}
+  /readyz:
+    get:
+      tags:
+      - monitoring
+      summary: Whether the catalog and the store answer
+      operationId: readiness
+      responses:
+        '200':
+          description: They do
+          content:
+            text/plain:
+              schema:
+                type: string
+        '503':
+          description: One does not
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+  /v1/apps:
+    get:
+      tags:
+      - admin
+      summary: List apps by name
+      operationId: list_apps
+      parameters:
+      - name: limit
+        in: query
+        description: 'The most items to return: 100 by default, and never more than 1000.'
+        required: false
+        schema:
+          type: integer
+          format: int32
+          minimum: 0
+      - name: cursor
+        in: query
+        description: The `next_cursor` of the previous page.
+        required: false
+        schema:
+          type: string
+      responses:
+        '200':
+          description: A page of apps
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Page_AppSummary'
+        '400':
+          description: The request is malformed
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        '401':
+          description: The admin token is missing or wrong
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        '503':
+          description: A dependency failed, or the queue is full
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+      security:
+      - admin: []
+  /v1/apps/{app}/patches:
+    get:
+      tags:
+      - admin
+      summary: List an app's patches, latest first
+      operationId: list_patches
+      parameters:
+      - name: app
+        in: path
+        required: true
+        schema:
+          $ref: '#/components/schemas/AppName'
+      - name: limit
+        in: query
+        description: 'The most items to return: 100 by default, and never more than 1000.'
+        required: false
+        schema:
+          type: integer
+          format: int32
+          minimum: 0
+      - name: cursor
+        in: query
+        description: The `next_cursor` of the previous page.
+        required: false
+        schema:
+          type: string
+      responses:
+        '200':
+          description: A page of patches
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Page_Patch'
+        '400':
+          description: The request is malformed
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        '401':
+          description: The admin token is missing or wrong
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        '404':
+          description: There is no such app
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        '503':
+          description: A dependency failed, or the queue is full
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+      security:
+      - admin: []
+    post:
+      tags:
+      - admin
+      summary: Build a pair now, or try it again
+      operationId: build_patches
+      parameters:
+      - name: app
+        in: path
+        required: true
+        schema:
+          $ref: '#/components/schemas/AppName'
+      - name: platform
+        in: query
+        description: 'Default: `any`.'
+        required: false
+        schema:
+          $ref: '#/components/schemas/Platform'
+      requestBody:
+        content:
+          application/json:
+            schema:
+              $ref: '#/components/schemas/BuildRequest'
+        required: true
+      responses:
+        '202':
+          description: Queued, or ready already
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/BuildResponse'
+        '400':
+          description: The request is malformed
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        '401':
+          description: The admin token is missing or wrong
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        '404':
+          description: A version is unknown, or the target is withdrawn
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        '422':
+          description: Both versions are the same file
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        '503':
+          description: A dependency failed, or the queue is full
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+      security:
+      - admin: []
+  /v1/apps/{app}/patches/{from}/{to}:
+    get:
+      tags:
+      - client
+      summary: Fetch the patch between two versions
+      operationId: get_patch
+      parameters:
+      - name: app
+        in: path
+        required: true
+        schema:
+          $ref: '#/components/schemas/AppName'
+      - name: from
+        in: path
+        required: true
+        schema:
+          $ref: '#/components/schemas/Version'
+      - name: to
+        in: path
+        required: true
+        schema:
+          $ref: '#/components/schemas/Version'
+      - name: platform
+        in: query
+        description: 'Default: `any`.'
+        required: false
+        schema:
+          $ref: '#/components/schemas/Platform'
+      - name: format
+        in: query
+        description: 'Default: the format that suits the pair best.'
+        required: false
+        schema:
+          type: string
+      - name: encoding
+        in: query
+        description: '`xz`, `zstd` or `none`. Default: the format''s own.'
+        required: false
+        schema:
+          type: string
+      - name: Prefer
+        in: header
+        description: '`wait=N` waits up to N seconds, 60 at most'
+        required: false
+        schema:
+          type:
+          - string
+          - 'null'
+      responses:
+        '202':
+          description: It is being built
+          headers:
+            Retry-After:
+              schema:
+                type: integer
+                format: int32
+                minimum: 0
+        '307':
+          description: It is ready
+          headers:
+            Location:
+              schema:
+                type: string
+        '400':
+          description: The request is malformed
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        '404':
+          description: A version is unknown, or the target is withdrawn
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        '422':
+          description: The format cannot serve this pair
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        '503':
+          description: A dependency failed, or the queue is full
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+  /v1/apps/{app}/releases:
+    get:
+      tags:
+      - admin
+      summary: List an app's releases, latest first
+      operationId: list_releases
+      parameters:
+      - name: app
+        in: path
+        required: true
+        schema:
+          $ref: '#/components/schemas/AppName'
+      - name: platform
+        in: query
+        description: 'Default: every platform.'
+        required: false
+        schema:
+          $ref: '#/components/schemas/Platform'
+      - name: limit
+        in: query
+        description: 'The most items to return: 100 by default, and never more than 1000.'
+        required: false
+        schema:
+          type: integer
+          format: int32
+          minimum: 0
+      - name: cursor
+        in: query
+        description: The `next_cursor` of the previous page.
+        required: false
+        schema:
+          type: string
+      responses:
+        '200':
+          description: A page of releases
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Page_ReleaseDetails'
+        '400':
+          description: The request is malformed
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        '401':
+          description: The admin token is missing or wrong
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        '404':
+          description: There is no such app
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        '503':
+          description: A dependency failed, or the queue is full
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+      security:
+      - admin: []
+  /v1/apps/{app}/releases/{version}:
+    put:
+      tags:
+      - admin
+      summary: Publish a release
+      operationId: publish
+      parameters:
+      - name: app
+        in: path
+        required: true
+        schema:
+          $ref: '#/components/schemas/AppName'
+      - name: version
+        in: path
+        required: true
+        schema:
+          $ref: '#/components/schemas/Version'
+      - name: platform
+        in: query
+        description: 'Default: `any`.'
+        required: false
+        schema:
+          $ref: '#/components/schemas/Platform'
+      - name: channel
+        in: query
+        description: 'The channel whose head it becomes. Default: `stable`.'
+        required: false
+        schema:
+          $ref: '#/components/schemas/ChannelName'
+      - name: Content-Digest
+        in: header
+        description: '`sha-256=:BASE64:` of the body'
+        required: false
+        schema:
+          type:
+          - string
+          - 'null'
+      requestBody:
+        content:
+          application/octet-stream:
+            schema:
+              $ref: '#/components/schemas/Binary'
+        required: true
+      responses:
+        '200':
+          description: The version already holds these bytes
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/ReleaseDetails'
+        '201':
+          description: Published
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/ReleaseDetails'
+        '400':
+          description: The request is malformed
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        '401':
+          description: The admin token is missing or wrong
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        '409':
+          description: The version holds other bytes
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        '413':
+          description: The file is over the upload limit
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        '503':
+          description: A dependency failed, or the queue is full
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+      security:
+      - admin: []
+    delete:
+      tags:
+      - admin
+      summary: Withdraw a release
+      operationId: withdraw
+      parameters:
+      - name: app
+        in: path
+        required: true
+        schema:
+          $ref: '#/components/schemas/AppName'
+      - name: version
+        in: path
+        required: true
+        schema:
+          $ref: '#/components/schemas/Version'
+      - name: platform
+        in: query
+        description: 'Default: `any`.'
+        required: false
+        schema:
+          $ref: '#/components/schemas/Platform'
+      responses:
+        '204':
+          description: It is no longer offered
+        '400':
+          description: The request is malformed
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        '401':
+          description: The admin token is missing or wrong
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        '404':
+          description: There is no such release
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        '503':
+          description: A dependency failed, or the queue is full
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+      security:
+      - admin: []
+  /v1/apps/{app}/update:
+    get:
+      tags:
+      - client
+      summary: Check for an update
+      operationId: check_update
+      parameters:
+      - name: app
+        in: path
+        required: true
+        schema:
+          $ref: '#/components/schemas/AppName'
+      - name: platform
+        in: query
+        description: 'Default: `any`.'
+        required: false
+        schema:
+          $ref: '#/components/schemas/Platform'
+      - name: from_sha256
+        in: query
+        description: The hash of the client's file. It wins over `from`.
+        required: false
+        schema:
+          $ref: '#/components/schemas/Sha256'
+      - name: from
+        in: query
+        description: The version that the client has.
+        required: false
+        schema:
+          $ref: '#/components/schemas/Version'
+      - name: to
+        in: query
+        description: 'The version that it wants. Default: the head of `channel`.'
+        required: false
+        schema:
+          $ref: '#/components/schemas/Version'
+      - name: channel
+        in: query
+        description: 'Default: `stable`.'
+        required: false
+        schema:
+          $ref: '#/components/schemas/ChannelName'
+      - name: formats
+        in: query
+        description: 'The formats that it can apply, comma-separated. Default: all.'
+        required: false
+        schema:
+          type: string
+      - name: client_id
+        in: query
+        description: Accepted, and not used or stored.
+        required: false
+        schema:
+          type: string
+      responses:
+        '200':
+          description: The plan
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Plan'
+        '400':
+          description: The request is malformed
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        '404':
+          description: There is no such release, or the channel is empty
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        '503':
+          description: A dependency failed, or the queue is full
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+  /v1/blobs/{sha256}:
+    get:
+      tags:
+      - client
+      summary: Download a release or a patch
+      operationId: get_blob
+      parameters:
+      - name: sha256
+        in: path
+        required: true
+        schema:
+          $ref: '#/components/schemas/Sha256'
+      - name: Range
+        in: header
+        description: One range of bytes
+        required: false
+        schema:
+          type:
+          - string
+          - 'null'
+      - name: If-Range
+        in: header
+        required: false
+        schema:
+          type:
+          - string
+          - 'null'
+      - name: If-None-Match
+        in: header
+        required: false
+        schema:
+          type:
+          - string
+          - 'null'
+      responses:
+        '200':
+          description: The blob
+          headers:
+            ETag:
+              schema:
+                type: string
+          content:
+            application/octet-stream:
+              schema:
+                $ref: '#/components/schemas/Binary'
+        '206':
+          description: Part of it
+          headers:
+            Content-Range:
+              schema:
+                type: string
+          content:
+            application/octet-stream:
+              schema:
+                $ref: '#/components/schemas/Binary'
+        '304':
+          description: The client has it
+        '400':
+          description: The request is malformed
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        '404':
+          description: It is unknown, or its release is withdrawn
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        '416':
+          description: The range lies outside it
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        '503':
+          description: A dependency failed, or the queue is full
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+components:
+  schemas:
+    AppName:
+      type: string
+      description: 'Something that gets released: `browser`, `com.example.notes`.'
+      pattern: ^[A-Za-z0-9][A-Za-z0-9._-]{0,127}$
+    AppSummary:
+      type: object
+      description: An app that has had a release.
+      required:
+      - name
+      - releases
+      properties:
+        name:
+          $ref: '#/components/schemas/AppName'
+          description: Its name.
+        releases:
+          type: integer
+          format: int64
+          description: How many of its releases are not withdrawn.
+          minimum: 0
+    Binary:
+      type: string
+      format: binary
+      description: A file's bytes.
+    BuildRequest:
+      type: object
+      description: A pair to build.
+      required:
+      - from
+      - to
+      properties:
+        formats:
+          type: array
+          items:
+            type: string
+          description: 'Default: the format that suits the pair best.'
+        from:
+          $ref: '#/components/schemas/Version'
+        to:
+          $ref: '#/components/schemas/Version'
+      additionalProperties: false
+    BuildResponse:
+      type: object
+      description: The patches that were asked for, as they stand.
+      required:
+      - items
+      properties:
+        items:
+          type: array
+          items:
+            $ref: '#/components/schemas/Patch'
+    ChannelName:
+      type: string
+      description: A named pointer to a release. The default is `stable`.
+      pattern: ^[A-Za-z0-9][A-Za-z0-9._-]{0,127}$
+    Page_AppSummary:
+      type: object
+      description: Part of a list.
+      required:
+      - items
+      properties:
+        items:
+          type: array
+          items:
+            type: object
+            description: An app that has had a release.
+            required:
+            - name
+            - releases
+            properties:
+              name:
+                $ref: '#/components/schemas/AppName'
+                description: Its name.
+              releases:
+                type: integer
+                format: int64
+                description: How many of its releases are not withdrawn.
+                minimum: 0
+        next_cursor:
+          type:
+          - string
+          - 'null'
+          description: Where the next page starts. Null on the last page.
+    Page_Patch:
+      type: object
+      description: Part of a list.
+      required:
+      - items
+      properties:
+        items:
+          type: array
+          items:
+            type: object
+            description: A patch, in any state.
+            required:
+            - from_sha256
+            - to_sha256
+            - format
+            - encoding
+            - state
+            - attempts
+            - full_size
+            - cross_checked
+            properties:
+              attempts:
+                type: integer
+                format: int64
+                minimum: 0
+              build_ms:
+                type:
+                - integer
+                - 'null'
+                format: int64
+                description: How long it took to build and verify.
+                minimum: 0
+              cross_checked:
+                type: boolean
+                description: A second, independent applier verified it too.
+              encoding:
+                type: string
+              format:
+                type: string
+              from_sha256:
+                $ref: '#/components/schemas/Sha256'
+              full_size:
+                type: integer
+                format: int64
+                description: The size of the file that it makes.
+                minimum: 0
+              reason:
+                type:
+                - string
+                - 'null'
+                description: Why it is not offered, or why its last attempt failed.
+              sha256:
+                oneOf:
+                - $ref: '#/components/schemas/Sha256'
+                  description: Its hash, once ready.
+                - type: 'null'
+              size:
+                type:
+                - integer
+                - 'null'
+                format: int64
+                description: Its size, once built.
+                minimum: 0
+              state:
+                $ref: '#/components/schemas/PatchState'
+              to_sha256:
+                $ref: '#/components/schemas/Sha256'
+              url:
+                type:
+                - string
+                - 'null'
+                description: Where to download it, once ready.
+        next_cursor:
+          type:
+          - string
+          - 'null'
+          description: Where the next page starts. Null on the last page.
+    Page_ReleaseDetails:
+      type: object
+      description: Part of a list.
+      required:
+      - items
+      properties:
+        items:
+          type: array
+          items:
+            allOf:
+            - $ref: '#/components/schemas/Release'
+            - type: object
+              required:
+              - content
+              - published_at
+              - withdrawn
+              properties:
+                content:
+                  type: string
+                  description: 'What its bytes look like: `zip`, `gzip`, `executable`, `image` or `other`.'
+                published_at:
+                  type: string
+                  format: date-time
+                withdrawn:
+                  type: boolean
+            description: A release, and what the server knows of it.
+        next_cursor:
+          type:
+          - string
+          - 'null'
+          description: Where the next page starts. Null on the last page.
+    Patch:
+      type: object
+      description: A patch, in any state.
+      required:
+      - from_sha256
+      - to_sha256
+      - format
+      - encoding
+      - state
+      - attempts
+      - full_size
+      - cross_checked
+      properties:
+        attempts:
+          type: integer
+          format: int64
+          minimum: 0
+        build_ms:
+          type:
+          - integer
+          - 'null'
+          format: int64
+          description: How long it took to build and verify.
+          minimum: 0
+        cross_checked:
+          type: boolean
+          description: A second, independent applier verified it too.
+        encoding:
+          type: string
+        format:
+          type: string
+        from_sha256:
+          $ref: '#/components/schemas/Sha256'
+        full_size:
+          type: integer
+          format: int64
+          description: The size of the file that it makes.
+          minimum: 0
+        reason:
+          type:
+          - string
+          - 'null'
+          description: Why it is not offered, or why its last attempt failed.
+        sha256:
+          oneOf:
+          - $ref: '#/components/schemas/Sha256'
+            description: Its hash, once ready.
+          - type: 'null'
+        size:
+          type:
+          - integer
+          - 'null'
+          format: int64
+          description: Its size, once built.
+          minimum: 0
+        state:
+          $ref: '#/components/schemas/PatchState'
+        to_sha256:
+          $ref: '#/components/schemas/Sha256'
+        url:
+          type:
+          - string
+          - 'null'
+          description: Where to download it, once ready.
+    PatchState:
+      type: string
+      description: |-
+        Where a patch stands. Only a `ready` one is offered: a `too-large` one saves too little, an
+        `unsuitable` one's format cannot serve the pair, and a `failed` one has used up its attempts.
+      enum:
+      - queued
+      - building
+      - ready
+      - too-large
+      - unsuitable
+      - failed
+    Plan:
+      type: object
+      description: The answer to an update check.
+      required:
+      - status
+      - target
+      properties:
+        options:
+          type: array
+          items:
+            $ref: '#/components/schemas/PlanOption'
+          description: The ways to reach the target, cheapest first. The last is the full file.
+        pending:
+          type: boolean
+          description: A patch for this client is still being built.
+        status:
+          $ref: '#/components/schemas/Status'
+          description: Whether there is anything to do.
+        target:
+          $ref: '#/components/schemas/Target'
+          description: The release that the client should have.
+    PlanOption:
+      type: object
+      description: 'One way to reach a plan''s target: a patch, or the full file.'
+      required:
+      - format
+      - encoding
+      - url
+      - sha256
+      - size
+      properties:
+        encoding:
+          type: string
+          description: 'The outer compression: `none`, `xz` or `zstd`.'
+        format:
+          type: string
+          description: A patch format, or `full`.
+        from_sha256:
+          oneOf:
+          - $ref: '#/components/schemas/Sha256'
+            description: The file that the patch applies to. Absent for the full file.
+          - type: 'null'
+        sha256:
+          $ref: '#/components/schemas/Sha256'
+          description: The hash of the download.
+        size:
+          type: integer
+          format: int64
+          description: The size of the download, in bytes.
+          minimum: 0
+        url:
+          type: string
+          description: 'Where to download it: a path on the server, or an absolute URL.'
+    Platform:
+      type: string
+      description: 'What a release runs on: `linux-x86_64`. The default is `any`.'
+      pattern: ^[A-Za-z0-9][A-Za-z0-9._-]{0,127}$
+    Problem:
+      type: object
+      description: An error, as RFC 9457 `application/problem+json`.
+      properties:
+        detail:
+          type: string
+          description: What went wrong this time.
+          default: ''
+        status:
+          type: integer
+          format: int32
+          description: The HTTP status code.
+          default: 0
+          minimum: 0
+        title:
+          type: string
+          description: The kind of problem, in words.
+          default: ''
+        type:
+          type: string
+          description: A URI that names the kind of problem.
+          default: ''
+    Release:
+      type: object
+      description: One immutable file of an app.
+      required:
+      - app
+      - version
+      - platform
+      - sha256
+      - size
+      properties:
+        app:
+          $ref: '#/components/schemas/AppName'
+          description: The app it belongs to.
+        platform:
+          $ref: '#/components/schemas/Platform'
+          description: The platform it is for.
+        sha256:
+          $ref: '#/components/schemas/Sha256'
+          description: The hash of its file.
+        size:
+          type: integer
+          format: int64
+          description: The size of its file, in bytes.
+          minimum: 0
+        version:
+          $ref: '#/components/schemas/Version'
+          description: Its version.
+    ReleaseDetails:
+      allOf:
+      - $ref: '#/components/schemas/Release'
+      - type: object
+        required:
+        - content
+        - published_at
+        - withdrawn
+        properties:
+          content:
+            type: string
+            description: 'What its bytes look like: `zip`, `gzip`, `executable`, `image` or `other`.'
+          published_at:
+            type: string
+            format: date-time
+          withdrawn:
+            type: boolean
+      description: A release, and what the server knows of it.
+    Sha256:
+      type: string
+      description: A SHA-256 hash, written as 64 hexadecimal digits.
+      pattern: ^[0-9a-fA-F]{64}$
+    Status:
+      type: string
+      description: Whether a client already has the target.
+      enum:
+      - update
+      - up-to-date
+    Target:
+      type: object
+      description: The release that a plan leads to.
+      required:
+      - version
+      - sha256
+      - size
+      properties:
+        sha256:
+          $ref: '#/components/schemas/Sha256'
+          description: The hash of its file.
+        size:
+          type: integer
+          format: int64
+          description: The size of its file, in bytes.
+          minimum: 0
+        version:
+          $ref: '#/components/schemas/Version'
+          description: Its version.
+    Version:
+      type: string
+      description: An opaque label such as `1.2.3-rc.1+build5`. Releases are ordered by publication, not by it.
+      pattern: ^[A-Za-z0-9][A-Za-z0-9._+~:-]{0,127}$
+  securitySchemes:
+    admin:
+      type: http
+      scheme: bearer

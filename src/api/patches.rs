@@ -1,0 +1,167 @@
+//! Routes that list, build and fetch patches.
+
+use axum::Json;
+use axum::extract::State;
+use axum::http::{HeaderMap, StatusCode, header};
+use axum::response::{IntoResponse, Redirect, Response};
+use patchway_client::wire::{AppName, Sha256, Version};
+use patchway_delta::{Encoding, Format};
+use serde::{Deserialize, Serialize};
+use utoipa::{IntoParams, ToSchema};
+
+use super::auth::Admin;
+use super::extract::{JsonBody, OnPlatform, Path, Query};
+use super::page::{Page, Paging};
+use super::problem::Result;
+use super::{Api, headers};
+use crate::by_name::Named;
+use crate::catalog::{PatchRecord, PatchState};
+use crate::planner::blob_url;
+
+/// A patch, in any state.
+#[derive(Serialize, ToSchema)]
+pub struct Patch {
+    from_sha256: Sha256,
+    to_sha256: Sha256,
+    format: &'static str,
+    encoding: &'static str,
+    state: PatchState,
+    attempts: u64,
+    /// The size of the file that it makes.
+    full_size: u64,
+    /// Its size, once built.
+    size: Option<u64>,
+    /// Its hash, once ready.
+    sha256: Option<Sha256>,
+    /// Where to download it, once ready.
+    url: Option<String>,
+    /// How long it took to build and verify.
+    build_ms: Option<u64>,
+    /// A second, independent applier verified it too.
+    cross_checked: bool,
+    /// Why it is not offered, or why its last attempt failed.
+    reason: Option<String>,
+}
+
+impl From<PatchRecord> for Patch {
+    fn from(patch: PatchRecord) -> Self {
+        let sha256 = patch.ready().map(|built| built.sha256);
+        Self {
+            from_sha256: patch.key.old,
+            to_sha256: patch.key.new,
+            format: patch.key.format.name(),
+            encoding: patch.key.encoding.name(),
+            state: patch.state,
+            attempts: patch.attempts,
+            full_size: patch.new_size,
+            size: patch.built.map(|built| built.size),
+            sha256,
+            url: sha256.map(blob_url),
+            build_ms: patch.built.map(|built| built.build_ms),
+            cross_checked: patch.built.is_some_and(|built| built.cross_checked),
+            reason: patch.reason,
+        }
+    }
+}
+
+/// List an app's patches, latest first
+#[utoipa::path(
+    get, path = "/v1/apps/{app}/patches", tag = "admin", security(("admin" = [])),
+    params(("app" = AppName, Path), Paging),
+    responses(
+        (status = 200, description = "A page of patches", body = Page<Patch>),
+        (status = 404, description = "There is no such app"),
+    ),
+)]
+pub async fn list_patches(
+    _: Admin,
+    State(api): State<Api>,
+    Path(app): Path<AppName>,
+    Query(paging): Query<Paging>,
+) -> Result<Json<Page<Patch>>> {
+    let patches = api.service.patches(&app, paging.cursor()?, paging.rows()).await?;
+    Ok(Json(paging.page(patches, |patch| patch.id.to_string())))
+}
+
+/// A pair to build.
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct BuildRequest {
+    from: Version,
+    to: Version,
+    /// Default: the format that suits the pair best.
+    #[serde(default)]
+    #[schema(value_type = Vec<String>)]
+    formats: Vec<Named<Format>>,
+}
+
+/// The patches that were asked for, as they stand.
+#[derive(Serialize, ToSchema)]
+pub struct BuildResponse {
+    items: Vec<Patch>,
+}
+
+/// Build a pair now, or try it again
+#[utoipa::path(
+    post, path = "/v1/apps/{app}/patches", tag = "admin", security(("admin" = [])),
+    params(("app" = AppName, Path), OnPlatform),
+    request_body = BuildRequest,
+    responses(
+        (status = 202, description = "Queued, or ready already", body = BuildResponse),
+        (status = 404, description = "A version is unknown, or the target is withdrawn"),
+        (status = 422, description = "Both versions are the same file"),
+    ),
+)]
+pub async fn build_patches(
+    _: Admin,
+    State(api): State<Api>,
+    Path(app): Path<AppName>,
+    Query(platform): Query<OnPlatform>,
+    JsonBody(request): JsonBody<BuildRequest>,
+) -> Result<(StatusCode, Json<BuildResponse>)> {
+    let pair = api.service.pair(&platform.track(app), &request.from, &request.to).await?;
+    let formats: Vec<_> = request.formats.iter().map(|format| format.0).collect();
+    let items = api.service.build(&pair, &formats).await?.into_iter().map(Patch::from).collect();
+    Ok((StatusCode::ACCEPTED, Json(BuildResponse { items })))
+}
+
+#[derive(Deserialize, IntoParams)]
+#[into_params(parameter_in = Query)]
+pub struct PatchKind {
+    /// Default: the format that suits the pair best.
+    #[param(value_type = Option<String>)]
+    format: Option<Named<Format>>,
+    /// `xz`, `zstd` or `none`. Default: the format's own.
+    #[param(value_type = Option<String>)]
+    encoding: Option<Named<Encoding>>,
+}
+
+/// Fetch the patch between two versions
+#[utoipa::path(
+    get, path = "/v1/apps/{app}/patches/{from}/{to}", tag = "client",
+    params(
+        ("app" = AppName, Path), ("from" = Version, Path), ("to" = Version, Path),
+        OnPlatform, PatchKind,
+        ("Prefer" = Option<String>, Header, description = "`wait=N` waits up to N seconds, 60 at most"),
+    ),
+    responses(
+        (status = 307, description = "It is ready", headers(("Location" = String))),
+        (status = 202, description = "It is being built", headers(("Retry-After" = u32))),
+        (status = 404, description = "A version is unknown, or the target is withdrawn"),
+        (status = 422, description = "The format cannot serve this pair"),
+    ),
+)]
+pub async fn get_patch(
+    State(api): State<Api>,
+    Path((app, from, to)): Path<(AppName, Version, Version)>,
+    Query(platform): Query<OnPlatform>,
+    Query(kind): Query<PatchKind>,
+    headers: HeaderMap,
+) -> Result<Response> {
+    let pair = api.service.pair(&platform.track(app), &from, &to).await?;
+    let key = pair.key(kind.format.map(|named| named.0), kind.encoding.map(|named| named.0))?;
+    Ok(match api.service.patch(&pair, &key, headers::preferred_wait(&headers)).await? {
+        Some(blob) => Redirect::temporary(&blob_url(blob)).into_response(),
+        None => (StatusCode::ACCEPTED, [(header::RETRY_AFTER, "2")]).into_response(),
+    })
+}

@@ -1,0 +1,144 @@
+//! Admin routes for apps and releases.
+
+use axum::Json;
+use axum::body::Body;
+use axum::extract::State;
+use axum::http::{HeaderMap, StatusCode};
+use patchway_client::wire::{AppName, ChannelName, Platform, Release, Version};
+use serde::{Deserialize, Serialize};
+use utoipa::{IntoParams, ToSchema};
+
+use super::auth::Admin;
+use super::extract::{OnPlatform, Path, Query};
+use super::openapi::Binary;
+use super::page::{Page, Paging};
+use super::problem::Result;
+use super::{Api, headers};
+use crate::catalog::{AppSummary, ReleaseRecord};
+use crate::service::Upload;
+
+/// A release, and what the server knows of it.
+#[derive(Serialize, ToSchema)]
+pub struct ReleaseDetails {
+    #[serde(flatten)]
+    release: Release,
+    /// What its bytes look like: `zip`, `gzip`, `executable`, `image` or `other`.
+    content: &'static str,
+    #[schema(format = DateTime)]
+    published_at: String,
+    withdrawn: bool,
+}
+
+impl From<ReleaseRecord> for ReleaseDetails {
+    fn from(record: ReleaseRecord) -> Self {
+        Self {
+            release: record.release,
+            content: record.content.name(),
+            published_at: humantime::format_rfc3339_millis(record.published_at).to_string(),
+            withdrawn: record.withdrawn,
+        }
+    }
+}
+
+#[derive(Deserialize, IntoParams)]
+#[into_params(parameter_in = Query)]
+pub struct ToChannel {
+    /// The channel whose head it becomes. Default: `stable`.
+    channel: Option<ChannelName>,
+}
+
+/// Publish a release
+#[utoipa::path(
+    put, path = "/v1/apps/{app}/releases/{version}", tag = "admin", security(("admin" = [])),
+    params(
+        ("app" = AppName, Path), ("version" = Version, Path), OnPlatform, ToChannel,
+        ("Content-Digest" = Option<String>, Header, description = "`sha-256=:BASE64:` of the body"),
+    ),
+    request_body(content = Binary, content_type = "application/octet-stream"),
+    responses(
+        (status = 201, description = "Published", body = ReleaseDetails),
+        (status = 200, description = "The version already holds these bytes", body = ReleaseDetails),
+        (status = 409, description = "The version holds other bytes"),
+        (status = 413, description = "The file is over the upload limit"),
+    ),
+)]
+pub async fn publish(
+    _: Admin,
+    State(api): State<Api>,
+    Path((app, version)): Path<(AppName, Version)>,
+    Query(platform): Query<OnPlatform>,
+    Query(to): Query<ToChannel>,
+    headers: HeaderMap,
+    body: Body,
+) -> Result<(StatusCode, Json<ReleaseDetails>)> {
+    let upload = Upload {
+        track: platform.track(app),
+        version,
+        channel: to.channel.unwrap_or_default(),
+        claimed_size: headers::content_length(&headers),
+        claimed_sha256: headers::content_digest(&headers)?,
+    };
+    let (record, created) = api.service.publish(&upload, body.into_data_stream()).await?;
+    Ok((if created { StatusCode::CREATED } else { StatusCode::OK }, Json(record.into())))
+}
+
+/// Withdraw a release
+#[utoipa::path(
+    delete, path = "/v1/apps/{app}/releases/{version}", tag = "admin", security(("admin" = [])),
+    params(("app" = AppName, Path), ("version" = Version, Path), OnPlatform),
+    responses(
+        (status = 204, description = "It is no longer offered"),
+        (status = 404, description = "There is no such release"),
+    ),
+)]
+pub async fn withdraw(
+    _: Admin,
+    State(api): State<Api>,
+    Path((app, version)): Path<(AppName, Version)>,
+    Query(platform): Query<OnPlatform>,
+) -> Result<StatusCode> {
+    api.service.withdraw(&platform.track(app), &version).await?;
+    Ok(StatusCode::NO_CONTENT)
+}
+
+/// List apps by name
+#[utoipa::path(
+    get, path = "/v1/apps", tag = "admin", security(("admin" = [])), params(Paging),
+    responses((status = 200, description = "A page of apps", body = Page<AppSummary>)),
+)]
+pub async fn list_apps(
+    _: Admin,
+    State(api): State<Api>,
+    Query(paging): Query<Paging>,
+) -> Result<Json<Page<AppSummary>>> {
+    let apps = api.service.apps(paging.cursor()?.as_ref(), paging.rows()).await?;
+    Ok(Json(paging.page(apps, |app| app.name.to_string())))
+}
+
+#[derive(Deserialize, IntoParams)]
+#[into_params(parameter_in = Query)]
+pub struct PlatformFilter {
+    /// Default: every platform.
+    platform: Option<Platform>,
+}
+
+/// List an app's releases, latest first
+#[utoipa::path(
+    get, path = "/v1/apps/{app}/releases", tag = "admin", security(("admin" = [])),
+    params(("app" = AppName, Path), PlatformFilter, Paging),
+    responses(
+        (status = 200, description = "A page of releases", body = Page<ReleaseDetails>),
+        (status = 404, description = "There is no such app"),
+    ),
+)]
+pub async fn list_releases(
+    _: Admin,
+    State(api): State<Api>,
+    Path(app): Path<AppName>,
+    Query(PlatformFilter { platform }): Query<PlatformFilter>,
+    Query(paging): Query<Paging>,
+) -> Result<Json<Page<ReleaseDetails>>> {
+    let releases =
+        api.service.releases(&app, platform.as_ref(), paging.cursor()?, paging.rows()).await?;
+    Ok(Json(paging.page(releases, |release| release.id.to_string())))
+}

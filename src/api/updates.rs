@@ -1,0 +1,58 @@
+//! The update check.
+
+use axum::Json;
+use axum::extract::State;
+use axum::http::header;
+use axum::response::IntoResponse;
+use patchway_client::wire::{AppName, ChannelName, Plan, Sha256, Version};
+use serde::Deserialize;
+use utoipa::IntoParams;
+
+use super::Api;
+use super::extract::{OnPlatform, Path, Query};
+use super::problem::Result;
+use crate::planner::Accepted;
+use crate::service::{Base, UpdateCheck};
+
+#[derive(Deserialize, IntoParams)]
+#[into_params(parameter_in = Query)]
+pub struct UpdateQuery {
+    /// The hash of the client's file. It wins over `from`.
+    from_sha256: Option<Sha256>,
+    /// The version that the client has.
+    from: Option<Version>,
+    /// The version that it wants. Default: the head of `channel`.
+    to: Option<Version>,
+    /// Default: `stable`.
+    channel: Option<ChannelName>,
+    /// The formats that it can apply, comma-separated. Default: all.
+    formats: Option<String>,
+}
+
+/// Check for an update
+#[utoipa::path(
+    get, path = "/v1/apps/{app}/update", tag = "client",
+    params(
+        ("app" = AppName, Path), OnPlatform, UpdateQuery,
+        ("client_id" = Option<String>, Query, description = "Accepted, and not used or stored."),
+    ),
+    responses(
+        (status = 200, description = "The plan", body = Plan),
+        (status = 404, description = "There is no such release, or the channel is empty"),
+    ),
+)]
+pub async fn check_update(
+    State(api): State<Api>,
+    Path(app): Path<AppName>,
+    Query(platform): Query<OnPlatform>,
+    Query(query): Query<UpdateQuery>,
+) -> Result<impl IntoResponse> {
+    let check = UpdateCheck {
+        track: platform.track(app),
+        base: query.from_sha256.map(Base::File).or(query.from.map(Base::Version)),
+        to: query.to,
+        channel: query.channel.unwrap_or_default(),
+        accepted: Accepted::from_list(&query.formats.unwrap_or_default()),
+    };
+    Ok(([(header::CACHE_CONTROL, "no-cache")], Json(api.service.plan(&check).await?)))
+}

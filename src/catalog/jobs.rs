@@ -1,0 +1,221 @@
+//! The patch row as a job: queued once, claimed under a lease, settled by the lease's holder.
+
+use std::time::Duration;
+
+use patchway_client::wire::{Release, Sha256};
+use serde::{Deserialize, Serialize};
+use sqlx::any::AnyRow;
+use sqlx::{FromRow, Row};
+
+use super::row::integer;
+use super::{Catalog, PatchKey, PatchRecord, Result, now};
+
+/// Who asked for a patch. Each has its own share of the queue, and the admin's jobs go first.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Priority {
+    Client = 0,
+    Admin = 1,
+}
+
+impl Priority {
+    pub const ALL: [Self; 2] = [Self::Client, Self::Admin];
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Client => "client",
+            Self::Admin => "admin",
+        }
+    }
+}
+
+/// A patch that has been generated, applied and compared.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Built {
+    pub sha256: Sha256,
+    pub size: u64,
+    pub build_ms: u64,
+    /// The `bsdiff` crate applied it too.
+    pub cross_checked: bool,
+}
+
+/// A claim on a patch. Once another worker has claimed the patch, it can change nothing.
+#[derive(Debug)]
+pub struct Job {
+    pub patch: PatchRecord,
+    fence: i64,
+}
+
+impl FromRow<'_, AnyRow> for Job {
+    fn from_row(row: &AnyRow) -> Result<Self> {
+        Ok(Self { patch: PatchRecord::from_row(row)?, fence: row.try_get("fence")? })
+    }
+}
+
+/// How an attempt ended.
+#[derive(Debug)]
+pub enum Verdict {
+    /// The patch's blob is durable.
+    Ready(Built),
+    TooLarge(Built, String),
+    Unsuitable(String),
+    /// It failed, and is to be tried again after a pause.
+    Retry(String, Duration),
+    Failed(String),
+}
+
+impl Verdict {
+    /// The state that the patch enters.
+    pub fn state(&self) -> &'static str {
+        match self {
+            Self::Ready(_) => "ready",
+            Self::TooLarge(..) => "too-large",
+            Self::Unsuitable(_) => "unsuitable",
+            Self::Retry(..) => "queued",
+            Self::Failed(_) => "failed",
+        }
+    }
+
+    /// Why the patch is not ready.
+    pub fn reason(&self) -> Option<&str> {
+        match self {
+            Self::Ready(_) => None,
+            Self::TooLarge(_, why) | Self::Retry(why, _) => Some(why),
+            Self::Unsuitable(why) | Self::Failed(why) => Some(why),
+        }
+    }
+}
+
+impl Catalog {
+    /// Queues the patch `key` to `target` unless it has a row already, or `limit` jobs of this
+    /// priority are waiting or running. Returns its row, if it has one now.
+    ///
+    /// The admin's request also takes over a job that a client queued.
+    pub async fn enqueue(
+        &self,
+        key: &PatchKey,
+        target: &Release,
+        priority: Priority,
+        limit: u32,
+    ) -> Result<Option<PatchRecord>> {
+        sqlx::query(
+            "INSERT INTO patches
+                 (old_sha256, new_sha256, format, encoding, app, new_size, state, priority)
+             SELECT $1, $2, $3, $4, $5, $6, 'queued', $7
+             WHERE (SELECT COUNT(*) FROM patches
+                    WHERE state IN ('queued', 'building') AND priority = $7) < $8
+             ON CONFLICT (new_sha256, old_sha256, format, encoding)
+             DO UPDATE SET priority = excluded.priority WHERE patches.priority < excluded.priority",
+        )
+        .bind(key.old.to_string())
+        .bind(key.new.to_string())
+        .bind(key.format.name())
+        .bind(key.encoding.name())
+        .bind(target.app.as_str())
+        .bind(integer(target.size))
+        .bind(priority as i64)
+        .bind(integer(limit))
+        .execute(&self.pool)
+        .await?;
+        self.patch(key).await
+    }
+
+    /// Gives a patch that was settled as anything but ready a fresh set of attempts as the admin's
+    /// job, unless `limit` of those are waiting or running. Returns its row if it did.
+    pub async fn requeue(&self, patch: &PatchRecord, limit: u32) -> Result<Option<PatchRecord>> {
+        let rows = sqlx::query_as(
+            "UPDATE patches SET state = 'queued', priority = $2, attempts = 0, due_at = 0,
+                                sha256 = NULL, size = NULL, build_ms = NULL, reason = NULL
+             WHERE id = $1 AND state IN ('too-large', 'unsuitable', 'failed')
+               AND (SELECT COUNT(*) FROM patches
+                    WHERE state IN ('queued', 'building') AND priority = $2) < $3
+             RETURNING *",
+        )
+        .bind(patch.id)
+        .bind(Priority::Admin as i64)
+        .bind(integer(limit));
+        Ok(rows.fetch_all(&self.pool).await?.pop())
+    }
+
+    /// Takes the most urgent job that is due: a queued one, or one whose lease has run out.
+    pub async fn claim(&self, lease: Duration) -> Result<Option<Job>> {
+        // The outer condition repeats the inner one for a database that lets two claims overlap.
+        let rows = sqlx::query_as(
+            "UPDATE patches
+             SET state = 'building', attempts = attempts + 1, fence = fence + 1, due_at = $2
+             WHERE id = (SELECT id FROM patches WHERE state IN ('queued', 'building')
+                         AND due_at <= $1 ORDER BY priority DESC, id LIMIT 1)
+               AND state IN ('queued', 'building') AND due_at <= $1
+             RETURNING *",
+        )
+        .bind(now())
+        .bind(after(lease));
+        // Reading every row runs the statement to its commit.
+        Ok(rows.fetch_all(&self.pool).await?.pop())
+    }
+
+    /// Extends a job's lease. False means that the job is no longer the caller's.
+    pub async fn renew(&self, job: &Job, lease: Duration) -> Result<bool> {
+        let done = sqlx::query(
+            "UPDATE patches SET due_at = $3 WHERE id = $1 AND fence = $2 AND state = 'building'",
+        )
+        .bind(job.patch.id)
+        .bind(job.fence)
+        .bind(after(lease))
+        .execute(&self.pool)
+        .await?;
+        Ok(done.rows_affected() == 1)
+    }
+
+    /// Puts a job back in the queue, without counting the attempt.
+    pub async fn hand_back(&self, job: &Job) -> Result<()> {
+        sqlx::query(
+            "UPDATE patches SET state = 'queued', attempts = attempts - 1, due_at = 0
+             WHERE id = $1 AND fence = $2 AND state = 'building'",
+        )
+        .bind(job.patch.id)
+        .bind(job.fence)
+        .execute(&self.pool)
+        .await
+        .map(drop)
+    }
+
+    /// Records how an attempt ended. False means that the job was no longer the caller's.
+    pub async fn settle(&self, job: &Job, verdict: &Verdict) -> Result<bool> {
+        let (built, pause) = match verdict {
+            Verdict::Ready(built) | Verdict::TooLarge(built, _) => (Some(built), Duration::ZERO),
+            Verdict::Retry(_, pause) => (None, *pause),
+            Verdict::Unsuitable(_) | Verdict::Failed(_) => (None, Duration::ZERO),
+        };
+        let done = sqlx::query(
+            "UPDATE patches SET state = $3, reason = $4, due_at = $5, sha256 = $6, size = $7,
+                                build_ms = $8, cross_checked = $9
+             WHERE id = $1 AND fence = $2 AND state = 'building'",
+        )
+        .bind(job.patch.id)
+        .bind(job.fence)
+        .bind(verdict.state())
+        .bind(verdict.reason().map(str::to_owned))
+        .bind(after(pause))
+        .bind(built.map(|built| built.sha256.to_string()))
+        .bind(built.map(|built| integer(built.size)))
+        .bind(built.map(|built| integer(built.build_ms)))
+        .bind(i64::from(built.is_some_and(|built| built.cross_checked)))
+        .execute(&self.pool)
+        .await?;
+        Ok(done.rows_affected() == 1)
+    }
+
+    /// How many jobs of this priority are waiting or running.
+    pub async fn queue_depth(&self, priority: Priority) -> Result<i64> {
+        sqlx::query_scalar(
+            "SELECT COUNT(*) FROM patches WHERE state IN ('queued', 'building') AND priority = $1",
+        )
+        .bind(priority as i64)
+        .fetch_one(&self.pool)
+        .await
+    }
+}
+
+fn after(pause: Duration) -> i64 {
+    now().saturating_add(integer(pause.as_millis()))
+}

@@ -1,0 +1,197 @@
+//! Reading patches. [`jobs`](super::jobs) writes them.
+
+use patchway_client::wire::{AppName, Sha256};
+use patchway_delta::{Encoding, Format};
+use serde::de::IntoDeserializer;
+use serde::{Deserialize, Serialize};
+use sqlx::any::AnyRow;
+use sqlx::{FromRow, Row};
+use utoipa::ToSchema;
+
+use super::row::{Columns, integer};
+use super::{Built, Catalog, Result};
+
+/// What identifies a patch. Versions play no part, so equal files share their patches.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct PatchKey {
+    pub old: Sha256,
+    pub new: Sha256,
+    pub format: Format,
+    pub encoding: Encoding,
+}
+
+/// Where a patch stands. Only a `ready` one is offered: a `too-large` one saves too little, an
+/// `unsuitable` one's format cannot serve the pair, and a `failed` one has used up its attempts.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "kebab-case")]
+pub enum PatchState {
+    Queued,
+    Building,
+    Ready,
+    TooLarge,
+    Unsuitable,
+    Failed,
+}
+
+impl PatchState {
+    /// Whether a worker has yet to settle it.
+    pub fn is_pending(self) -> bool {
+        matches!(self, Self::Queued | Self::Building)
+    }
+}
+
+impl std::str::FromStr for PatchState {
+    type Err = serde::de::value::Error;
+
+    fn from_str(text: &str) -> std::result::Result<Self, Self::Err> {
+        Self::deserialize(text.into_deserializer())
+    }
+}
+
+/// A patch as the catalog knows it, in any state.
+#[derive(Clone, Debug)]
+pub struct PatchRecord {
+    pub id: i64,
+    pub key: PatchKey,
+    /// The size of the file it makes.
+    pub new_size: u64,
+    pub state: PatchState,
+    pub attempts: u64,
+    /// Present once it is ready, or known to be too large.
+    pub built: Option<Built>,
+    /// Why it is not offered, or why the last attempt failed.
+    pub reason: Option<String>,
+}
+
+impl PatchRecord {
+    /// The patch's blob, if it may be offered.
+    pub fn ready(&self) -> Option<&Built> {
+        self.built.as_ref().filter(|_| self.state == PatchState::Ready)
+    }
+}
+
+impl FromRow<'_, AnyRow> for PatchRecord {
+    fn from_row(row: &AnyRow) -> Result<Self> {
+        let built = |row: &AnyRow, sha256: &str| {
+            Ok(Built {
+                sha256: row.parsed(sha256)?,
+                size: row.unsigned("size")?,
+                build_ms: row.unsigned("build_ms")?,
+                cross_checked: row.unsigned("cross_checked")? != 0,
+            })
+        };
+        Ok(Self {
+            id: row.try_get("id")?,
+            key: PatchKey {
+                old: row.parsed("old_sha256")?,
+                new: row.parsed("new_sha256")?,
+                format: row.parsed("format")?,
+                encoding: row.parsed("encoding")?,
+            },
+            new_size: row.unsigned("new_size")?,
+            state: row.parsed("state")?,
+            attempts: row.unsigned("attempts")?,
+            built: row.optional("sha256", built)?,
+            reason: row.try_get("reason")?,
+        })
+    }
+}
+
+/// A blob that clients may download.
+#[derive(Debug)]
+pub struct ServedBlob {
+    pub app: AppName,
+    /// A patch format, or `full`.
+    pub format: String,
+    pub size: u64,
+    /// The size of the release that it is, or leads to.
+    pub full_size: u64,
+}
+
+impl FromRow<'_, AnyRow> for ServedBlob {
+    fn from_row(row: &AnyRow) -> Result<Self> {
+        Ok(Self {
+            app: row.parsed("app")?,
+            format: row.try_get("format")?,
+            size: row.unsigned("size")?,
+            full_size: row.unsigned("full_size")?,
+        })
+    }
+}
+
+/// The ready patches of one app in one format.
+#[derive(Debug, FromRow)]
+pub struct PatchTotals {
+    pub app: String,
+    pub format: String,
+    pub patches: i64,
+    pub bytes: i64,
+    /// The summed sizes of the files they make.
+    pub full_bytes: i64,
+}
+
+impl Catalog {
+    /// Every patch from `old` to `new`.
+    pub async fn patches_between(&self, old: Sha256, new: Sha256) -> Result<Vec<PatchRecord>> {
+        sqlx::query_as(
+            "SELECT * FROM patches WHERE new_sha256 = $1 AND old_sha256 = $2 ORDER BY id",
+        )
+        .bind(new.to_string())
+        .bind(old.to_string())
+        .fetch_all(&self.pool)
+        .await
+    }
+
+    /// One patch, if it was ever asked for.
+    pub async fn patch(&self, key: &PatchKey) -> Result<Option<PatchRecord>> {
+        let patches = self.patches_between(key.old, key.new).await?;
+        Ok(patches.into_iter().find(|patch| patch.key == *key))
+    }
+
+    /// The patches between an app's releases, latest first, starting below the id `before`.
+    pub async fn patches(
+        &self,
+        app: &AppName,
+        before: Option<i64>,
+        limit: u32,
+    ) -> Result<Vec<PatchRecord>> {
+        sqlx::query_as(
+            "SELECT * FROM patches WHERE id < $2
+               AND new_sha256 IN (SELECT sha256 FROM releases WHERE app = $1)
+               AND old_sha256 IN (SELECT sha256 FROM releases WHERE app = $1)
+             ORDER BY id DESC LIMIT $3",
+        )
+        .bind(app.as_str())
+        .bind(before.unwrap_or(i64::MAX))
+        .bind(integer(limit))
+        .fetch_all(&self.pool)
+        .await
+    }
+
+    /// The blob with this hash, if it is a release that is not withdrawn or a ready patch to one.
+    pub async fn served_blob(&self, sha256: Sha256) -> Result<Option<ServedBlob>> {
+        sqlx::query_as(
+            "SELECT app, 'full' AS format, size, size AS full_size FROM releases
+             WHERE sha256 = $1 AND withdrawn_at IS NULL
+             UNION ALL
+             SELECT r.app, p.format, p.size, r.size
+             FROM patches p JOIN releases r ON r.sha256 = p.new_sha256
+             WHERE p.sha256 = $1 AND p.state = 'ready' AND r.withdrawn_at IS NULL
+             LIMIT 1",
+        )
+        .bind(sha256.to_string())
+        .fetch_optional(&self.pool)
+        .await
+    }
+
+    /// Ready patches, summed by app and format.
+    pub async fn patch_totals(&self) -> Result<Vec<PatchTotals>> {
+        sqlx::query_as(
+            "SELECT app, format, COUNT(*) AS patches, CAST(SUM(size) AS BIGINT) AS bytes,
+                    CAST(SUM(new_size) AS BIGINT) AS full_bytes
+             FROM patches WHERE state = 'ready' GROUP BY app, format",
+        )
+        .fetch_all(&self.pool)
+        .await
+    }
+}

@@ -1,0 +1,78 @@
+//! The queue's rules, which are hard to stage through HTTP.
+
+use std::time::Duration;
+
+use patchway_client::wire::{Platform, Release, Sha256};
+use patchway_delta::{Encoding, Format};
+
+use super::*;
+
+const LONG: Duration = Duration::from_secs(3600);
+const BUILT: fn() -> Verdict = || {
+    Verdict::Ready(Built { sha256: Sha256::of(b"p"), size: 1, build_ms: 1, cross_checked: true })
+};
+
+async fn catalog() -> (Catalog, tempfile::TempDir) {
+    let dir = tempfile::Builder::new().prefix("odd name?#%41").tempdir().unwrap();
+    (Catalog::open(dir.path()).await.unwrap(), dir)
+}
+
+async fn enqueue(catalog: &Catalog, old: u8, priority: Priority) -> PatchKey {
+    let target = Release {
+        app: "app".parse().unwrap(),
+        version: "2".parse().unwrap(),
+        platform: Platform::default(),
+        sha256: Sha256::of(b"new"),
+        size: 5 << 30,
+    };
+    let key = PatchKey {
+        old: Sha256::of(&[old]),
+        new: target.sha256,
+        format: Format::Bsdiff,
+        encoding: Encoding::None,
+    };
+    let patch = catalog.enqueue(&key, &target, priority, 10).await.unwrap().unwrap();
+    assert_eq!(patch.new_size, target.size);
+    key
+}
+
+#[tokio::test]
+async fn the_admins_jobs_go_first_and_take_over_a_clients() {
+    let (catalog, _dir) = catalog().await;
+    let client = enqueue(&catalog, 0, Priority::Client).await;
+    let promoted = enqueue(&catalog, 1, Priority::Client).await;
+    let admin = enqueue(&catalog, 2, Priority::Admin).await;
+    enqueue(&catalog, 1, Priority::Admin).await;
+    enqueue(&catalog, 2, Priority::Client).await;
+    for expected in [promoted, admin, client] {
+        assert_eq!(catalog.claim(LONG).await.unwrap().unwrap().patch.key, expected);
+    }
+    assert!(catalog.claim(LONG).await.unwrap().is_none());
+}
+
+#[tokio::test]
+async fn a_worker_that_lost_its_lease_changes_nothing() {
+    let (catalog, _dir) = catalog().await;
+    let key = enqueue(&catalog, 0, Priority::Admin).await;
+    let stale = catalog.claim(Duration::ZERO).await.unwrap().unwrap();
+    let current = catalog.claim(LONG).await.unwrap().unwrap();
+
+    assert!(!catalog.renew(&stale, LONG).await.unwrap());
+    assert!(!catalog.settle(&stale, &BUILT()).await.unwrap());
+    catalog.hand_back(&stale).await.unwrap();
+    assert_eq!(catalog.patch(&key).await.unwrap().unwrap().state, PatchState::Building);
+
+    assert!(catalog.settle(&current, &BUILT()).await.unwrap());
+    assert!(catalog.patch(&key).await.unwrap().unwrap().ready().is_some());
+}
+
+#[tokio::test]
+async fn a_renewed_lease_and_a_back_off_both_keep_a_job_from_others() {
+    let (catalog, _dir) = catalog().await;
+    enqueue(&catalog, 0, Priority::Admin).await;
+    let job = catalog.claim(Duration::ZERO).await.unwrap().unwrap();
+    assert!(catalog.renew(&job, LONG).await.unwrap());
+    assert!(catalog.claim(LONG).await.unwrap().is_none());
+    assert!(catalog.settle(&job, &Verdict::Retry("crashed".into(), LONG)).await.unwrap());
+    assert!(catalog.claim(LONG).await.unwrap().is_none());
+}

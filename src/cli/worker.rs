@@ -1,0 +1,52 @@
+//! `patchway worker`: builds patches for the servers that share its data.
+
+use std::time::Duration;
+
+use anyhow::{Context, Result};
+use tokio::net::TcpListener;
+use tracing::info;
+
+use crate::api;
+use crate::node::Node;
+use crate::settings::{NodeSettings, WorkerSettings};
+use crate::worker::Worker;
+
+/// Long enough to finish a scrape.
+const SHUTDOWN_GRACE: Duration = Duration::from_secs(1);
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// How many patches to build at a time
+    #[arg(long, default_value_t = 1, value_name = "N")]
+    #[arg(value_parser = clap::value_parser!(u16).range(1..))]
+    workers: u16,
+    /// An address on which to serve /metrics and /healthz
+    #[arg(long, env = "PATCHWAY_METRICS_LISTEN", value_name = "ADDRESS")]
+    metrics_listen: Option<String>,
+    #[command(flatten)]
+    node: NodeSettings,
+    #[command(flatten)]
+    worker: WorkerSettings,
+}
+
+pub fn run(args: Args) -> Result<()> {
+    Node::run(&args.node, async |node| {
+        let worker = Worker::new(node.clone(), args.worker)?;
+        let monitoring = async {
+            let Some(wanted) = &args.metrics_listen else { return Ok(()) };
+            let listener = TcpListener::bind(wanted)
+                .await
+                .with_context(|| format!("cannot listen on {wanted}"))?;
+            let address = listener.local_addr()?;
+            info!(%address, "metrics are on http://{address}/metrics");
+            let router = api::worker_router(node.metrics.clone());
+            anyhow::Ok(api::serve(listener, router, &node.shutdown, SHUTDOWN_GRACE).await?)
+        };
+        let work = async {
+            info!(workers = args.workers, "waiting for jobs");
+            worker.run(args.workers).await;
+            Ok(())
+        };
+        tokio::try_join!(monitoring, work).map(drop)
+    })
+}

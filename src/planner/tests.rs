@@ -1,0 +1,68 @@
+use patchway_client::wire::Platform;
+use patchway_delta::Format::{Bsdf2, Bsdiff, FileByFile};
+
+use super::*;
+use crate::catalog::{Built, PatchKey};
+
+fn patch(format: Format, state: PatchState, size: u64) -> PatchRecord {
+    let (old, new) = (Sha256::of(b"old"), Sha256::of(b"new"));
+    PatchRecord {
+        id: 1,
+        key: PatchKey { old, new, format, encoding: format.default_encoding() },
+        new_size: 100,
+        state,
+        attempts: 1,
+        built: Some(Built { sha256: Sha256::of(b"p"), size, build_ms: 0, cross_checked: false }),
+        reason: None,
+    }
+}
+
+#[test]
+fn the_next_format_is_tried_only_when_the_better_one_came_to_nothing() {
+    let suitable = formats_for(Content::Zip, Content::Zip);
+    assert_eq!(need(suitable, &Accepted::All, &[]), Need::Build(FileByFile));
+    for (state, expected) in [
+        (PatchState::Queued, Need::Time),
+        (PatchState::Building, Need::Time),
+        (PatchState::Ready, Need::Nothing),
+        (PatchState::TooLarge, Need::Nothing),
+        (PatchState::Unsuitable, Need::Build(Bsdf2)),
+        (PatchState::Failed, Need::Build(Bsdf2)),
+    ] {
+        assert_eq!(need(suitable, &Accepted::All, &[patch(FileByFile, state, 1)]), expected);
+    }
+}
+
+#[test]
+fn only_a_listed_format_is_built() {
+    let need =
+        |list| need(formats_for(Content::Zip, Content::Zip), &Accepted::from_list(list), &[]);
+    assert_eq!(need("from-the-future, bsdiff"), Need::Build(Bsdiff));
+    assert_eq!(need("from-the-future"), Need::Nothing);
+    assert_eq!(need(""), Need::Build(FileByFile));
+}
+
+#[test]
+fn a_plan_lists_ready_patches_cheapest_first_and_then_the_full_file() {
+    let target = Release {
+        app: "app".parse().unwrap(),
+        version: "2".parse().unwrap(),
+        platform: Platform::default(),
+        sha256: Sha256::of(b"new"),
+        size: 100,
+    };
+    let patches = [
+        patch(Bsdiff, PatchState::Ready, 30),
+        patch(Bsdf2, PatchState::Ready, 20),
+        patch(FileByFile, PatchState::TooLarge, 99),
+    ];
+    let plan = plan(&target, Some(Sha256::of(b"old")), &Accepted::All, &patches, false);
+    let formats: Vec<_> = plan.options.iter().map(|option| option.format.as_str()).collect();
+    assert_eq!(formats, ["bsdf2", "bsdiff", "full"]);
+}
+
+#[test]
+fn a_patch_must_save_something_and_at_least_the_minimum() {
+    assert!(saves_enough(95, 100, 5) && saves_enough(1, u64::MAX, 99));
+    assert!(!saves_enough(96, 100, 5) && !saves_enough(100, 100, 0) && !saves_enough(9, 0, 0));
+}

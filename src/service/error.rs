@@ -1,0 +1,30 @@
+//! Why the service did not do what it was asked.
+
+use std::io;
+
+use bytesize::ByteSize;
+
+/// The result of a service call.
+pub type Result<T> = std::result::Result<T, Error>;
+
+/// A refusal, whose text is meant for the caller, or a fault, whose source is meant for the log.
+#[derive(Debug, thiserror::Error)]
+pub enum Error {
+    #[error("{0}")]
+    Invalid(String),
+    #[error("{0}")]
+    NotFound(String),
+    #[error("{0}")]
+    Conflict(String),
+    #[error("the upload is larger than the limit of {limit} ({} bytes)", limit.as_u64())]
+    TooLarge { limit: ByteSize },
+    /// This format has no patch for this pair.
+    #[error("{0}")]
+    NoPatch(String),
+    #[error("the build queue is full")]
+    QueueFull,
+    #[error("the catalog is unavailable")]
+    Catalog(#[from] sqlx::Error),
+    #[error("the blob store failed: {}", .0.kind())]
+    Store(#[from] io::Error),
+}

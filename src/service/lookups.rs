@@ -1,0 +1,49 @@
+//! Looking up what the catalog holds.
+
+use patchway_client::wire::{AppName, Platform, Sha256};
+
+use super::{Error, Result, Service};
+use crate::catalog::{AppSummary, PatchRecord, ReleaseRecord, ServedBlob};
+
+impl Service {
+    /// A blob that clients may download.
+    pub async fn blob(&self, sha256: Sha256) -> Result<ServedBlob> {
+        let blob = self.node.catalog.served_blob(sha256).await?;
+        blob.ok_or_else(|| Error::NotFound(format!("there is no blob {sha256}")))
+    }
+
+    /// Apps by name, starting past `after`.
+    pub async fn apps(&self, after: Option<&AppName>, limit: u32) -> Result<Vec<AppSummary>> {
+        Ok(self.node.catalog.apps(after, limit).await?)
+    }
+
+    /// An app's releases, latest first, starting below the id `before`.
+    pub async fn releases(
+        &self,
+        app: &AppName,
+        platform: Option<&Platform>,
+        before: Option<i64>,
+        limit: u32,
+    ) -> Result<Vec<ReleaseRecord>> {
+        self.require_app(app).await?;
+        Ok(self.node.catalog.releases(app, platform, before, limit).await?)
+    }
+
+    /// An app's patches in every state, latest first, starting below the id `before`.
+    pub async fn patches(
+        &self,
+        app: &AppName,
+        before: Option<i64>,
+        limit: u32,
+    ) -> Result<Vec<PatchRecord>> {
+        self.require_app(app).await?;
+        Ok(self.node.catalog.patches(app, before, limit).await?)
+    }
+
+    async fn require_app(&self, app: &AppName) -> Result<()> {
+        if self.node.catalog.releases(app, None, None, 1).await?.is_empty() {
+            return Err(Error::NotFound(format!("there is no app {app}")));
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,153 @@
+//! Getting patches built: for a plan, for a client that names one, and for the admin.
+
+use std::collections::BTreeSet;
+use std::time::Duration;
+
+use patchway_client::wire::{Sha256, Version};
+use patchway_delta::{Encoding, Format};
+use tokio::time::Instant;
+
+use super::{Error, Result, Service};
+use crate::catalog::{PatchKey, PatchRecord, PatchState, Priority, ReleaseRecord, Track};
+use crate::planner::{self, Accepted, Need};
+
+/// Trades queries for how soon a waiting client hears of its patch. Any process may build it.
+const WAIT_POLL: Duration = Duration::from_millis(200);
+
+/// Two releases with different bytes.
+pub struct Pair {
+    pub old: ReleaseRecord,
+    pub new: ReleaseRecord,
+}
+
+impl Pair {
+    fn formats(&self) -> &'static [Format] {
+        planner::formats_for(self.old.content, self.new.content)
+    }
+
+    /// One key for each distinct format, or for the best if there are none.
+    fn keys(&self, formats: &[Format]) -> Result<Vec<PatchKey>> {
+        if formats.is_empty() {
+            return Ok(vec![self.key(None, None)?]);
+        }
+        BTreeSet::from_iter(formats)
+            .into_iter()
+            .map(|&format| self.key(Some(format), None))
+            .collect()
+    }
+
+    /// Names one of the pair's patches. The default format is the one that suits the pair best.
+    pub fn key(&self, format: Option<Format>, encoding: Option<Encoding>) -> Result<PatchKey> {
+        let format = format.or(self.formats().first().copied()).unwrap_or(Format::DEFAULT);
+        let encoding = encoding.unwrap_or(format.default_encoding());
+        if !format.accepts(encoding) {
+            return Err(Error::NoPatch(format!("{format} does not take the encoding {encoding}")));
+        }
+        Ok(PatchKey {
+            old: self.old.release.sha256,
+            new: self.new.release.sha256,
+            format,
+            encoding,
+        })
+    }
+}
+
+impl Service {
+    /// Looks up two versions that a patch could join.
+    pub async fn pair(&self, track: &Track, from: &Version, to: &Version) -> Result<Pair> {
+        let (old, new) = (self.release(track, from).await?, self.target(track, to).await?);
+        if old.release.sha256 == new.release.sha256 {
+            return Err(Error::NoPatch(format!("{from} and {to} are the same file")));
+        }
+        Ok(Pair { old, new })
+    }
+
+    /// Queues patches for the admin, and gives another go to those that came to nothing. With no
+    /// `formats`, it builds the one that suits the pair best.
+    pub async fn build(&self, pair: &Pair, formats: &[Format]) -> Result<Vec<PatchRecord>> {
+        let mut patches = Vec::new();
+        for key in pair.keys(formats)? {
+            let queued = self.enqueue(pair, &key, Priority::Admin).await?;
+            let mut patch = queued.ok_or(Error::QueueFull)?;
+            if !patch.state.is_pending() && patch.ready().is_none() {
+                let requeued = self.node.catalog.requeue(&patch, self.settings.admin_queue).await?;
+                patch = requeued.ok_or(Error::QueueFull)?;
+                self.node.job_queued.notify_waiters();
+            }
+            patches.push(patch);
+        }
+        Ok(patches)
+    }
+
+    /// The blob of a patch that a client names, which is queued if need be. `None` means that it
+    /// is still being built after `wait`.
+    pub async fn patch(
+        &self,
+        pair: &Pair,
+        key: &PatchKey,
+        wait: Duration,
+    ) -> Result<Option<Sha256>> {
+        let deadline = Instant::now() + wait;
+        let mut found = self.node.catalog.patch(key).await?;
+        self.node.metrics.patch_lookup(found.as_ref().and_then(PatchRecord::ready).is_some());
+        if found.is_none() {
+            found = self.enqueue(pair, key, Priority::Client).await?;
+        }
+        loop {
+            let patch = found.ok_or(Error::QueueFull)?;
+            if let Some(built) = patch.ready() {
+                return Ok(Some(built.sha256));
+            }
+            if !patch.state.is_pending() {
+                // A failure's reason may quote the server's paths, so only the admin sees it.
+                let reason = patch.reason.filter(|_| patch.state != PatchState::Failed);
+                let reason = reason.as_deref().unwrap_or("it could not be built");
+                return Err(Error::NoPatch(format!(
+                    "no {} patch for this pair: {reason}",
+                    key.format
+                )));
+            }
+            if Instant::now() >= deadline || self.node.shutdown.is_cancelled() {
+                return Ok(None);
+            }
+            tokio::time::sleep(WAIT_POLL).await;
+            found = self.node.catalog.patch(key).await?;
+        }
+    }
+
+    /// Queues the best `accepted` patch that is still missing, if there is room. Returns the pair's
+    /// patches, and whether that best one is on its way.
+    pub(super) async fn advance(
+        &self,
+        pair: &Pair,
+        accepted: &Accepted,
+        priority: Priority,
+    ) -> Result<(Vec<PatchRecord>, bool)> {
+        let (old, new) = (pair.old.release.sha256, pair.new.release.sha256);
+        let patches = self.node.catalog.patches_between(old, new).await?;
+        let pending = match planner::need(pair.formats(), accepted, &patches) {
+            Need::Nothing => false,
+            Need::Time => true,
+            Need::Build(format) => {
+                self.enqueue(pair, &pair.key(Some(format), None)?, priority).await?.is_some()
+            }
+        };
+        Ok((patches, pending))
+    }
+
+    /// The patch's row, unless it has none and the queue is full.
+    async fn enqueue(
+        &self,
+        pair: &Pair,
+        key: &PatchKey,
+        priority: Priority,
+    ) -> Result<Option<PatchRecord>> {
+        let limit = match priority {
+            Priority::Admin => self.settings.admin_queue,
+            Priority::Client => self.settings.client_queue,
+        };
+        let patch = self.node.catalog.enqueue(key, &pair.new.release, priority, limit).await?;
+        self.node.job_queued.notify_waiters();
+        Ok(patch)
+    }
+}

@@ -1,0 +1,104 @@
+//! Publishing and withdrawing.
+
+use std::fmt::Display;
+use std::pin::pin;
+
+use bytes::Bytes;
+use futures_util::{Stream, StreamExt};
+use patchway_client::wire::{ChannelName, Release, Sha256, Version};
+use patchway_delta::Content;
+
+use super::probe::Probe;
+use super::{Error, Pair, Result, Service};
+use crate::catalog::{Priority, Publication, Published, ReleaseRecord, Track};
+use crate::planner::Accepted;
+use crate::store::BlobWriter;
+
+/// What a publisher says about the file that it sends.
+pub struct Upload {
+    pub track: Track,
+    pub version: Version,
+    pub channel: ChannelName,
+    /// Used only to refuse early. The bytes are counted as they come.
+    pub claimed_size: Option<u64>,
+    pub claimed_sha256: Option<Sha256>,
+}
+
+impl Service {
+    /// Stores `body` as a release, and queues patches to it. Returns the release, and whether it is
+    /// new. A refused upload leaves nothing.
+    pub async fn publish(
+        &self,
+        upload: &Upload,
+        body: impl Stream<Item = std::result::Result<Bytes, impl Display>>,
+    ) -> Result<(ReleaseRecord, bool)> {
+        let Upload { track, version, channel, .. } = upload;
+        let catalog = &self.node.catalog;
+        let (blob, content) = self.receive(upload, body).await?;
+        let (sha256, size) = (blob.sha256(), blob.size());
+        if let Some(taken) = catalog.release(track, version).await?
+            && taken.release.sha256 != sha256
+        {
+            return Err(conflict(&taken.release));
+        }
+
+        // The blob is durable before the row that names it.
+        blob.commit().await?;
+        let publication = Publication { track, version, channel, sha256, size, content };
+        let (record, created) = match catalog.publish(&publication).await? {
+            Published::Created(record) => (record, true),
+            Published::Repeated(record) => (record, false),
+            Published::Conflict(taken) => return Err(conflict(&taken.release)),
+        };
+        tracing::info!(app = %track.app, %version, %channel, %sha256, size, created, "published");
+
+        for old in catalog.likely_bases(&publication, &record, self.settings.bases).await? {
+            let pair = Pair { old, new: record.clone() };
+            self.advance(&pair, &Accepted::All, Priority::Admin).await?;
+        }
+        Ok((record, created))
+    }
+
+    /// Stops offering a release. Devices that have it can still be patched away from it.
+    pub async fn withdraw(&self, track: &Track, version: &Version) -> Result<()> {
+        self.node.catalog.withdraw(&self.release(track, version).await?).await?;
+        tracing::info!(app = %track.app, %version, "withdrawn");
+        Ok(())
+    }
+
+    async fn receive(
+        &self,
+        upload: &Upload,
+        body: impl Stream<Item = std::result::Result<Bytes, impl Display>>,
+    ) -> Result<(BlobWriter, Content)> {
+        self.check_size(upload.claimed_size.unwrap_or(0))?;
+        let mut blob = self.node.store.writer().await?;
+        let mut probe = Probe::default();
+        let mut body = pin!(body);
+        while let Some(bytes) = body.next().await.transpose().map_err(|error| {
+            Error::Invalid(format!("the upload broke off after {} bytes: {error}", blob.size()))
+        })? {
+            self.check_size(blob.size() + bytes.len() as u64)?;
+            probe.feed(&bytes);
+            blob.write(bytes).await?;
+        }
+        match upload.claimed_sha256 {
+            Some(claimed) if claimed != blob.sha256() => Err(Error::Invalid(format!(
+                "the upload's SHA-256 is {}, but its Content-Digest says {claimed}",
+                blob.sha256()
+            ))),
+            _ => Ok((blob, probe.content())),
+        }
+    }
+
+    fn check_size(&self, size: u64) -> Result<()> {
+        let limit = self.settings.max_upload;
+        if size > limit.as_u64() { Err(Error::TooLarge { limit }) } else { Ok(()) }
+    }
+}
+
+fn conflict(Release { app, version, sha256, .. }: &Release) -> Error {
+    Error::Conflict(format!(
+        "{app} {version} already exists with other bytes (SHA-256 {sha256}); use a new version"
+    ))
+}

@@ -1,0 +1,87 @@
+//! What an operator can tune. Each setting is a flag and an environment variable.
+
+use std::path::PathBuf;
+use std::time::Duration;
+
+use bytesize::ByteSize;
+use clap::{Args, ValueEnum, value_parser};
+use patchway_delta::Effort;
+
+use crate::token_file::DEFAULT_DATA_DIR;
+
+/// What every long-running process needs.
+#[derive(Args, Clone, Debug)]
+pub struct NodeSettings {
+    /// The folder for the catalog, the blobs and the admin token
+    #[arg(long, env = "PATCHWAY_DATA_DIR", default_value = DEFAULT_DATA_DIR, value_name = "DIR")]
+    pub data_dir: PathBuf,
+    /// How to write log lines; PATCHWAY_LOG filters them
+    #[arg(long, env = "PATCHWAY_LOG_FORMAT", default_value = "text", value_name = "FORMAT")]
+    pub log_format: LogFormat,
+}
+
+/// How log lines are written.
+#[derive(Clone, Copy, Debug, ValueEnum)]
+pub enum LogFormat {
+    Text,
+    Json,
+}
+
+/// The limits of the HTTP service.
+#[derive(Args, Clone, Debug)]
+#[command(next_help_heading = "Uploads and the queue")]
+pub struct ServiceSettings {
+    /// The largest release
+    #[arg(long, env = "PATCHWAY_MAX_UPLOAD", default_value = "8GiB", value_name = "SIZE")]
+    pub max_upload: ByteSize,
+    /// How many earlier releases an upload queues patches from
+    #[arg(long, env = "PATCHWAY_BASES", default_value_t = 3, value_name = "N")]
+    pub bases: u32,
+    /// The most unfinished jobs from uploads and admin requests
+    #[arg(long, env = "PATCHWAY_ADMIN_QUEUE", default_value_t = 1024, value_name = "N")]
+    pub admin_queue: u32,
+    /// The most unfinished jobs from anonymous requests
+    #[arg(long, env = "PATCHWAY_CLIENT_QUEUE", default_value_t = 64, value_name = "N")]
+    pub client_queue: u32,
+}
+
+/// How patches are built.
+#[derive(Args, Clone, Debug)]
+#[command(next_help_heading = "Building patches")]
+pub struct WorkerSettings {
+    /// The memory that one diff may allocate; its mapped inputs do not count
+    #[arg(long, env = "PATCHWAY_DIFF_MEMORY", default_value = "4GiB", value_name = "SIZE")]
+    pub diff_memory: ByteSize,
+    /// The time that one diff may take, verification included
+    #[arg(long, env = "PATCHWAY_DIFF_TIMEOUT", default_value = "30m", value_name = "TIME")]
+    #[arg(value_parser = duration)]
+    pub diff_timeout: Duration,
+    /// The threads of one diff; 0 is one for each core
+    #[arg(long, env = "PATCHWAY_DIFF_THREADS", default_value_t = 0, value_name = "N")]
+    pub diff_threads: usize,
+    /// How hard to try for a small patch: fast, default or best
+    #[arg(long, env = "PATCHWAY_EFFORT", default_value = "default")]
+    pub effort: Effort,
+    /// The most that one archive may expand to; clients stop at the default
+    #[arg(long, env = "PATCHWAY_MAX_EXPANDED", default_value = "1GiB", value_name = "SIZE")]
+    pub max_expanded: ByteSize,
+    /// The share of the full file that a patch must save to be offered
+    #[arg(long, env = "PATCHWAY_MIN_SAVING", default_value_t = 5, value_name = "PERCENT")]
+    #[arg(value_parser = value_parser!(u8).range(0..100))]
+    pub min_saving: u8,
+    /// How often a job is tried before it counts as failed
+    #[arg(long, env = "PATCHWAY_MAX_ATTEMPTS", default_value_t = 3, value_name = "N")]
+    #[arg(value_parser = value_parser!(u64).range(1..=10))]
+    pub max_attempts: u64,
+    /// How long a dead worker's job waits before another takes it
+    #[arg(long, env = "PATCHWAY_LEASE", default_value = "10s", value_name = "TIME")]
+    #[arg(value_parser = duration)]
+    pub lease: Duration,
+}
+
+/// Reads a time such as `90s` or `1h 30m`.
+pub fn duration(text: &str) -> anyhow::Result<Duration> {
+    let duration = humantime::parse_duration(text)?;
+    anyhow::ensure!(!duration.is_zero(), "it must be more than zero");
+    Ok(duration)
+}

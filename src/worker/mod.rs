@@ -1,0 +1,151 @@
+//! Builds patches: claim a job, diff and verify in a child process, store the blob, settle the row.
+
+mod child;
+pub mod task;
+
+use std::path::PathBuf;
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, Result};
+use patchway_client::wire::Sha256;
+use tracing::{Instrument, error, info, info_span, warn};
+
+use crate::catalog::{Job, PatchRecord, Verdict};
+use crate::node::Node;
+use crate::planner;
+use crate::settings::WorkerSettings;
+pub use child::SUBCOMMAND;
+use task::{Input, Outcome, Task};
+
+/// Trades idle queries for how soon a job from another process, or a retry, is noticed.
+const POLL: Duration = Duration::from_millis(500);
+/// The pause before a second attempt. Each later one is four times the last.
+const FIRST_BACK_OFF: Duration = Duration::from_secs(1);
+/// A lease survives this many renewals, less one, going astray.
+const RENEWALS_PER_LEASE: u32 = 4;
+
+/// Takes jobs from the catalog.
+pub struct Worker {
+    node: Node,
+    settings: WorkerSettings,
+    program: PathBuf,
+}
+
+impl Worker {
+    pub fn new(node: Node, settings: WorkerSettings) -> Result<Self> {
+        let program = std::env::current_exe().context("cannot find this program's own file")?;
+        Ok(Self { node, settings, program })
+    }
+
+    /// Runs up to `slots` jobs at a time until shutdown.
+    pub async fn run(&self, slots: u16) {
+        futures_util::future::join_all((0..slots).map(|_| self.run_slot())).await;
+    }
+
+    async fn run_slot(&self) {
+        while !self.node.shutdown.is_cancelled() {
+            let queued = self.node.job_queued.notified();
+            match self.work_once().await {
+                Ok(true) => continue,
+                Ok(false) => {}
+                Err(error) => error!(%error, "cannot reach the queue"),
+            }
+            self.node.shutdown.run_until_cancelled(tokio::time::timeout(POLL, queued)).await;
+        }
+    }
+
+    /// Whether there was a job.
+    async fn work_once(&self) -> sqlx::Result<bool> {
+        let Some(job) = self.node.catalog.claim(self.settings.lease).await? else {
+            return Ok(false);
+        };
+        let PatchRecord { key, attempts, .. } = &job.patch;
+        let span =
+            info_span!("job", old = %key.old, new = %key.new, format = %key.format, attempts);
+        self.work_on(&job).instrument(span).await.map(|()| true)
+    }
+
+    async fn work_on(&self, job: &Job) -> sqlx::Result<()> {
+        let Node { catalog, metrics, shutdown, .. } = &self.node;
+        let started = Instant::now();
+        let verdict = tokio::select! {
+            verdict = self.attempt(&job.patch) => Some(verdict),
+            () = self.hold_lease(job) => None,
+            () = shutdown.cancelled() => return catalog.hand_back(job).await,
+        };
+        match verdict {
+            Some(verdict) if catalog.settle(job, &verdict).await? => {
+                let (state, took) = (verdict.state(), started.elapsed());
+                metrics.generated(job.patch.key.format, state, took);
+                match &verdict {
+                    Verdict::Ready(built) => info!(size = built.size, ?took, "patch ready"),
+                    _ => warn!(state, reason = verdict.reason(), ?took, "no patch"),
+                }
+            }
+            _ => warn!("another worker has taken the job"),
+        }
+        Ok(())
+    }
+
+    /// Renews the lease, and returns only if it is lost.
+    async fn hold_lease(&self, job: &Job) {
+        loop {
+            tokio::time::sleep(self.settings.lease / RENEWALS_PER_LEASE).await;
+            match self.node.catalog.renew(job, self.settings.lease).await {
+                Ok(true) => {}
+                Ok(false) => return,
+                Err(error) => warn!(%error, "cannot renew the lease"),
+            }
+        }
+    }
+
+    async fn attempt(&self, patch: &PatchRecord) -> Verdict {
+        // Only a job whose worker died during its last attempt is claimed once more.
+        if patch.attempts > self.settings.max_attempts {
+            return Verdict::Failed("its worker died during the last attempt".into());
+        }
+        self.build(patch).await.unwrap_or_else(|error| {
+            let reason = format!("{error:#}");
+            if patch.attempts < self.settings.max_attempts {
+                Verdict::Retry(reason, FIRST_BACK_OFF * 4u32.pow(patch.attempts as u32 - 1))
+            } else {
+                Verdict::Failed(reason)
+            }
+        })
+    }
+
+    async fn build(&self, patch: &PatchRecord) -> Result<Verdict> {
+        let (store, settings) = (&self.node.store, &self.settings);
+        let output = store.scratch_file()?;
+        let task = Task {
+            old: self.input(patch.key.old).await?,
+            new: self.input(patch.key.new).await?,
+            output: output.to_path_buf(),
+            format: patch.key.format,
+            encoding: patch.key.encoding,
+            effort: settings.effort,
+            threads: settings.diff_threads,
+            max_expanded: settings.max_expanded.as_u64(),
+            max_memory: settings.diff_memory.as_u64(),
+        };
+        let built = match child::run(&self.program, &task, settings.diff_timeout).await? {
+            Outcome::Built(built) => built,
+            Outcome::Unsuitable(reason) => return Ok(Verdict::Unsuitable(reason)),
+            Outcome::Failed(reason) => anyhow::bail!(reason),
+        };
+        if !planner::saves_enough(built.size, patch.new_size, settings.min_saving) {
+            let reason = format!(
+                "the patch ({} bytes) saves less than {}% of the full file ({} bytes)",
+                built.size, settings.min_saving, patch.new_size
+            );
+            return Ok(Verdict::TooLarge(built, reason));
+        }
+        store.put_file(&output, built.sha256).await.context("cannot store the patch")?;
+        Ok(Verdict::Ready(built))
+    }
+
+    async fn input(&self, sha256: Sha256) -> Result<Input> {
+        let path = self.node.store.local_file(sha256).await;
+        Ok(Input { path: path.with_context(|| format!("cannot read blob {sha256}"))?, sha256 })
+    }
+}

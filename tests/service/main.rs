@@ -1,0 +1,10 @@
+//! The service as its users meet it: the real binary, over loopback.
+
+mod api;
+mod blobs;
+mod jobs;
+mod lifecycle;
+mod metrics;
+mod plans;
+mod support;
+mod uploads;
