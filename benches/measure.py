@@ -3,13 +3,14 @@
 import filecmp
 import os
 import subprocess
-import tempfile
-import time
+import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
 from tools import Tool
+
+TIMED = Path(__file__).with_name("timed.py")
 
 
 class ToolError(Exception):
@@ -28,8 +29,7 @@ class Pair:
 class Cost:
     wall_s: float
     cpu_s: float
-    # Peak resident set, mapped files included. The kernel starts a child's count from its
-    # parent's, so no figure is below this script's own size: keep large data out of it.
+    # Peak resident set, mapped files included.
     mib: float
 
 
@@ -44,20 +44,20 @@ class Result:
 
 def run_command(words: list[str]) -> Cost:
     """Run one command, which may end in "> FILE"."""
-    output = Path(os.devnull)
+    output = os.devnull
     if words[-2:-1] == [">"]:
-        words, output = words[:-2], Path(words[-1])
-    with output.open("wb") as stdout, tempfile.TemporaryFile() as stderr:
-        start = time.perf_counter()
-        child = subprocess.Popen(words, stdin=subprocess.DEVNULL, stdout=stdout, stderr=stderr)
-        _, status, usage = os.wait4(child.pid, 0)
-        wall_s = time.perf_counter() - start
-        child.returncode = os.waitstatus_to_exitcode(status)
-        if child.returncode != 0:
-            stderr.seek(0)
-            last_line = stderr.read().decode(errors="replace").strip().rpartition("\n")[2]
-            raise ToolError(f"{words[0]} ended with status {child.returncode}: {last_line}")
-    return Cost(wall_s, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024)
+        words, output = words[:-2], words[-1]
+    command = [sys.executable, "-I", "-S", str(TIMED), output, *words]
+    done = subprocess.run(
+        command, stdin=subprocess.DEVNULL, capture_output=True, text=True, errors="replace"
+    )
+    last_line = done.stderr.strip().rpartition("\n")[2]
+    if done.returncode != 0:
+        raise ToolError(f"{words[0]} did not start: {last_line}")
+    status, *figures = done.stdout.split()
+    if status != "0":
+        raise ToolError(f"{words[0]} ended with status {status}: {last_line}")
+    return Cost(*map(float, figures))
 
 
 def fastest(run: Callable[[], Cost], repeat: int) -> Cost:

@@ -74,9 +74,8 @@ def fetch_pairs(args: argparse.Namespace) -> list[Pair]:
     if not names:
         raise ValueError("no chosen pair is of a class that a chosen format is for")
     corpus: Path = args.corpus.resolve()
-    # In a child, because this process's peak memory is the floor of every measured one.
-    command = [sys.executable, fetch.__file__, str(corpus), "--pairs", str(args.pairs), *names]
-    subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
+    for name in names:
+        fetch.fetch(name, rows, corpus)
     return [Pair(n, rows[n]["class"], corpus / n / "old", corpus / n / "new") for n in names]
 
 

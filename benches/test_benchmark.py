@@ -26,6 +26,7 @@ class BenchmarkTest(unittest.TestCase):
 
     def test_an_applier_that_fails_errs_or_does_nothing_is_caught(self) -> None:
         for command, reason in [
+            ("{old}", "did not start"),
             ("false", "status 1"),
             ("cp {old} {out}", "differs"),
             ("true", "no out file"),
