@@ -1,6 +1,7 @@
 //! Hashing a stream on its way somewhere else.
 
-use std::io::{self, Write};
+use std::fs::File;
+use std::io::{self, BufReader, Seek, Write};
 
 use sha2::Digest;
 
@@ -47,4 +48,12 @@ impl<W: Write> Write for HashingWriter<W> {
     fn flush(&mut self) -> io::Result<()> {
         self.inner.flush()
     }
+}
+
+/// The hash and size of a whole file, read in constant memory.
+pub(crate) fn hash_file(mut file: &File) -> io::Result<(Sha256, u64)> {
+    let mut hasher = HashingWriter::new(io::sink());
+    file.rewind()?;
+    io::copy(&mut BufReader::with_capacity(256 << 10, file), &mut hasher)?;
+    Ok((hasher.sha256(), hasher.size()))
 }

@@ -3,7 +3,10 @@
 mod atomic;
 mod hashing;
 mod mapped;
+mod unnamed;
 
 pub use atomic::AtomicFile;
+pub(crate) use atomic::{replace, resolve};
 pub use hashing::HashingWriter;
+pub(crate) use hashing::hash_file;
 pub use mapped::MappedFile;

@@ -1,0 +1,73 @@
+//! Asking for a plan.
+
+use std::thread::sleep;
+use std::time::{Duration, Instant};
+
+use crate::http::{read_json, successful};
+use crate::wire::{AppName, ChannelName, Plan, PlanOption, Platform, Sha256, Version};
+use crate::{Client, Format, Result};
+
+/// Pauses between checks double from the first to the last: small patches are ready at once.
+const FIRST_PAUSE: Duration = Duration::from_millis(100);
+const LAST_PAUSE: Duration = Duration::from_secs(2);
+
+/// Which release a client wants, and how it can get there.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Query {
+    /// The platform of the release.
+    pub platform: Platform,
+    /// The channel to follow.
+    pub channel: ChannelName,
+    /// A version to go to, instead of the channel's head.
+    pub to: Option<Version>,
+    /// The patch formats to accept: by default all. With none, only the full file is taken.
+    pub formats: Vec<Format>,
+    /// How long to wait for a patch that is still being built: by default not at all.
+    pub wait: Duration,
+}
+
+impl Default for Query {
+    fn default() -> Self {
+        Self {
+            platform: Platform::default(),
+            channel: ChannelName::default(),
+            to: None,
+            formats: Format::ALL.to_vec(),
+            wait: Duration::ZERO,
+        }
+    }
+}
+
+impl Client {
+    /// Asks how to get from the file with hash `from`, if there is one, to the wanted release.
+    pub fn check(&self, app: &AppName, from: Option<Sha256>, query: &Query) -> Result<Plan> {
+        let start = Instant::now();
+        let mut pause = FIRST_PAUSE;
+        loop {
+            let plan = self.check_once(app, from, query)?;
+            let left = query.wait.saturating_sub(start.elapsed());
+            if !plan.pending || left.is_zero() {
+                return Ok(plan);
+            }
+            sleep(pause.min(left));
+            pause = LAST_PAUSE.min(pause * 2);
+        }
+    }
+
+    fn check_once(&self, app: &AppName, from: Option<Sha256>, query: &Query) -> Result<Plan> {
+        let names: Vec<_> = query.formats.iter().map(|format| format.name()).collect();
+        // To a server, no formats means every format.
+        let formats = if names.is_empty() { PlanOption::FULL.into() } else { names.join(",") };
+        let url = self.server.join(&format!("/v1/apps/{app}/update"));
+        let request = self
+            .agent
+            .get(&url)
+            .query("platform", query.platform.as_str())
+            .query("channel", query.channel.as_str())
+            .query("formats", formats)
+            .query_pairs(from.map(|hash| ("from_sha256", hash.to_string())))
+            .query_pairs(query.to.as_ref().map(|version| ("to", version.as_str())));
+        read_json(&url, successful(&url, request.call())?)
+    }
+}

@@ -1,0 +1,5 @@
+//! The client against a scripted server on loopback.
+
+mod mock;
+mod publish;
+mod update;

@@ -1,0 +1,52 @@
+use patchway_client::wire::Sha256;
+use patchway_client::{PublishOptions, Published, Result};
+use serde_json::json;
+
+use crate::mock::{Mock, answer, json};
+
+fn publish(mock: &Mock, bytes: &[u8]) -> Result<Published> {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    std::fs::write(&file, bytes).unwrap();
+    let (app, version) = ("app".parse().unwrap(), "1.0+b5".parse().unwrap());
+    mock.client.publish(&app, &version, file.path(), &PublishOptions::new("secret"))
+}
+
+fn stored(status: u16, bytes: &[u8]) -> Vec<u8> {
+    let (sha256, size) = (Sha256::of(bytes), bytes.len());
+    let release = json!({"app": "app", "version": "1.0+b5", "platform": "any", "sha256": sha256, "size": size});
+    json(status, &release)
+}
+
+#[test]
+fn an_upload_carries_its_token_and_digest() {
+    let mock = Mock::start([stored(201, b"abc"), stored(200, b"")]);
+    assert!(publish(&mock, b"abc").unwrap().created);
+    assert!(!publish(&mock, b"").unwrap().created);
+
+    let request = &mock.requests()[0];
+    assert_eq!(request.target(), "/v1/apps/app/releases/1.0%2Bb5?platform=any&channel=stable");
+    assert_eq!(request.header("authorization"), Some("Bearer secret"));
+    let digest = "sha-256=:ungWv48Bz+pBQUDeXa4iI7ADYaOWF3qctBD/YfIAFa0=:";
+    assert_eq!(request.header("content-digest"), Some(digest));
+    assert_eq!(request.body, b"abc");
+}
+
+#[test]
+fn an_early_refusal_of_a_large_upload_keeps_its_reason() {
+    let mock = Mock::start([json(413, &json!({"title": "Too large", "detail": "over\n1 MiB"}))]);
+    let error = publish(&mock, &vec![0; 8 << 20]).unwrap_err();
+    assert_eq!(error.to_string(), "the server answered 413 Too large: over 1 MiB");
+}
+
+#[test]
+fn a_receipt_for_other_bytes_is_an_error() {
+    let error = publish(&Mock::start([stored(201, b"xyz")]), b"abc").unwrap_err();
+    assert!(error.to_string().starts_with("the stored release has SHA-256"), "{error}");
+}
+
+#[test]
+fn an_upload_follows_no_redirect() {
+    let mock = Mock::start([answer(302, "location: /elsewhere\r\n", b"")]);
+    assert!(publish(&mock, b"abc").unwrap_err().to_string().contains("302"));
+    assert_eq!(mock.requests().len(), 1);
+}
