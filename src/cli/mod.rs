@@ -1,6 +1,12 @@
 //! The command line: one file per subcommand, each with its `Args` and a `run`.
 
+mod apply;
+mod diff;
+mod progress;
+mod publish;
 mod serve;
+mod shared;
+mod update;
 mod worker;
 
 use std::process::ExitCode;
@@ -21,6 +27,14 @@ enum Command {
     Serve(serve::Args),
     /// Build patches for the servers that share this data folder
     Worker(worker::Args),
+    /// Make a patch that turns OLD into NEW
+    Diff(diff::Args),
+    /// Apply a patch to OLD
+    Apply(apply::Args),
+    /// Upload a release to a server
+    Publish(publish::Args),
+    /// Bring a file up to date from a server
+    Update(update::Args),
     #[command(name = crate::worker::SUBCOMMAND, hide = true)]
     BuildPatch,
 }
@@ -30,6 +44,10 @@ impl Command {
         match self {
             Self::Serve(args) => serve::run(args),
             Self::Worker(args) => worker::run(args),
+            Self::Diff(args) => diff::run(args),
+            Self::Apply(args) => apply::run(args),
+            Self::Publish(args) => publish::run(args),
+            Self::Update(args) => update::run(args),
             Self::BuildPatch => crate::worker::task::main(),
         }
     }
@@ -41,7 +59,7 @@ pub fn main() -> ExitCode {
         Ok(Ok(())) => ExitCode::SUCCESS,
         Ok(Err(error)) => {
             eprintln!("patchway: {}", one_line(&error));
-            ExitCode::FAILURE
+            ExitCode::from(if error.is::<shared::UsageError>() { 2 } else { 1 })
         }
         Err(usage) => usage.exit(),
     }

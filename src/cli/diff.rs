@@ -1,0 +1,61 @@
+//! `patchway diff`.
+
+use std::path::PathBuf;
+
+use anyhow::{Context, Result, bail};
+use bytesize::ByteSize;
+use patchway_delta::{DiffOptions, Effort, Encoding, Format};
+
+use super::progress::with_bar;
+use super::shared::{UsageError, one_of, open_input, write_output};
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// The file that clients have
+    old: PathBuf,
+    /// The file that they should get
+    new: PathBuf,
+    /// Where to write the patch
+    #[arg(short, long, value_name = "PATCH")]
+    output: PathBuf,
+    /// The patch format
+    #[arg(long, default_value_t = Format::DEFAULT, value_parser = one_of(Format::ALL, Format::name))]
+    format: Format,
+    /// Outer compression, for a format that has none of its own [default: xz for those]
+    #[arg(long, value_parser = one_of(Encoding::ALL, Encoding::name))]
+    encoding: Option<Encoding>,
+    /// How much time to trade for a smaller patch
+    #[arg(long, default_value_t = Effort::Default, value_parser = one_of(Effort::ALL, Effort::name))]
+    effort: Effort,
+    /// How many threads to use; 0 is one for each core. The patch is the same for any number
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    threads: u16,
+    /// Refuse an archive that expands past this size, such as 500MB or 2GiB
+    #[arg(long, value_name = "SIZE")]
+    max_expanded: Option<ByteSize>,
+    /// The most that a client must recompress to apply the patch
+    #[arg(long, value_name = "SIZE")]
+    recompress_budget: Option<ByteSize>,
+}
+
+pub fn run(args: Args) -> Result<()> {
+    let format = args.format;
+    if let Some(encoding) = args.encoding.filter(|&encoding| !format.accepts(encoding)) {
+        bail!(UsageError(format!("the {format} format takes no {encoding} encoding")));
+    }
+    let (old, new) = (open_input(&args.old)?, open_input(&args.new)?);
+    write_output(&args.output, &[&args.old, &args.new], |patch| {
+        with_bar(|progress| {
+            let mut options = DiffOptions::new(format);
+            options.encoding = args.encoding;
+            options.effort = args.effort;
+            options.threads = args.threads.into();
+            options.max_expanded = args.max_expanded.map_or(options.max_expanded, |size| size.0);
+            options.recompress_budget =
+                args.recompress_budget.map_or(options.recompress_budget, |size| size.0);
+            options.progress = progress;
+            patchway_delta::diff(&old, &new, patch, &options)
+        })
+        .with_context(|| format!("cannot make {}", args.output.display()))
+    })
+}

@@ -1,0 +1,71 @@
+//! Flags and file handling that several subcommands have in common.
+
+use std::fmt::Display;
+use std::io::{self, Write};
+use std::path::Path;
+use std::str::FromStr;
+
+use anyhow::{Context, Result, bail};
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+use patchway_client::ServerUrl;
+use patchway_client::files::{AtomicFile, MappedFile};
+use patchway_client::wire::{ChannelName, Platform};
+
+/// Which server, and which line of releases on it.
+#[derive(clap::Args)]
+pub struct Remote {
+    /// The server's base URL
+    #[arg(long, value_name = "URL", env = "PATCHWAY_SERVER")]
+    #[arg(default_value = "http://127.0.0.1:8080")]
+    pub server: ServerUrl,
+    /// The platform of the release
+    #[arg(long, env = "PATCHWAY_PLATFORM", default_value_t)]
+    pub platform: Platform,
+    /// The channel of the release
+    #[arg(long, env = "PATCHWAY_CHANNEL", default_value_t)]
+    pub channel: ChannelName,
+}
+
+/// Arguments that parse one by one but make no sense together. The exit status is 2.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+pub struct UsageError(pub String);
+
+/// A parser for one of `all`, whose names show in the help and in errors.
+pub fn one_of<T>(
+    all: &[T],
+    name: fn(T) -> &'static str,
+) -> impl TypedValueParser<Value = T> + use<T>
+where
+    T: FromStr<Err: std::error::Error + Send + Sync> + Copy + Send + Sync + 'static,
+{
+    PossibleValuesParser::new(all.iter().copied().map(name)).try_map(|text| text.parse::<T>())
+}
+
+pub fn open_input(path: &Path) -> Result<MappedFile> {
+    MappedFile::open(path).with_context(|| format!("cannot read {}", path.display()))
+}
+
+/// Has `write` fill the file at `path`, which changes only if all goes well. It may not be one of
+/// the inputs in `keep`.
+pub fn write_output(
+    path: &Path,
+    keep: &[&Path],
+    write: impl FnOnce(&mut AtomicFile) -> Result<()>,
+) -> Result<()> {
+    if let Ok(output) = path.canonicalize()
+        && output.is_file()
+        && keep.iter().any(|input| input.canonicalize().is_ok_and(|input| input == output))
+    {
+        bail!(UsageError(format!("the output would replace the input {}", path.display())));
+    }
+    let cannot_write = || format!("cannot write {}", path.display());
+    let mut file = AtomicFile::create(path).with_context(cannot_write)?;
+    write(&mut file)?;
+    file.commit().with_context(cannot_write)
+}
+
+/// Prints the result of work that is done, and that a closed pipe must not turn into a failure.
+pub fn report(line: impl Display) {
+    let _ = writeln!(io::stdout(), "{line}");
+}

@@ -1,0 +1,6 @@
+//! The real program, driven as a user drives it.
+#![cfg(unix)]
+
+mod offline;
+mod online;
+mod sandbox;

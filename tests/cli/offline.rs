@@ -1,0 +1,91 @@
+//! `diff` and `apply`.
+
+use std::fs::{self, Permissions};
+use std::io::Write;
+use std::os::unix::fs::PermissionsExt;
+use std::process::Stdio;
+
+use patchway_client::wire::Sha256;
+
+use crate::sandbox::Sandbox;
+
+fn with_patch() -> Sandbox {
+    let sandbox = Sandbox::new();
+    sandbox.succeeds("diff old new -o patch --format bsdiff");
+    sandbox
+}
+
+#[test]
+fn a_patch_is_small_and_rebuilds_the_new_file() {
+    let sandbox = Sandbox::new();
+    for flags in ["", " --format bsdf2 --effort fast", " --format file-by-file --encoding zstd"] {
+        sandbox.succeeds(&format!("diff old new -o patch{flags}"));
+        sandbox.succeeds("apply old patch -o out");
+        assert!(sandbox.read("out") == sandbox.read("new"));
+        assert!(sandbox.read("patch").len() < 500);
+    }
+}
+
+#[test]
+fn empty_files_round_trip() {
+    let sandbox = Sandbox::new();
+    sandbox.write("empty", b"");
+    for (old, new) in [("empty", "new"), ("old", "empty")] {
+        sandbox.succeeds(&format!("diff {old} {new} -o patch"));
+        sandbox.succeeds(&format!("apply {old} patch -o out"));
+        assert!(sandbox.read("out") == sandbox.read(new));
+    }
+}
+
+#[test]
+fn the_old_file_can_be_replaced_and_keeps_its_mode() {
+    let sandbox = with_patch();
+    fs::set_permissions(sandbox.path("old"), Permissions::from_mode(0o750)).unwrap();
+    let hash = Sha256::of(&sandbox.read("new"));
+    sandbox.succeeds(&format!("apply old patch -o old --sha256 {hash}"));
+    assert!(sandbox.read("old") == sandbox.read("new"));
+    assert_eq!(sandbox.path("old").metadata().unwrap().permissions().mode() & 0o777, 0o750);
+}
+
+#[test]
+fn a_failed_apply_leaves_no_output_and_spares_the_old_file() {
+    let sandbox = with_patch();
+    let (old, patch) = (sandbox.read("old"), sandbox.read("patch"));
+    sandbox.write("cut", &patch[..patch.len() / 2]);
+    let other = Sha256::of(b"other");
+    for output in ["out", "old"] {
+        sandbox.fails(&format!("apply old cut -o {output}"), 1, "cannot apply cut: ");
+        sandbox.fails(&format!("apply old new -o {output}"), 1, "cannot apply new: ");
+        sandbox.fails(&format!("apply old patch -o {output} --sha256 {other}"), 1, "SHA-256");
+        sandbox.fails(&format!("apply old patch -o {output} --max-output 1KiB"), 1, "limit");
+        assert!(sandbox.read("old") == old);
+    }
+}
+
+#[test]
+fn pipes_work_in_and_out() {
+    let sandbox = with_patch();
+    let mut command = sandbox.command("apply old /dev/stdin -o /dev/stdout");
+    let mut child = command.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
+    child.stdin.take().unwrap().write_all(&sandbox.read("patch")).unwrap();
+    assert!(child.wait_with_output().unwrap().stdout == sandbox.read("new"));
+}
+
+#[test]
+fn a_file_error_names_the_file() {
+    let sandbox = Sandbox::new();
+    sandbox.fails("diff absent new -o patch", 1, "cannot read absent: No such file");
+    sandbox.fails("diff . new -o patch", 1, "cannot read .: Is a directory");
+    sandbox.fails("diff old new -o absent/patch", 1, "cannot write absent/patch: No such file");
+}
+
+#[test]
+fn wrong_usage_exits_with_2() {
+    let sandbox = Sandbox::new();
+    sandbox.fails("diff old new", 2, "--output");
+    sandbox.fails("diff old new -o patch --format rar", 2, "file-by-file");
+    sandbox.fails("diff old new -o patch --format bsdiff --encoding xz", 2, "takes no xz");
+    sandbox.fails("diff old new -o ./new", 2, "would replace the input");
+    sandbox.fails("publish app ../1 new", 2, "invalid version");
+    sandbox.fails("update app old --server localhost", 2, "http://");
+}

@@ -1,0 +1,66 @@
+//! `publish` and `update`, against `serve`.
+
+use std::io::{self, BufRead, BufReader};
+use std::process::{Child, Stdio};
+
+use crate::sandbox::Sandbox;
+
+struct Server {
+    process: Child,
+    /// The flag that points a command at this server.
+    flag: String,
+}
+
+impl Server {
+    /// Serves from a data folder that `publish` is never told of.
+    fn start(sandbox: &Sandbox) -> Self {
+        let mut command = sandbox.command("serve --listen 127.0.0.1:0 --data-dir unusual");
+        let process = command.stderr(Stdio::piped()).spawn().unwrap();
+        let mut server = Self { process, flag: String::new() };
+        let mut log = BufReader::new(server.process.stderr.take().unwrap());
+        let url = (&mut log).lines().map(Result::unwrap).find_map(|line| {
+            Some(line.split_once("listening on ")?.1.split([' ', '"']).next()?.to_owned())
+        });
+        server.flag = format!("--server {}", url.expect("the server logs its address"));
+        std::thread::spawn(move || io::copy(&mut log, &mut io::sink()));
+        server
+    }
+}
+
+impl Drop for Server {
+    fn drop(&mut self) {
+        let _ = self.process.kill();
+        let _ = self.process.wait();
+    }
+}
+
+#[test]
+fn a_published_release_reaches_a_client_as_a_patch() {
+    let sandbox = Sandbox::new();
+    let server = Server::start(&sandbox);
+    let run = |arguments| sandbox.succeeds(&format!("{arguments} {}", server.flag));
+    assert!(run("publish app 1.0+b1 old").starts_with("published app 1.0+b1"));
+    assert!(run("publish app 2.0 new").starts_with("published app 2.0"));
+    assert!(run("publish app 2.0 new").starts_with("already published"));
+
+    assert!(run("update app mine --to 1.0+b1").contains("with the full file"));
+    assert!(sandbox.read("mine") == sandbox.read("old"));
+    assert!(run("update app mine --wait 120").contains(" patch: "));
+    assert!(sandbox.read("mine") == sandbox.read("new"));
+    assert_eq!(run("update app mine"), "mine is up to date at 2.0\n");
+    assert!(run("update app old --formats full").contains("with the full file"));
+    assert_eq!(sandbox.names(), ["mine", "new", "old", "unusual"]);
+}
+
+#[test]
+fn a_refusal_is_one_line_with_the_reason() {
+    let sandbox = Sandbox::new();
+    let server = Server::start(&sandbox);
+    let flag = &server.flag;
+    sandbox.succeeds(&format!("publish app 1 old {flag}"));
+    sandbox.fails(&format!("publish app 1 new {flag}"), 1, "409");
+    sandbox.fails(&format!("publish app 2 new --admin-token wrong {flag}"), 1, "401");
+    sandbox.fails(&format!("update absent old {flag}"), 1, "404");
+    sandbox.fails(&format!("update app unusual {flag}"), 1, "not a regular file");
+    sandbox.fails(&format!("update app folder/ {flag}"), 1, "is a directory");
+}
