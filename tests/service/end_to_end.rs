@@ -1,0 +1,32 @@
+//! The main job, with nothing but the `patchway` program.
+
+use std::fs;
+
+use crate::support::fixtures::apk;
+use crate::support::{TestApp, formats};
+
+#[test]
+fn an_apk_is_updated_byte_for_byte_through_a_file_by_file_patch() {
+    let app = TestApp::start("");
+    // Away from the server's folder, and with no token given.
+    let dir = tempfile::tempdir().unwrap();
+    let run = |arguments: &str| {
+        let mut command = app.command(&format!("{arguments} --server http://{}", app.address));
+        let output = command.current_dir(&dir).output().unwrap();
+        assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+    };
+    let (old, new) = (apk(1), apk(2));
+    fs::write(dir.path().join("old.apk"), &old).unwrap();
+    fs::write(dir.path().join("new.apk"), &new).unwrap();
+    run("publish demo 1.0 old.apk");
+    run("publish demo 2.0 new.apk");
+
+    let plan = app.final_plan("from=1.0");
+    assert_eq!(formats(&plan), ["file-by-file", "full"]);
+    assert!(plan.options[0].size < 1000, "the patch has {} bytes", plan.options[0].size);
+
+    // With the full file gone, only the patch can do it.
+    fs::remove_file(app.blob_path(plan.target.sha256)).unwrap();
+    run("update demo old.apk");
+    assert!(fs::read(dir.path().join("old.apk")).unwrap() == new);
+}
