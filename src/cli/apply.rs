@@ -6,10 +6,10 @@ use anyhow::{Context, Result, bail};
 use bytesize::ByteSize;
 use patchway_client::files::HashingWriter;
 use patchway_client::wire::Sha256;
-use patchway_delta::ApplyOptions;
+use patchway_delta::{ApplyOptions, Format};
 
 use super::progress::with_bar;
-use super::shared::{open_input, write_output};
+use super::shared::{UsageError, is_same_file, open_input, write_output};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -17,7 +17,7 @@ pub struct Args {
     old: PathBuf,
     /// The patch; its format and outer compression are recognised
     patch: PathBuf,
-    /// Where to write the result; it may be OLD
+    /// Where to write the result; it may be OLD if the patch has a checksum or --sha256 is given
     #[arg(short, long, value_name = "NEW")]
     output: PathBuf,
     /// Fail unless the result has this hash. Some formats carry no checksum, and only this catches
@@ -34,6 +34,11 @@ pub struct Args {
 
 pub fn run(args: Args) -> Result<()> {
     let (old, patch) = (open_input(&args.old)?, open_input(&args.patch)?);
+    // Applied to a wrong old file, a patch with no checksum succeeds. That must not cost the file.
+    let unchecked = || Format::of_patch(&patch).is_ok_and(|format| !format.has_checksum());
+    if args.sha256.is_none() && is_same_file(&args.output, &args.old) && unchecked() {
+        bail!(UsageError("this patch has no checksum, so replacing OLD needs --sha256".into()));
+    }
     write_output(&args.output, &[&args.patch], |new| {
         let Some(expected) = args.sha256 else { return args.apply(&old, &patch, new) };
         let mut new = HashingWriter::new(new);

@@ -46,6 +46,10 @@ pub fn open_input(path: &Path) -> Result<MappedFile> {
     MappedFile::open(path).with_context(|| format!("cannot read {}", path.display()))
 }
 
+pub fn is_same_file(a: &Path, b: &Path) -> bool {
+    a.canonicalize().is_ok_and(|a| a.is_file() && b.canonicalize().is_ok_and(|b| a == b))
+}
+
 /// Has `write` fill the file at `path`, which changes only if all goes well. It may not be one of
 /// the inputs in `keep`.
 pub fn write_output(
@@ -53,10 +57,7 @@ pub fn write_output(
     keep: &[&Path],
     write: impl FnOnce(&mut AtomicFile) -> Result<()>,
 ) -> Result<()> {
-    if let Ok(output) = path.canonicalize()
-        && output.is_file()
-        && keep.iter().any(|input| input.canonicalize().is_ok_and(|input| input == output))
-    {
+    if keep.iter().any(|input| is_same_file(path, input)) {
         bail!(UsageError(format!("the output would replace the input {}", path.display())));
     }
     let cannot_write = || format!("cannot write {}", path.display());

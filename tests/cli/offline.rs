@@ -42,6 +42,7 @@ fn the_old_file_can_be_replaced_and_keeps_its_mode() {
     let sandbox = with_patch();
     fs::set_permissions(sandbox.path("old"), Permissions::from_mode(0o750)).unwrap();
     let hash = Sha256::of(&sandbox.read("new"));
+    sandbox.fails("apply old patch -o old", 2, "needs --sha256");
     sandbox.succeeds(&format!("apply old patch -o old --sha256 {hash}"));
     assert!(sandbox.read("old") == sandbox.read("new"));
     assert_eq!(sandbox.path("old").metadata().unwrap().permissions().mode() & 0o777, 0o750);
@@ -53,11 +54,12 @@ fn a_failed_apply_leaves_no_output_and_spares_the_old_file() {
     let (old, patch) = (sandbox.read("old"), sandbox.read("patch"));
     sandbox.write("cut", &patch[..patch.len() / 2]);
     let other = Sha256::of(b"other");
-    for output in ["out", "old"] {
-        sandbox.fails(&format!("apply old cut -o {output}"), 1, "cannot apply cut: ");
+    let hash = Sha256::of(&sandbox.read("new"));
+    for (output, checked) in ["out", "old"].map(|it| (it, format!("{it} --sha256 {hash}"))) {
+        sandbox.fails(&format!("apply old cut -o {checked}"), 1, "cannot apply cut: ");
         sandbox.fails(&format!("apply old new -o {output}"), 1, "cannot apply new: ");
         sandbox.fails(&format!("apply old patch -o {output} --sha256 {other}"), 1, "SHA-256");
-        sandbox.fails(&format!("apply old patch -o {output} --max-output 1KiB"), 1, "limit");
+        sandbox.fails(&format!("apply old patch -o {checked} --max-output 1KiB"), 1, "limit");
         assert!(sandbox.read("old") == old);
     }
 }

@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use serde::de::DeserializeOwned;
+use ureq::tls::TlsConfig;
 use ureq::{Agent, Body, http};
 
 use crate::wire::Problem;
@@ -26,7 +27,10 @@ pub struct Client {
 impl Client {
     /// A client of `server`. It honours the usual proxy variables unless `server` is on loopback.
     pub fn new(server: ServerUrl) -> Self {
+        let crypto = rustls::crypto::ring::default_provider();
+        let tls = TlsConfig::builder().unversioned_rustls_crypto_provider(crypto.into());
         let mut config = Agent::config_builder()
+            .tls_config(tls.build())
             .user_agent(concat!("patchway/", env!("CARGO_PKG_VERSION")))
             .http_status_as_error(false)
             .timeout_connect(Some(CONNECT_TIMEOUT))

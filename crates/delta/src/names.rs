@@ -112,6 +112,11 @@ impl Format {
         encoding == Encoding::None || self.default_encoding() != Encoding::None
     }
 
+    /// Whether applying a patch to a wrong old file is sure to be noticed, barring a collision.
+    pub const fn has_checksum(self) -> bool {
+        !self.is_bsdiff_family()
+    }
+
     /// Whether the patch holds a bsdiff delta, which a [`BsdiffApplier`](crate::BsdiffApplier) can
     /// apply.
     pub const fn is_bsdiff_family(self) -> bool {

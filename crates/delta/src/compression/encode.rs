@@ -2,11 +2,10 @@
 
 use std::io::{self, Write};
 
-use liblzma::stream::{Check, Filters, LzmaOptions, MatchFinder, Stream};
+use liblzma::stream::{Check, Filters, LzmaOptions, Stream};
 
 use super::{BUFFER_LEN, Codec};
 use crate::Effort;
-use crate::matching::knob;
 
 /// A decoder holds a whole dictionary, so this bounds a client's memory.
 const MAX_XZ_DICTIONARY: usize = 32 << 20;
@@ -34,7 +33,7 @@ impl Codec {
                 encoder.finish()
             }
             Self::Brotli => {
-                let quality = by_effort(5, knob("BQ", 9), 11);
+                let quality = by_effort(5, 9, 11);
                 let mut encoder = brotli::CompressorWriter::new(
                     Vec::new(),
                     BUFFER_LEN,
@@ -71,10 +70,8 @@ fn xz_encoder(len: usize, effort: Effort) -> io::Result<Stream> {
     let mut options = LzmaOptions::new_preset(if effort == Effort::Fast { 2 } else { 9 })?;
     options.dict_size(len.clamp(4096, MAX_XZ_DICTIONARY) as u32);
     // Nothing in a patch is aligned, so position bits would only dilute the statistics.
-    options.position_bits(knob("PB", 0)).literal_context_bits(knob("LC", 3));
-    options.nice_len(knob("NICE", 273));
-    if knob("HC", 0) > 0 {
-        options.match_finder(MatchFinder::HashChain4).depth(knob("HC", 0));
-    }
+    options.position_bits(0);
+    // The longest matches that LZMA has: a delta is mostly long runs of zeros.
+    options.nice_len(273);
     Ok(Stream::new_stream_encoder(Filters::new().lzma2(&options), Check::Crc32)?)
 }

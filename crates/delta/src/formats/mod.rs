@@ -58,6 +58,16 @@ fn apply_plain(
     }
 }
 
+impl Format {
+    /// The format of `patch`, inside any outer compression.
+    pub fn of_patch(patch: &[u8]) -> Result<Self> {
+        match Codec::of_envelope(patch) {
+            Some(codec) => recognise(Reader::new(codec.decoder(patch)?, "the patch").peek()?),
+            None => recognise(patch),
+        }
+    }
+}
+
 fn recognise(patch: &[u8]) -> Result<Format> {
     const MAGICS: &[(&[u8], Format)] = &[
         (bsdiff::BSDIFF40_MAGIC, Format::Bsdiff),

@@ -1,7 +1,5 @@
 //! What the parts of a patch cost once it is compressed, in eighths of a bit.
 
-use super::knob;
-
 /// A format's prices, in eighths of a bit. An equal byte within a match is free.
 #[derive(Debug, Clone, Copy)]
 pub struct Costs {
@@ -25,18 +23,16 @@ pub struct Costs {
 
 impl Costs {
     /// For bsdiff's control, diff and extra streams.
-    pub fn bsdiff() -> Self {
-        Self {
-            start: knob("START", 200),
-            distance_bit: knob("DBIT", 10),
-            gap: knob("GAP", 32),
-            literal: knob("LIT", 56),
-            predicted_literal: knob("PLIT", 24),
-            interruption: knob("INT", 40),
-            difference: knob("DIFF", 72),
-            repeated_difference: knob("RDIFF", 16),
-        }
-    }
+    pub const BSDIFF: Self = Self {
+        start: 240,
+        distance_bit: 10,
+        gap: 32,
+        literal: 48,
+        predicted_literal: 20,
+        interruption: 32,
+        difference: 72,
+        repeated_difference: 10,
+    };
 
     /// Starting a match whose shift is `distance` away from the previous one's.
     #[inline]

@@ -25,10 +25,6 @@ use self::suffixes::SuffixIndex;
 use crate::options::Stage;
 use crate::{Effort, Progress, Result};
 
-pub fn knob(name: &str, default: u32) -> u32 {
-    std::env::var(name).map_or(default, |v| v.parse().unwrap())
-}
-
 /// The unit of parallel work. A border can cost a few bytes; a longer piece balances worse.
 const PIECE_LEN: usize = 512 << 10;
 
@@ -69,7 +65,7 @@ impl<'a> Matcher<'a> {
     pub fn new(costs: Costs, effort: Effort, progress: Option<Progress<'a>>) -> Self {
         let settled_len = match effort {
             Effort::Fast => 64,
-            Effort::Default => knob("SETTLE", 1024) as usize,
+            Effort::Default => 256,
             Effort::Best => 1 << 20,
         };
         Self { costs, settled_len, progress }

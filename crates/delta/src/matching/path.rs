@@ -11,7 +11,6 @@ use std::ops::Range;
 use super::Match;
 use super::compare::common_prefix;
 use super::costs::{Costs, Differences, Literals};
-use super::knob;
 use super::suffixes::SuffixIndex;
 
 /// More lanes keep more alternatives alive, and slow every step.
@@ -39,7 +38,6 @@ pub fn cheapest(
     let shift = seeds.first().map_or(0, Match::shift);
     let mut walk = Walk::new(old, &new[..piece.end], piece.start, shift, costs);
     let (mut next_lookup, mut fruitless) = (0, 0);
-    let interval = knob("LOOK", LOOKUP_INTERVAL);
     while walk.at < piece.end {
         while seeds.first().is_some_and(|seed| seed.new_range().end <= walk.at) {
             seeds = &seeds[1..];
@@ -51,7 +49,7 @@ pub fn cheapest(
             seeds.iter().take(1).for_each(|seed| walk.consider(seed.shift()));
             suffixes.search(&new[at..], |old_at| walk.consider(old_at as isize - at as isize));
             fruitless = if walk.lanes.is_empty() { fruitless + 1 } else { 0 };
-            next_lookup = best.cost + interval * (1 + fruitless / 16).min(MAX_BACKOFF);
+            next_lookup = best.cost + LOOKUP_INTERVAL * (1 + fruitless / 16).min(MAX_BACKOFF);
         }
         walk.advance();
     }

@@ -12,7 +12,7 @@ use crate::{DiffOptions, Format, Result};
 
 /// Generates a `BSDIFF40` patch for [`Format::Bsdiff`], and a `BSDF2` patch for any other format.
 pub fn generate(old: &[u8], new: &[u8], options: &DiffOptions) -> Result<Vec<u8>> {
-    let matcher = Matcher::new(Costs::bsdiff(), options.effort, options.progress);
+    let matcher = Matcher::new(Costs::BSDIFF, options.effort, options.progress);
     Delta::new(old, new, &matcher)?.compress(options)
 }
 

@@ -12,13 +12,14 @@ use rayon::prelude::*;
 use crate::container::{self, Member, Method};
 use crate::deflate::zlib::{self, Settings};
 use crate::error::check_limit;
-use crate::matching::knob;
 use crate::matching::resemblance::{Sketch, Wanted};
 use crate::options::Stage;
 use crate::{DiffOptions, Effort, Result};
 
 /// The shared bytes that make it worth naming one more old stream in the header.
 const MIN_SHARED: usize = 128;
+/// How many unchanged bytes a client may be asked to recompress for each shared byte gained.
+const RECOMPRESSED_PER_SHARED: usize = 32;
 
 /// A deflate stream to be replaced by its content.
 pub struct Opened {
@@ -117,9 +118,8 @@ fn choose_sources(
 
     for (_, member, sketch) in sketched {
         let copies = copies.get(&member.data.start).map_or(&[][..], Vec::as_slice);
-        // Each copy costs header bytes, and makes the client recompress what did not change.
-        let toll = copies.len()
-            * (knob("TOLL", 256) as usize + member.plain_len as usize / knob("TOLLD", 32) as usize);
+        let toll =
+            copies.len() * (2 * MIN_SHARED + member.plain_len as usize / RECOMPRESSED_PER_SHARED);
         if wanted.found_in(&sketch) >= MIN_SHARED + toll
             && let Some(reopened) = opener.open_all(copies)
             && let Some(opened) = open(member, old)

@@ -1,0 +1,28 @@
+//! The shapes that have broken other delta tools.
+
+use std::fs;
+use std::process::Command;
+
+use patchway_delta::Format;
+
+use crate::harness::round_trip;
+use crate::outside::run;
+
+#[test]
+#[ignore = "needs python3"]
+fn every_awkward_pair_round_trips_in_every_format() {
+    let folder = tempfile::tempdir().unwrap();
+    let script = concat!(env!("CARGO_MANIFEST_DIR"), "/../../benches/corpus/make_awkward.py");
+    run(Command::new("python3").arg(script).arg(folder.path()));
+
+    let cases = fs::read_to_string(folder.path().join("cases.tsv")).unwrap();
+    let names: Vec<_> = cases.lines().skip(1).filter_map(|row| row.split('\t').next()).collect();
+    assert_eq!(names.len(), 20);
+    for name in names {
+        let [old, new] =
+            ["old", "new"].map(|it| fs::read(folder.path().join(name).join(it)).unwrap());
+        for &format in Format::ALL {
+            println!("{name} as {format}: {} bytes", round_trip(format, &old, &new).len());
+        }
+    }
+}

@@ -1,0 +1,10 @@
+//! The crate through its public interface.
+
+mod awkward;
+mod bsdiff;
+mod content;
+mod file_by_file;
+mod fixtures;
+mod harness;
+mod outside;
+mod properties;
