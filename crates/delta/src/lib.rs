@@ -34,6 +34,8 @@ mod container;
 mod content;
 mod deflate;
 mod error;
+#[allow(dead_code)]
+mod executable;
 mod formats;
 #[cfg(feature = "generate")]
 mod matching;

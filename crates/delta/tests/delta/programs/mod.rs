@@ -1,0 +1,5 @@
+//! Small executables, each in two releases.
+
+// ELF and PE
+
+// DEX
