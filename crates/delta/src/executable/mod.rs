@@ -3,6 +3,8 @@
 //! A Zucchini applier runs the disassembler itself, so each one here finds exactly the references
 //! that Chromium's finds, in the same types and pools, heuristics included.
 
+pub mod dex;
+
 /// An executable format together with its architecture.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Kind {
@@ -61,9 +63,7 @@ pub trait Disassembler: Send + Sync {
 pub fn parse(image: &[u8]) -> Option<Box<dyn Disassembler>> {
     match image {
         // ELF and PE
-
-        // DEX
-
+        [b'd', b'e', b'x', b'\n', ..] => dex::parse(image),
         _ => None,
     }
 }

@@ -1,0 +1,256 @@
+//! Where things lie in a DEX file: the header, the map, and the sections that must be walked.
+//!
+//! What is checked here decides whether a Zucchini applier takes a file for DEX, so it may be
+//! neither stricter nor more lenient. The map alone is believed; the header's copy of it is ignored.
+
+use std::ops::Range;
+
+use crate::bytes::Fields;
+
+const VERSIONS: [&[u8]; 4] = [b"dex\n035\0", b"dex\n037\0", b"dex\n038\0", b"dex\n039\0"];
+const HEADER_SIZE: usize = 0x70;
+const FILE_SIZE_AT: usize = 0x20;
+const MAP_OFFSET_AT: usize = 0x34;
+const MAP_ENTRY_SIZE: usize = 12;
+/// The format defines this many sorts of section.
+const MAX_SECTIONS: usize = 21;
+const CODE_SECTION: u16 = 0x2001;
+const CODE_HEADER_SIZE: usize = 16;
+const TRY_SIZE: usize = 8;
+const DIRECTORY_SECTION: u16 = 0x2006;
+
+/// A structure of fixed size.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Record {
+    StringId,
+    TypeId,
+    ProtoId,
+    FieldId,
+    MethodId,
+    ClassDef,
+    CallSiteId,
+    MethodHandle,
+    TypeListEntry,
+    AnnotationSetRef,
+    AnnotationSetEntry,
+    /// The head of an annotations directory, which runs of the next three follow.
+    Directory,
+    FieldAnnotation,
+    MethodAnnotation,
+    ParameterAnnotation,
+}
+
+/// The sections that are one array each, by their code in the map.
+const TABLES: [(u16, Record); 8] = [
+    (1, Record::StringId),
+    (2, Record::TypeId),
+    (3, Record::ProtoId),
+    (4, Record::FieldId),
+    (5, Record::MethodId),
+    (6, Record::ClassDef),
+    (7, Record::CallSiteId),
+    (8, Record::MethodHandle),
+];
+
+/// The sections of lists, each a count and that many records.
+const LISTS: [(u16, Record); 3] = [
+    (0x1001, Record::TypeListEntry),
+    (0x1002, Record::AnnotationSetRef),
+    (0x1003, Record::AnnotationSetEntry),
+];
+
+impl Record {
+    const COUNT: usize = Self::ParameterAnnotation as usize + 1;
+
+    pub const fn size(self) -> u32 {
+        match self {
+            Self::TypeListEntry => 2,
+            Self::StringId | Self::TypeId | Self::CallSiteId => 4,
+            Self::AnnotationSetRef | Self::AnnotationSetEntry => 4,
+            Self::FieldId | Self::MethodId | Self::MethodHandle => 8,
+            Self::FieldAnnotation | Self::MethodAnnotation | Self::ParameterAnnotation => 8,
+            Self::ProtoId => 12,
+            Self::Directory => 16,
+            Self::ClassDef => 32,
+        }
+    }
+
+    /// Whether records of this sort form one array, into which indices point.
+    pub const fn is_table(self) -> bool {
+        self as usize <= Self::MethodHandle as usize
+    }
+}
+
+/// Items that follow one another.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Run {
+    pub offset: u32,
+    pub count: u32,
+}
+
+/// The places of a file's records and bytecode, all of which lie within `size`.
+pub struct Layout {
+    pub size: usize,
+    /// The instructions of each code item, ascending.
+    pub code: Vec<Range<u32>>,
+    runs: [Vec<Run>; Record::COUNT],
+}
+
+impl Layout {
+    /// `None` unless `image` starts with a DEX file that has code and whose sections can be walked.
+    pub fn parse(image: &[u8]) -> Option<Self> {
+        let image = image.get(..image.u32_at(FILE_SIZE_AT)? as usize)?;
+        if image.len() < HEADER_SIZE || !VERSIONS.contains(&&image[..8]) {
+            return None;
+        }
+        let map = Map::parse(image)?;
+        let mut layout = Self { size: image.len(), code: Vec::new(), runs: Default::default() };
+        for (section, record) in TABLES {
+            layout.runs[record as usize].push(map.section(section));
+        }
+        for (section, record) in LISTS {
+            walk(image, map.section(section), |cursor| {
+                let count = cursor.take(1, 4)?.u32_at(0)?;
+                layout.take_run(cursor, record, count).map(drop)
+            })?;
+        }
+        walk(image, map.section(DIRECTORY_SECTION), |cursor| {
+            let head = layout.take_run(cursor, Record::Directory, 1)?;
+            layout.take_run(cursor, Record::FieldAnnotation, head.u32_at(4)?)?;
+            layout.take_run(cursor, Record::MethodAnnotation, head.u32_at(8)?)?;
+            layout.take_run(cursor, Record::ParameterAnnotation, head.u32_at(12)?).map(drop)
+        })?;
+        walk(image, map.section(CODE_SECTION), |cursor| {
+            layout.code.push(cursor.code_item()?);
+            Some(())
+        })?;
+        (!layout.code.is_empty()).then_some(layout)
+    }
+
+    /// The array of a record that [`Record::is_table`]. An absent one is empty.
+    pub fn table(&self, record: Record) -> Run {
+        self.runs[record as usize].first().copied().unwrap_or_default()
+    }
+
+    /// The offset of every record of one sort, ascending. A table at offset 0 counts as absent.
+    pub fn offsets(&self, record: Record) -> impl Iterator<Item = u32> {
+        let runs = self.runs[record as usize].iter();
+        runs.filter(move |run| run.offset != 0 || !record.is_table()).flat_map(move |run| {
+            (0..run.count).map(move |index| run.offset + index * record.size())
+        })
+    }
+
+    fn take_run<'a>(
+        &mut self,
+        cursor: &mut Cursor<'a>,
+        record: Record,
+        count: u32,
+    ) -> Option<&'a [u8]> {
+        let offset = cursor.at as u32;
+        let bytes = cursor.take(count, record.size() as usize)?;
+        if count > 0 {
+            self.runs[record as usize].push(Run { offset, count });
+        }
+        Some(bytes)
+    }
+}
+
+/// The file's list of sections, by their codes.
+struct Map(Vec<(u16, Run)>);
+
+impl Map {
+    fn parse(image: &[u8]) -> Option<Self> {
+        let mut cursor = Cursor { image, at: image.u32_at(MAP_OFFSET_AT)? as usize };
+        let count = image.u32_at(cursor.at)?;
+        if cursor.at < HEADER_SIZE || count as usize > MAX_SECTIONS {
+            return None;
+        }
+        cursor.take(1, 4)?;
+        let mut sections = Vec::new();
+        for entry in cursor.take(count, MAP_ENTRY_SIZE)?.chunks(MAP_ENTRY_SIZE) {
+            let code = entry.u16_at(0)?;
+            let run = Run { count: entry.u32_at(4)?, offset: entry.u32_at(8)? };
+            // The sections that are walked get a closer check then.
+            let table = TABLES.iter().find(|table| table.0 == code);
+            let item_size = table.map_or(1, |table| table.1.size() as usize);
+            Cursor { image, at: run.offset as usize }.take(run.count, item_size)?;
+            if sections.iter().any(|&(seen, _)| seen == code) {
+                return None;
+            }
+            sections.push((code, run));
+        }
+        Some(Self(sections))
+    }
+
+    fn section(&self, code: u16) -> Run {
+        self.0.iter().find(|section| section.0 == code).map_or_else(Run::default, |found| found.1)
+    }
+}
+
+/// Visits a section's items, which vary in size and start at multiples of four.
+fn walk<'a>(
+    image: &'a [u8],
+    section: Run,
+    mut item: impl FnMut(&mut Cursor<'a>) -> Option<()>,
+) -> Option<()> {
+    let mut cursor = Cursor { image, at: section.offset as usize };
+    (0..section.count).try_for_each(|_| {
+        cursor.align()?;
+        item(&mut cursor)
+    })
+}
+
+struct Cursor<'a> {
+    image: &'a [u8],
+    at: usize,
+}
+
+impl<'a> Cursor<'a> {
+    fn take(&mut self, count: u32, size: usize) -> Option<&'a [u8]> {
+        let bytes = self.image.slice_at(self.at, size.checked_mul(count as usize)?)?;
+        self.at += bytes.len();
+        Some(bytes)
+    }
+
+    fn align(&mut self) -> Option<()> {
+        self.take(1, self.at.wrapping_neg() % 4).map(drop)
+    }
+
+    /// A LEB128 number of at most five bytes, and how many of its 32 bits were not given.
+    fn leb128(&mut self) -> Option<(u32, u32)> {
+        let mut value = 0;
+        for shift in [0, 7, 14, 21, 28] {
+            let byte = self.take(1, 1)?[0];
+            value |= u32::from(byte & 0x7f) << shift;
+            if byte < 0x80 {
+                return Some((value, 32u32.saturating_sub(shift + 7)));
+            }
+        }
+        None
+    }
+
+    fn signed_leb128(&mut self) -> Option<i32> {
+        self.leb128().map(|(value, spare)| ((value << spare) as i32) >> spare)
+    }
+
+    /// Steps over a code item and returns the place of its instructions.
+    fn code_item(&mut self) -> Option<Range<u32>> {
+        let header = self.take(1, CODE_HEADER_SIZE)?;
+        let (tries, units) = (header.u16_at(6)?, header.u32_at(12)?);
+        let start = self.at as u32;
+        self.take(units, 2)?;
+        let instructions = start..self.at as u32;
+        if tries > 0 {
+            self.align()?;
+            self.take(tries.into(), TRY_SIZE)?;
+            for _ in 0..self.leb128()?.0 {
+                // A type and an address per catch. Unless the count is positive, a catch-all follows.
+                let catches = self.signed_leb128()?;
+                for _ in 0..2 * u64::from(catches.unsigned_abs()) + u64::from(catches <= 0) {
+                    self.leb128()?;
+                }
+            }
+        }
+        Some(instructions)
+    }
+}
