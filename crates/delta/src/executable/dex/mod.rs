@@ -5,6 +5,8 @@
 
 mod bytecode;
 mod layout;
+#[cfg(test)]
+mod tests;
 mod types;
 
 use self::bytecode::UNIT;

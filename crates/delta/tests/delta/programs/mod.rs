@@ -2,4 +2,4 @@
 
 // ELF and PE
 
-// DEX
+pub mod dex;
