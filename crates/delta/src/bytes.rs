@@ -25,7 +25,6 @@ pub trait Fields {
     }
 
     #[inline]
-    #[cfg(feature = "generate")]
     fn u64_at(&self, at: usize) -> Option<u64> {
         self.array_at(at).map(u64::from_le_bytes)
     }

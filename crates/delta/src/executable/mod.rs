@@ -3,7 +3,9 @@
 //! A Zucchini applier runs the disassembler itself, so each one here finds exactly the references
 //! that Chromium's finds, in the same types and pools, heuristics included.
 
-pub mod dex;
+pub mod address_map;
+mod dex;
+mod native;
 
 /// An executable format together with its architecture.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
@@ -50,7 +52,8 @@ pub trait Disassembler: Send + Sync {
     fn references(&self, image: &[u8]) -> Vec<Vec<Reference>>;
 
     /// Makes the body at the reference's location point at its target, and keeps the body's other
-    /// bits. What cannot be encoded or lies out of bounds changes nothing.
+    /// bits. What cannot be encoded or lies out of bounds changes nothing. An offset that has no
+    /// address may be encoded as nonsense, the same nonsense as Chromium's.
     fn write(&self, image: &mut [u8], type_index: usize, reference: Reference);
 
     /// Clears the bits of a body that `write` sets.
@@ -60,9 +63,11 @@ pub trait Disassembler: Send + Sync {
 }
 
 /// Parses the executable that `image` starts with. This reads headers, not code, so it is cheap.
+/// What it accepts it also accepts when cut to its size, which is how an applier sees it.
 pub fn parse(image: &[u8]) -> Option<Box<dyn Disassembler>> {
     match image {
-        // ELF and PE
+        [0x7F, b'E', b'L', b'F', ..] => native::elf::parse(image),
+        [b'M', b'Z', ..] => native::pe::parse(image),
         [b'd', b'e', b'x', b'\n', ..] => dex::parse(image),
         _ => None,
     }
