@@ -4,8 +4,10 @@
 //! that Chromium's finds, in the same types and pools, heuristics included.
 
 pub mod address_map;
-mod dex;
+pub mod dex;
 mod native;
+#[cfg(test)]
+mod tests;
 
 /// An executable format together with its architecture.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]

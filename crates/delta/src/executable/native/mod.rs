@@ -13,6 +13,8 @@ mod arm;
 pub mod elf;
 pub mod pe;
 mod pointers;
+#[cfg(test)]
+mod tests;
 mod x86;
 
 use std::ops::Range;

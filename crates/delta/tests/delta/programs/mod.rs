@@ -1,5 +1,8 @@
 //! Small executables, each in two releases.
 
-// ELF and PE
-
 pub mod dex;
+pub mod elf;
+mod machine;
+pub mod pe;
+
+use crate::fixtures::Random;
