@@ -63,6 +63,14 @@ impl<R: BufRead> Reader<R> {
         self.array().map(u8::from_be_bytes)
     }
 
+    pub fn u16_le(&mut self) -> Result<u16> {
+        self.array().map(u16::from_le_bytes)
+    }
+
+    pub fn u32_le(&mut self) -> Result<u32> {
+        self.array().map(u32::from_le_bytes)
+    }
+
     pub fn u32_be(&mut self) -> Result<u32> {
         self.array().map(u32::from_be_bytes)
     }
@@ -101,10 +109,44 @@ impl<'a> Reader<&'a [u8]> {
         taken.ok_or_else(|| damaged(self.name, io::ErrorKind::UnexpectedEof.into()))
     }
 
+    /// An unsigned LEB128 integer.
+    #[inline]
+    pub fn varint(&mut self) -> Result<u64> {
+        let mut value = 0;
+        for (at, &byte) in self.inner.iter().enumerate().take(10) {
+            value |= u64::from(byte & 0x7f) << (7 * at);
+            if byte < 0x80 {
+                self.inner = &self.inner[at + 1..];
+                return Ok(value);
+            }
+        }
+        Err(Error::corrupt(format!("{} is truncated, or has an endless integer", self.name)))
+    }
+
+    /// A LEB128 integer in zigzag form.
+    #[inline]
+    pub fn signed_varint(&mut self) -> Result<i64> {
+        self.varint().map(|value| (value >> 1) as i64 ^ -((value & 1) as i64))
+    }
+
     /// The bytes that have not been read.
     pub fn remaining(&self) -> &'a [u8] {
         self.inner
     }
+}
+
+#[cfg(feature = "generate")]
+pub fn put_varint(out: &mut Vec<u8>, mut value: u64) {
+    while value >= 0x80 {
+        out.push(value as u8 | 0x80);
+        value >>= 7;
+    }
+    out.push(value as u8);
+}
+
+#[cfg(feature = "generate")]
+pub fn put_signed_varint(out: &mut Vec<u8>, value: i64) {
+    put_varint(out, (value << 1 ^ value >> 63) as u64);
 }
 
 fn damaged(name: &str, error: io::Error) -> Error {

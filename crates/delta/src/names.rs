@@ -66,6 +66,10 @@ named_enum! {
         Bsdf2 = "bsdf2",
         /// archive-patcher's `GFbFv1_0`: bsdiff between archives with their changed entries inflated.
         FileByFile = "file-by-file",
+        /// Zucchini 2.0, as today's Chromium reads it: for ELF, PE and DEX executables.
+        Zucchini = "zucchini",
+        /// Zucchini 1.0, as Android reads it.
+        ZucchiniV1 = "zucchini-v1",
     }
 }
 
@@ -102,7 +106,7 @@ impl Format {
     /// The encoding to use when nobody chose one.
     pub const fn default_encoding(self) -> Encoding {
         match self {
-            Self::FileByFile => Encoding::Xz,
+            Self::FileByFile | Self::Zucchini | Self::ZucchiniV1 => Encoding::Xz,
             Self::Bsdiff | Self::Bsdf2 => Encoding::None,
         }
     }
@@ -114,7 +118,7 @@ impl Format {
 
     /// Whether applying a patch to a wrong old file is sure to be noticed, barring a collision.
     pub const fn has_checksum(self) -> bool {
-        !self.is_bsdiff_family()
+        matches!(self, Self::Zucchini | Self::ZucchiniV1)
     }
 
     /// Whether the patch holds a bsdiff delta, which a [`BsdiffApplier`](crate::BsdiffApplier) can

@@ -2,6 +2,7 @@
 
 mod bsdiff;
 mod file_by_file;
+mod zucchini;
 
 use std::io::{self, BufRead, Write};
 
@@ -52,6 +53,7 @@ fn apply_plain(
 ) -> Result<()> {
     match recognise(patch)? {
         Format::Bsdiff | Format::Bsdf2 => bsdiff::apply(&mut &*old, patch, out, options),
+        Format::Zucchini | Format::ZucchiniV1 => zucchini::apply(old, patch, out, options),
         Format::FileByFile => {
             file_by_file::apply(old, Reader::new(patch, "the patch"), out, options)
         }
@@ -73,6 +75,8 @@ fn recognise(patch: &[u8]) -> Result<Format> {
         (bsdiff::BSDIFF40_MAGIC, Format::Bsdiff),
         (bsdiff::BSDF2_MAGIC, Format::Bsdf2),
         (file_by_file::MAGIC, Format::FileByFile),
+        (zucchini::V1_MAGIC, Format::ZucchiniV1),
+        (zucchini::MAGIC, Format::Zucchini),
     ];
     match MAGICS.iter().find(|(magic, _)| patch.starts_with(magic)) {
         Some(&(_, format)) => Ok(format),

@@ -34,6 +34,21 @@ impl Costs {
         repeated_difference: 10,
     };
 
+    /// For Zucchini's equivalences, raw deltas and extra data.
+    pub fn zucchini() -> Self {
+        use super::knob;
+        Self {
+            start: knob("START", 160),
+            distance_bit: knob("DBIT", 10),
+            gap: knob("GAP", 32),
+            literal: knob("LIT", 48),
+            predicted_literal: knob("PLIT", 20),
+            interruption: knob("INT", 40),
+            difference: knob("DIFF", 64),
+            repeated_difference: knob("RDIFF", 16),
+        }
+    }
+
     /// Starting a match whose shift is `distance` away from the previous one's.
     #[inline]
     pub(super) fn switch(&self, distance: usize) -> u32 {

@@ -19,11 +19,16 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
+pub use self::compare::common_prefix;
 pub use self::costs::Costs;
 use self::seeds::BlockIndex;
 use self::suffixes::SuffixIndex;
 use crate::options::Stage;
 use crate::{Effort, Progress, Result};
+
+pub fn knob(name: &str, default: u32) -> u32 {
+    std::env::var(name).map_or(default, |v| v.parse().unwrap())
+}
 
 /// The unit of parallel work. A border can cost a few bytes; a longer piece balances worse.
 const PIECE_LEN: usize = 512 << 10;
@@ -43,6 +48,13 @@ impl Match {
 
     pub fn new_range(&self) -> Range<usize> {
         self.new..self.new + self.len
+    }
+
+    /// The part of this match that lies in `range` of the new file, which may be empty.
+    pub fn within(&self, range: Range<usize>) -> Self {
+        let new = range.start.clamp(self.new, self.new + self.len);
+        let len = range.end.clamp(new, self.new + self.len) - new;
+        Self { old: self.old + (new - self.new), new, len }
     }
 
     /// What to add to a new offset to get the old one.

@@ -1,6 +1,7 @@
 //! Which old parts of an archive hold the content of the new ones, whatever their names.
 
-use std::collections::HashSet;
+use std::cmp::Reverse;
+use std::collections::{HashMap, HashSet};
 
 /// One window in this many is sampled, so a sample stands for about this many bytes.
 pub const BYTES_PER_SAMPLE: usize = 64;
@@ -58,5 +59,39 @@ impl Wanted {
         for sample in &source.0 {
             self.0.remove(sample);
         }
+    }
+}
+
+/// Finds which of many old parts a new part is most like.
+pub struct Library {
+    /// Each sample with the number of a part that has it, in order.
+    samples: Vec<(u32, u32)>,
+}
+
+impl Library {
+    /// A sample that more parts share says little, and would make searches quadratic.
+    const MAX_HOLDERS: usize = 16;
+
+    pub fn new(sketches: &[Sketch]) -> Self {
+        let numbered = sketches.iter().zip(0..);
+        let mut samples: Vec<_> = numbered
+            .flat_map(|(sketch, part)| sketch.0.iter().map(move |&it| (it, part)))
+            .collect();
+        samples.sort_unstable();
+        Self { samples }
+    }
+
+    /// The parts that share content with `sketch`, and about how many bytes each, the most first.
+    pub fn ranked(&self, sketch: &Sketch) -> Vec<(usize, usize)> {
+        let mut shared = HashMap::new();
+        for &sample in &sketch.0 {
+            let holders = &self.samples[self.samples.partition_point(|it| it.0 < sample)..];
+            for holder in holders.iter().take_while(|it| it.0 == sample).take(Self::MAX_HOLDERS) {
+                *shared.entry(holder.1 as usize).or_default() += BYTES_PER_SAMPLE;
+            }
+        }
+        let mut ranked: Vec<_> = shared.into_iter().collect();
+        ranked.sort_unstable_by_key(|&(part, shared)| (Reverse(shared), part));
+        ranked
     }
 }

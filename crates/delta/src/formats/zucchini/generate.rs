@@ -1,0 +1,106 @@
+//! Patches each paired executable as an element, and the gaps between them as raw bytes.
+
+use std::borrow::Cow;
+use std::ops::Range;
+
+use rayon::prelude::*;
+
+use super::apply::rebuild_executable;
+use super::ensemble::{self, Pair};
+use super::format::{Check, Element, Header, OFFSET_BOUND};
+use super::program::Program;
+use super::{element, labels};
+use crate::executable::Kind;
+use crate::matching::{Costs, Match, Matcher, knob};
+use crate::{DiffOptions, Effort, Error, Format, Result};
+
+/// Generates version 2.0 for [`Format::Zucchini`], and 1.0 otherwise. A patch that another format
+/// embeds goes to Android's applier, which has no PE support.
+pub fn generate(old: &[u8], new: &[u8], options: &DiffOptions) -> Result<Vec<u8>> {
+    let longest = old.len().max(new.len());
+    if longest >= OFFSET_BOUND as usize {
+        let reason = format!("Zucchini's offsets stop at 2 GiB, and a file has {longest} bytes");
+        return Err(Error::unsuitable(reason));
+    }
+    if old.is_empty() && !new.is_empty() {
+        return Err(Error::unsuitable("Zucchini cannot start from an empty file"));
+    }
+    let standalone = matches!(options.format, Format::Zucchini | Format::ZucchiniV1);
+    let major_version = if options.format == Format::Zucchini { 2 } else { 1 };
+    let matcher = Matcher::new(Costs::zucchini(), options.effort, options.progress);
+
+    let pairs =
+        ensemble::pairs(old, new, |kind| standalone || !matches!(kind, Kind::PeX86 | Kind::PeX64));
+    let executables = pairs.par_iter().map(|pair| {
+        executable_element(old, new, pair, &matcher, options.effort, major_version == 1)
+    });
+    let mut elements = executables.filter_map(Result::transpose).collect::<Result<Vec<_>>>()?;
+    elements.extend(raw_elements(old, new, &gaps(&elements, new.len()), &matcher)?);
+    elements.sort_by_key(|element| element.new.start);
+
+    let check = |file: &[u8]| Check { len: file.len() as u32, crc: crc32fast::hash(file) };
+    let element_count = elements.len() as u32;
+    let mut patch =
+        Header { major_version, old: check(old), new: check(new), element_count }.to_bytes();
+    elements.iter().for_each(|element| element.write(&mut patch));
+    Ok(patch)
+}
+
+/// `None` for a malformed executable that references cannot rebuild.
+fn executable_element(
+    old: &[u8],
+    new: &[u8],
+    pair: &Pair,
+    matcher: &Matcher,
+    effort: Effort,
+    untied: bool,
+) -> Result<Option<Element<Vec<u8>>>> {
+    let (old, new) = (&old[pair.old.clone()], &new[pair.new.clone()]);
+    let (Some(old_program), Some(new_program)) =
+        rayon::join(|| Program::new(old), || Program::new(new))
+    else {
+        return Ok(None);
+    };
+    // In a DEX file, labels spread one table further with each round: strings, types, members, code.
+    let rounds = if pair.kind == Kind::Dex { knob("DR", 4) } else { knob("R", 2) }
+        + u32::from(effort == Effort::Best);
+    let matches = labels::align(&old_program, &new_program, matcher, rounds)?;
+    let element = element::executable(&old_program, &new_program, &matches, untied);
+    drop((old_program, new_program));
+
+    let rebuilds = rebuild_executable(old, &element).is_ok_and(|rebuilt| rebuilt == new);
+    Ok(rebuilds.then(|| Element { old: pair.old.clone(), new: pair.new.clone(), ..element }))
+}
+
+fn gaps(elements: &[Element<Vec<u8>>], len: usize) -> Vec<Range<usize>> {
+    let starts = [0].into_iter().chain(elements.iter().map(|it| it.new.end));
+    let ends = elements.iter().map(|it| it.new.start).chain([len]);
+    starts.zip(ends).map(|(start, end)| start..end).filter(|gap| !gap.is_empty()).collect()
+}
+
+/// An element for each gap, which may draw on the whole old file. They are matched as one text, so
+/// that the old file is indexed once.
+fn raw_elements(
+    old: &[u8],
+    new: &[u8],
+    gaps: &[Range<usize>],
+    matcher: &Matcher,
+) -> Result<Vec<Element<Vec<u8>>>> {
+    let joined = match gaps {
+        [] => return Ok(Vec::new()),
+        [only] => Cow::Borrowed(&new[only.clone()]),
+        _ => gaps.iter().map(|gap| &new[gap.clone()]).collect::<Vec<_>>().concat().into(),
+    };
+    let matches = matcher.align(old, &joined)?;
+    let mut start = 0;
+    let elements = gaps.iter().map(|gap| {
+        let range = start..start + gap.len();
+        start = range.end;
+        let from = &matches[matches.partition_point(|it| it.new_range().end <= range.start)..];
+        let inside =
+            from.iter().take_while(|it| it.new < range.end).map(|it| it.within(range.clone()));
+        let local: Vec<_> = inside.map(|it| Match { new: it.new - range.start, ..it }).collect();
+        Element { new: gap.clone(), ..element::raw(old, &new[gap.clone()], &local) }
+    });
+    Ok(elements.collect())
+}
