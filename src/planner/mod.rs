@@ -10,10 +10,12 @@ use crate::catalog::{PatchRecord, PatchState};
 
 /// The formats that suit a pair of files, the one that tends to be smallest first.
 pub fn formats_for(old: Content, new: Content) -> &'static [Format] {
-    use Content::{Gzip, Zip};
+    use Content::{Executable, Gzip, Zip};
+    use Format::*;
     match (old, new) {
-        (Zip | Gzip, Zip | Gzip) => &[Format::FileByFile, Format::Bsdf2, Format::Bsdiff],
-        _ => &[Format::Bsdf2, Format::Bsdiff],
+        (Zip | Gzip, Zip | Gzip) => &[FileByFile, Bsdf2, Bsdiff],
+        (Executable, Executable) => &[Zucchini, ZucchiniV1, Bsdf2, Bsdiff],
+        _ => &[Bsdf2, Bsdiff, Zucchini, ZucchiniV1],
     }
 }
 

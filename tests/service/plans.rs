@@ -57,6 +57,25 @@ fn formats_follow_the_content_and_not_the_name() {
 }
 
 #[test]
+fn executables_are_served_as_zucchini_in_either_version() {
+    let app = TestApp::start("");
+    let files: Vec<_> = versions(2).iter().map(|file| [b"\x7fELF", &file[..]].concat()).collect();
+    app.publish_all(&files);
+    for (query, format) in [("", "zucchini"), ("&formats=bsdiff,zucchini-v1", "zucchini-v1")] {
+        app.assert_serves(&format!("from=1{query}"), format, "xz", &files);
+    }
+}
+
+#[test]
+fn a_pair_that_zucchini_refuses_gets_the_next_format() {
+    let app = TestApp::start("");
+    app.publish_all(&[Vec::new(), vec![7; 10_000]]);
+    app.build("1", "2", &["zucchini"]).expect(202);
+    assert!(app.patch_in("unsuitable")["reason"].as_str().unwrap().contains("Zucchini cannot"));
+    assert_eq!(formats(&app.final_plan("from=1&formats=zucchini,bsdiff")), ["bsdiff", "full"]);
+}
+
+#[test]
 fn only_the_formats_that_a_client_lists_are_offered() {
     let app = TestApp::start("");
     app.publish_all(&versions(2));

@@ -27,6 +27,7 @@ pub struct Client {
 impl Client {
     /// A client of `server`. It honours the usual proxy variables unless `server` is on loopback.
     pub fn new(server: ServerUrl) -> Self {
+        #[expect(deprecated, reason = "ring has no post-quantum key exchange, but is far lighter")]
         let crypto = rustls::crypto::ring::default_provider();
         let tls = TlsConfig::builder().unversioned_rustls_crypto_provider(crypto.into());
         let mut config = Agent::config_builder()

@@ -23,7 +23,8 @@
 //!
 //! - `matching` finds which bytes of the new file come from where in the old one;
 //! - `deflate` inflates, and recompresses exactly;
-//! - `container` says where the parts of an archive lie.
+//! - `container` says where the parts of an archive lie;
+//! - `executable` finds the references in ELF, PE and DEX files.
 //!
 //! Without the default `generate` feature the crate holds the appliers alone.
 
@@ -34,7 +35,6 @@ mod container;
 mod content;
 mod deflate;
 mod error;
-#[allow(dead_code)]
 mod executable;
 mod formats;
 #[cfg(feature = "generate")]

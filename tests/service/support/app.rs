@@ -131,6 +131,16 @@ impl TestApp {
     }
 
     /// The first page of `releases` or `patches`.
+    /// The plan's first option has this format and encoding, and turns one file into the other.
+    #[track_caller]
+    pub fn assert_serves(&self, query: &str, format: &str, encoding: &str, files: &[Vec<u8>]) {
+        let option = self.final_plan(query).options.remove(0);
+        assert_eq!([option.format, option.encoding], [format, encoding]);
+        let (patch, mut patched) = (self.get(&option.url).expect(200).body, Vec::new());
+        patchway_delta::apply(&files[0], &patch, &mut patched, &Default::default()).unwrap();
+        assert!(patched == files[1]);
+    }
+
     pub fn list(&self, what: &str) -> Vec<Value> {
         let page = self.admin("GET", &format!("/v1/apps/demo/{what}"), b"").expect(200).json();
         page["items"].as_array().unwrap().clone()

@@ -5,7 +5,7 @@
 
 pub mod address_map;
 pub mod dex;
-mod native;
+mod machine;
 #[cfg(test)]
 mod tests;
 
@@ -64,12 +64,12 @@ pub trait Disassembler: Send + Sync {
     }
 }
 
-/// Parses the executable that `image` starts with. This reads headers, not code, so it is cheap.
+/// Parses the executable that `image` starts with. This looks for no references yet.
 /// What it accepts it also accepts when cut to its size, which is how an applier sees it.
 pub fn parse(image: &[u8]) -> Option<Box<dyn Disassembler>> {
     match image {
-        [0x7F, b'E', b'L', b'F', ..] => native::elf::parse(image),
-        [b'M', b'Z', ..] => native::pe::parse(image),
+        [0x7F, b'E', b'L', b'F', ..] => machine::elf::parse(image),
+        [b'M', b'Z', ..] => machine::pe::parse(image),
         [b'd', b'e', b'x', b'\n', ..] => dex::parse(image),
         _ => None,
     }

@@ -5,7 +5,7 @@ use std::process::Command;
 
 use patchway_delta::Format;
 
-use crate::harness::round_trip;
+use crate::harness::round_trip_if_possible;
 use crate::outside::run;
 
 #[test]
@@ -22,7 +22,8 @@ fn every_awkward_pair_round_trips_in_every_format() {
         let [old, new] =
             ["old", "new"].map(|it| fs::read(folder.path().join(name).join(it)).unwrap());
         for &format in Format::ALL {
-            println!("{name} as {format}: {} bytes", round_trip(format, &old, &new).len());
+            let len = round_trip_if_possible(format, &old, &new).map(|patch| patch.len());
+            println!("{name} as {format}: {len:?}");
         }
     }
 }

@@ -36,6 +36,16 @@ pub fn round_trip(format: Format, old: &[u8], new: &[u8]) -> Vec<u8> {
     round_trip_with(old, new, &DiffOptions::new(format))
 }
 
+/// Like [`round_trip`], or `None` for the one pair that Zucchini cannot express, and refuses.
+#[track_caller]
+pub fn round_trip_if_possible(format: Format, old: &[u8], new: &[u8]) -> Option<Vec<u8>> {
+    if format.name().contains("zucchini") && old.is_empty() && !new.is_empty() {
+        assert_fails(diff_with(old, new, &DiffOptions::new(format)), "from an empty file");
+        return None;
+    }
+    Some(round_trip(format, old, new))
+}
+
 #[track_caller]
 pub fn assert_at_most(patch: &[u8], ceiling: usize) {
     assert!(patch.len() <= ceiling, "{} bytes, over the ceiling of {ceiling}", patch.len());

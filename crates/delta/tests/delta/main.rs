@@ -7,6 +7,6 @@ mod file_by_file;
 mod fixtures;
 mod harness;
 mod outside;
-#[allow(dead_code)]
 mod programs;
 mod properties;
+mod zucchini;

@@ -60,7 +60,7 @@ proptest! {
             1 => gzip(plain),
             _ => zip(&[Entry::new("a", plain)]),
         };
-        round_trip(format, &wrap(&old), &wrap(&spliced(&old, &edits)));
+        round_trip_if_possible(format, &wrap(&old), &wrap(&spliced(&old, &edits)));
     }
 
     #[test]

@@ -12,6 +12,7 @@ use crate::matching::{Match, common_prefix};
 
 /// A shorter piece of a match costs more to name than to send.
 const MIN_EQUIVALENCE_LEN: usize = 7;
+const MAX_ELF_RELOCATION_LEN: usize = 24;
 
 /// An element of raw bytes. Its ranges start at zero, for the caller to move.
 pub fn raw(old: &[u8], new: &[u8], matches: &[Match]) -> Element<Vec<u8>> {
@@ -172,6 +173,13 @@ impl Fitter<'_> {
 
     /// Keeps the part of `matched` in `range` of the new image, with the references in it.
     fn keep(&mut self, matched: &Match, mut range: Range<usize>, mut pairs: &[(&Site, &Site)]) {
+        // The stock applier can overlook an ELF relocation entry in which an equivalence ends.
+        if let Some(last) = pairs.iter().rposition(|(site, _)| self.old.is_elf_relocation(site))
+            && range.end < pairs[last].1.body().start + MAX_ELF_RELOCATION_LEN
+        {
+            range.end = pairs[last].1.body().start;
+            pairs = &pairs[..last];
+        }
         let mut part = matched.within(range.clone());
         while part.len > 0 && self.starts.as_ref().is_some_and(|starts| starts.contains(&part.old))
         {

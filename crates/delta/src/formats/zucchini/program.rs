@@ -62,6 +62,12 @@ impl<'a> Program<'a> {
         self.pools[usize::from(site.pool)].targets()[site.key as usize]
     }
 
+    pub fn is_elf_relocation(&self, site: &Site) -> bool {
+        use Kind::{ElfArm32, ElfArm64, ElfX64, ElfX86};
+        site.type_index == 0
+            && matches!(self.disassembler.kind(), ElfX86 | ElfX64 | ElfArm32 | ElfArm64)
+    }
+
     /// The sites with a byte in `range`.
     pub fn sites_in(&self, range: Range<usize>) -> &[Site] {
         let from = &self.sites[self.sites.partition_point(|it| it.body().end <= range.start)..];

@@ -1,6 +1,7 @@
 //! ELF shared libraries.
 
-use super::machine::{self, Machine, PAGE, Program, Release, TEXT_ADDRESS, ZEROED_LEN};
+use super::Release;
+use super::machine::{self, Machine, PAGE, Program, TEXT_ADDRESS, ZEROED_LEN};
 
 pub fn releases() -> Vec<Release> {
     // With the numbers of each machine and of its relative relocation.

@@ -1,10 +1,7 @@
 //! A made-up program in two releases, assembled for any architecture. It has the look of compiled
 //! code, but is not meant to run.
 
-use super::Random;
-
-/// A library's name, its type in Zucchini, and its old and new files.
-pub type Release = (&'static str, [u8; 4], Vec<u8>, Vec<u8>);
+use super::{Random, Release};
 
 pub const PAGE: usize = 0x1000;
 pub const TEXT_ADDRESS: usize = PAGE;

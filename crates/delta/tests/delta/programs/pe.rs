@@ -1,6 +1,7 @@
 //! Windows libraries. Their zeroed variables have no bytes in the file, so pointers to them dangle.
 
-use super::machine::{self, Machine, PAGE, Program, Release, TEXT_ADDRESS, ZEROED_LEN};
+use super::Release;
+use super::machine::{self, Machine, PAGE, Program, TEXT_ADDRESS, ZEROED_LEN};
 
 const BASE: usize = 0x1000_0000;
 const FILE_ALIGNMENT: usize = 0x200;
