@@ -121,6 +121,8 @@ FORMATS = {
     "bsdiff": Comparison(CLASSES, ("bsdiff", "hdiffz-bsdiff")),
     "bsdf2": Comparison(CLASSES, ("bsdiff", "hdiffz-bsdiff")),
     "file-by-file": Comparison(("zip",), ("archive-patcher+xz",)),
+    "puffin": Comparison(("zip", "gzip"), ("puffin-bsdiff",)),
+    "puffin-zucchini": Comparison(("zip", "gzip"), ("puffin-zucchini",)),
     "zucchini": Comparison(("exe",), ("zucchini+xz",)),
     "zucchini-v1": Comparison(("exe",), ("zucchini-v1+xz",)),
 }

@@ -10,10 +10,13 @@ use crate::catalog::{PatchRecord, PatchState};
 
 /// The formats that suit a pair of files, the one that tends to be smallest first.
 pub fn formats_for(old: Content, new: Content) -> &'static [Format] {
-    use Content::{Executable, Gzip, Zip};
+    use Content::{Executable, Gzip, Zip, Zlib};
     use Format::*;
     match (old, new) {
-        (Zip | Gzip, Zip | Gzip) => &[FileByFile, Bsdf2, Bsdiff],
+        (Zip, Zip) => &[FileByFile, PuffinZucchini, Puffin, Bsdf2, Bsdiff],
+        // File-by-File needs stock zlib's output, which few gzip files are.
+        (Zip | Gzip, Zip | Gzip) => &[PuffinZucchini, Puffin, FileByFile, Bsdf2, Bsdiff],
+        (Zlib, Zlib) => &[PuffinZucchini, Puffin, Bsdf2, Bsdiff],
         (Executable, Executable) => &[Zucchini, ZucchiniV1, Bsdf2, Bsdiff],
         _ => &[Bsdf2, Bsdiff, Zucchini, ZucchiniV1],
     }

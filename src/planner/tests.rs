@@ -1,5 +1,5 @@
 use patchway_client::wire::Platform;
-use patchway_delta::Format::{Bsdf2, Bsdiff, FileByFile};
+use patchway_delta::Format::{Bsdf2, Bsdiff, FileByFile, PuffinZucchini};
 
 use super::*;
 use crate::catalog::{Built, PatchKey};
@@ -26,8 +26,8 @@ fn the_next_format_is_tried_only_when_the_better_one_came_to_nothing() {
         (PatchState::Building, Need::Time),
         (PatchState::Ready, Need::Nothing),
         (PatchState::TooLarge, Need::Nothing),
-        (PatchState::Unsuitable, Need::Build(Bsdf2)),
-        (PatchState::Failed, Need::Build(Bsdf2)),
+        (PatchState::Unsuitable, Need::Build(PuffinZucchini)),
+        (PatchState::Failed, Need::Build(PuffinZucchini)),
     ] {
         assert_eq!(need(suitable, &Accepted::All, &[patch(FileByFile, state, 1)]), expected);
     }

@@ -67,6 +67,16 @@ fn executables_are_served_as_zucchini_in_either_version() {
 }
 
 #[test]
+fn archives_are_served_as_puffin_to_clients_that_cannot_recompress() {
+    let app = TestApp::start("");
+    let files = [apk(1), apk(2)];
+    app.publish_all(&files);
+    for format in ["puffin", "puffin-zucchini"] {
+        app.assert_serves(&format!("from=1&formats=bsdiff,{format}"), format, "none", &files);
+    }
+}
+
+#[test]
 fn a_pair_that_zucchini_refuses_gets_the_next_format() {
     let app = TestApp::start("");
     app.publish_all(&[Vec::new(), vec![7; 10_000]]);

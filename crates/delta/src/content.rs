@@ -11,6 +11,8 @@ named_enum! {
         Zip = "zip",
         /// One or more gzip members.
         Gzip = "gzip",
+        /// A zlib stream, bare or in a PNG image.
+        Zlib = "zlib",
         /// An ELF, PE, Mach-O or DEX file.
         Executable = "executable",
         /// A file system or a partitioned disk.
@@ -20,9 +22,12 @@ named_enum! {
     }
 }
 
+pub const PNG_MAGIC: &[u8] = b"\x89PNG\r\n\x1a\n";
+
 /// The offset and the bytes of each magic number. The first that fits wins.
 const MAGICS: &[(usize, &[u8], Content)] = &[
     (0, b"PK\x03\x04", Content::Zip),
+    (0, PNG_MAGIC, Content::Zlib),
     (0, b"\x7fELF", Content::Executable),
     (0, b"dex\n", Content::Executable),
     (0, b"\xcf\xfa\xed\xfe", Content::Executable),
@@ -50,7 +55,8 @@ impl Content {
             Self::Executable
         } else {
             let found = MAGICS.iter().find(|(at, magic, _)| has(*at, magic));
-            found.map_or(Self::Other, |&(_, _, content)| content)
+            let otherwise = if starts_like_zlib(head) { Self::Zlib } else { Self::Other };
+            found.map_or(otherwise, |&(_, _, content)| content)
         }
     }
 }
@@ -60,4 +66,10 @@ fn ends_like_zip(tail: &[u8]) -> bool {
     memchr::memmem::rfind_iter(tail, b"PK\x05\x06").any(|at| {
         tail.u16_at(at + 20).is_some_and(|comment| at + 22 + usize::from(comment) == tail.len())
     })
+}
+
+/// Whether `bytes` start with the header of a zlib stream (RFC 1950) that has no preset dictionary.
+pub fn starts_like_zlib(bytes: &[u8]) -> bool {
+    let header = bytes.array_at(0).map(u16::from_be_bytes);
+    header.is_some_and(|header| header & 0x8f20 == 0x0800 && header % 31 == 0)
 }

@@ -11,7 +11,7 @@ pub type Result<T, E = Error> = std::result::Result<T, E>;
 pub enum Error {
     /// The output could not be written.
     #[error(transparent)]
-    Io(#[from] io::Error),
+    Io(io::Error),
     /// The patch is truncated or contradicts itself.
     #[error("corrupt patch: {reason}")]
     Corrupt {
@@ -44,6 +44,13 @@ pub enum Error {
         /// The limit in force.
         limit: u64,
     },
+}
+
+/// A stage that is fed through [`io::Write`] wraps its own errors; this unwraps them.
+impl From<io::Error> for Error {
+    fn from(error: io::Error) -> Self {
+        error.downcast().unwrap_or_else(Self::Io)
+    }
 }
 
 impl Error {

@@ -66,6 +66,10 @@ named_enum! {
         Bsdf2 = "bsdf2",
         /// archive-patcher's `GFbFv1_0`: bsdiff between archives with their changed entries inflated.
         FileByFile = "file-by-file",
+        /// Puffin: bsdiff between files whose deflate blocks have their Huffman coding undone.
+        Puffin = "puffin",
+        /// Puffin with a Zucchini delta.
+        PuffinZucchini = "puffin-zucchini",
         /// Zucchini 2.0, as today's Chromium reads it: for ELF, PE and DEX executables.
         Zucchini = "zucchini",
         /// Zucchini 1.0, as Android reads it.
@@ -107,7 +111,7 @@ impl Format {
     pub const fn default_encoding(self) -> Encoding {
         match self {
             Self::FileByFile | Self::Zucchini | Self::ZucchiniV1 => Encoding::Xz,
-            Self::Bsdiff | Self::Bsdf2 => Encoding::None,
+            Self::Bsdiff | Self::Bsdf2 | Self::Puffin | Self::PuffinZucchini => Encoding::None,
         }
     }
 
@@ -118,12 +122,12 @@ impl Format {
 
     /// Whether applying a patch to a wrong old file is sure to be noticed, barring a collision.
     pub const fn has_checksum(self) -> bool {
-        matches!(self, Self::Zucchini | Self::ZucchiniV1)
+        matches!(self, Self::PuffinZucchini | Self::Zucchini | Self::ZucchiniV1)
     }
 
     /// Whether the patch holds a bsdiff delta, which a [`BsdiffApplier`](crate::BsdiffApplier) can
     /// apply.
     pub const fn is_bsdiff_family(self) -> bool {
-        matches!(self, Self::Bsdiff | Self::Bsdf2 | Self::FileByFile)
+        matches!(self, Self::Bsdiff | Self::Bsdf2 | Self::FileByFile | Self::Puffin)
     }
 }

@@ -130,7 +130,6 @@ impl TestApp {
         eventually("a final plan", || Some(self.plan(query)).filter(|plan| !plan.pending))
     }
 
-    /// The first page of `releases` or `patches`.
     /// The plan's first option has this format and encoding, and turns one file into the other.
     #[track_caller]
     pub fn assert_serves(&self, query: &str, format: &str, encoding: &str, files: &[Vec<u8>]) {
@@ -141,6 +140,7 @@ impl TestApp {
         assert!(patched == files[1]);
     }
 
+    /// The first page of `releases` or `patches`.
     pub fn list(&self, what: &str) -> Vec<Value> {
         let page = self.admin("GET", &format!("/v1/apps/demo/{what}"), b"").expect(200).json();
         page["items"].as_array().unwrap().clone()

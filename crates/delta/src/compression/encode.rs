@@ -11,8 +11,14 @@ use crate::Effort;
 const MAX_XZ_DICTIONARY: usize = 32 << 20;
 /// Likewise, as a power of two. A bsdiff patch keeps three brotli decoders open at once.
 const BROTLI_WINDOW_BITS: u32 = 22;
+/// Quality 10 gains about 3% over 9 at a tenth of the speed, which only short streams can afford.
+const MAX_THOROUGH_BROTLI_LEN: usize = 768 << 10;
 
 impl Codec {
+    pub fn compress(self, bytes: &[u8], effort: Effort) -> io::Result<Vec<u8>> {
+        self.compress_from(bytes.len(), effort, |encoder| encoder.write_all(bytes))
+    }
+
     /// Compresses the `len` bytes that `produce` writes.
     pub fn compress_from(
         self,
@@ -33,7 +39,7 @@ impl Codec {
                 encoder.finish()
             }
             Self::Brotli => {
-                let quality = by_effort(5, 9, 11);
+                let quality = by_effort(5, if len <= MAX_THOROUGH_BROTLI_LEN { 10 } else { 9 }, 11);
                 let mut encoder = brotli::CompressorWriter::new(
                     Vec::new(),
                     BUFFER_LEN,

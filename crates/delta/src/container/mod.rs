@@ -2,10 +2,12 @@
 //! understood is simply not listed, and is patched as plain bytes.
 
 mod gzip;
+mod streams;
 mod zip;
 
 use std::ops::Range;
 
+pub use self::streams::deflate_streams;
 use crate::deflate::{InflateError, inflate, measure};
 use crate::{Error, Result};
 

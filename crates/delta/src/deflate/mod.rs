@@ -1,8 +1,25 @@
-//! Deflate streams (RFC 1951): inflating them, and making the very same bytes again.
+//! Deflate streams (RFC 1951): taking them apart, and making the very same bits again.
+//!
+//! - [`inflate`] gives a stream's content, and [`zlib`] recompresses it if stock zlib wrote it.
+//! - [`block`] stops half way, at tokens and tables, which works for any compressor. [`puff`] lays
+//!   those out as bytes.
 
+pub mod bits;
+pub mod block;
+#[cfg(test)]
+mod compressors;
+mod huffman;
 mod inflate;
+pub mod puff;
+pub mod table;
+pub mod token;
 pub mod zlib;
 
 #[cfg(feature = "generate")]
 pub use inflate::measure;
 pub use inflate::{InflateError, inflate};
+
+/// What is wrong with a block.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
+#[error("{0}")]
+pub struct Malformed(pub &'static str);

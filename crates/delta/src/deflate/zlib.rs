@@ -17,15 +17,20 @@ use crate::{Error, Result};
 /// Input goes to zlib in pieces of this size, so that a comparison can stop early.
 const CHUNK_LEN: usize = 32 << 10;
 
-/// The strategies that `java.util.zip` has, under zlib's numbers.
+/// zlib's strategies, under its numbers.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Strategy {
     Default = 0,
     Filtered = 1,
     HuffmanOnly = 2,
+    #[cfg(test)]
+    RunLength = 3,
+    #[cfg(test)]
+    FixedCodes = 4,
 }
 
 impl Strategy {
+    /// The ones that `java.util.zip` has.
     pub const ALL: [Self; 3] = [Self::Default, Self::Filtered, Self::HuffmanOnly];
 }
 
@@ -116,7 +121,7 @@ impl Drop for Deflater {
     }
 }
 
-fn deflate(plain: &[u8], settings: Settings, out: &mut dyn Write) -> io::Result<()> {
+pub(super) fn deflate(plain: &[u8], settings: Settings, out: &mut dyn Write) -> io::Result<()> {
     let mut deflater = Deflater::new(settings)?;
     deflater.write(plain, out)?;
     deflater.finish(out)

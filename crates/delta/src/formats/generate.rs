@@ -2,7 +2,7 @@
 
 use std::io::{self, Write};
 
-use super::{bsdiff, file_by_file, zucchini};
+use super::{bsdiff, file_by_file, puffin, zucchini};
 use crate::compression::Codec;
 use crate::options::Stage;
 use crate::{DiffOptions, Encoding, Error, Format, Result};
@@ -20,6 +20,7 @@ pub fn diff(old: &[u8], new: &[u8], out: &mut dyn Write, options: &DiffOptions) 
         let patch = match format {
             Format::Bsdiff | Format::Bsdf2 => bsdiff::generate(old, new, options)?,
             Format::FileByFile => file_by_file::generate(old, new, options)?,
+            Format::Puffin | Format::PuffinZucchini => puffin::generate(old, new, options)?,
             Format::Zucchini | Format::ZucchiniV1 => zucchini::generate(old, new, options)?,
         };
         encode(patch, encoding, options)

@@ -2,6 +2,8 @@
 
 mod bsdiff;
 mod file_by_file;
+mod puffin;
+mod source;
 mod zucchini;
 
 use std::io::{self, BufRead, Write};
@@ -53,7 +55,8 @@ fn apply_plain(
 ) -> Result<()> {
     match recognise(patch)? {
         Format::Bsdiff | Format::Bsdf2 => bsdiff::apply(&mut &*old, patch, out, options),
-        Format::Zucchini | Format::ZucchiniV1 => zucchini::apply(old, patch, out, options),
+        Format::Zucchini | Format::ZucchiniV1 => zucchini::apply(&mut &*old, patch, out, options),
+        Format::Puffin | Format::PuffinZucchini => puffin::apply(old, patch, out, options),
         Format::FileByFile => {
             file_by_file::apply(old, Reader::new(patch, "the patch"), out, options)
         }
@@ -75,10 +78,12 @@ fn recognise(patch: &[u8]) -> Result<Format> {
         (bsdiff::BSDIFF40_MAGIC, Format::Bsdiff),
         (bsdiff::BSDF2_MAGIC, Format::Bsdf2),
         (file_by_file::MAGIC, Format::FileByFile),
+        (puffin::MAGIC, Format::Puffin),
         (zucchini::V1_MAGIC, Format::ZucchiniV1),
         (zucchini::MAGIC, Format::Zucchini),
     ];
     match MAGICS.iter().find(|(magic, _)| patch.starts_with(magic)) {
+        Some((_, Format::Puffin)) => Ok(puffin::format_of(patch)),
         Some(&(_, format)) => Ok(format),
         None if MAGICS.iter().any(|(magic, _)| magic.starts_with(patch)) => {
             Err(Error::corrupt("the patch is truncated"))

@@ -9,7 +9,7 @@ pub struct Costs {
     pub distance_bit: u32,
     /// Following a match with literals rather than another match.
     pub gap: u32,
-    /// A literal that its context did not predict.
+    /// A literal that its context did not predict, if all 256 are equally common.
     pub literal: u32,
     /// The first literal that its context did predict. Later ones cost less and less.
     pub predicted_literal: u32,
@@ -27,27 +27,22 @@ impl Costs {
         start: 240,
         distance_bit: 10,
         gap: 32,
-        literal: 48,
+        literal: 60,
         predicted_literal: 20,
         interruption: 32,
         difference: 72,
-        repeated_difference: 10,
+        repeated_difference: 14,
     };
 
     /// For Zucchini's equivalences, raw deltas and extra data.
-    pub fn zucchini() -> Self {
-        use super::knob;
-        Self {
-            start: knob("START", 160),
-            distance_bit: knob("DBIT", 10),
-            gap: knob("GAP", 32),
-            literal: knob("LIT", 48),
-            predicted_literal: knob("PLIT", 20),
-            interruption: knob("INT", 40),
-            difference: knob("DIFF", 64),
-            repeated_difference: knob("RDIFF", 16),
-        }
-    }
+    pub const ZUCCHINI: Self = Self {
+        start: 160,
+        literal: 50,
+        interruption: 40,
+        difference: 76,
+        repeated_difference: 20,
+        ..Self::BSDIFF
+    };
 
     /// Starting a match whose shift is `distance` away from the previous one's.
     #[inline]
@@ -83,11 +78,14 @@ impl Differences {
 pub struct Literals {
     followers: Box<[u8; 1 << 16]>,
     streak: u32,
+    /// How often each byte was unpredicted lately, and the sum.
+    counts: [u32; 256],
+    total: u32,
 }
 
 impl Literals {
     pub fn new() -> Self {
-        Self { followers: Box::new([0; 1 << 16]), streak: 0 }
+        Self { followers: Box::new([0; 1 << 16]), streak: 0, counts: [1; 256], total: 256 }
     }
 
     /// The price of the last byte of `text`.
@@ -100,7 +98,28 @@ impl Literals {
             (costs.predicted_literal * 4 / (self.streak + 3)).max(1)
         } else {
             self.streak = 0;
-            costs.literal
+            self.surprise(byte) * costs.literal / 64
         }
     }
+
+    /// The information in `byte`, by its frequency among recent literals.
+    #[inline]
+    fn surprise(&mut self, byte: u8) -> u32 {
+        const HALF_LIFE: u32 = 4096;
+        let count = &mut self.counts[usize::from(byte)];
+        let surprise = eighths_of_log2(self.total) - eighths_of_log2(*count);
+        *count += 1;
+        self.total += 1;
+        if self.total == 2 * HALF_LIFE {
+            self.counts.iter_mut().for_each(|count| *count = count.div_ceil(2));
+            self.total = self.counts.iter().sum();
+        }
+        surprise
+    }
+}
+
+/// Eight times the binary logarithm, interpolated linearly.
+#[inline]
+fn eighths_of_log2(value: u32) -> u32 {
+    value.ilog2() * 8 + ((value << 3) >> value.ilog2() & 7)
 }

@@ -26,10 +26,6 @@ use self::suffixes::SuffixIndex;
 use crate::options::Stage;
 use crate::{Effort, Progress, Result};
 
-pub fn knob(name: &str, default: u32) -> u32 {
-    std::env::var(name).map_or(default, |v| v.parse().unwrap())
-}
-
 /// The unit of parallel work. A border can cost a few bytes; a longer piece balances worse.
 const PIECE_LEN: usize = 512 << 10;
 

@@ -15,6 +15,8 @@ fn a_file_is_judged_by_its_bytes() {
     for (file, content) in [
         ([b"\x7fELF launcher", &zip[..]].concat(), Content::Zip),
         (zip[..200].to_vec(), Content::Zip),
+        (b"\x78\x9c\x03\0".to_vec(), Content::Zlib),
+        (b"\x89PNG\r\n\x1a\n".to_vec(), Content::Zlib),
         (gzip(b"text"), Content::Gzip),
         (b"\x7fELF\x02\x01".to_vec(), Content::Executable),
         (with(b"MZ", 0x3c, b"\x40\0\0\0PE\0\0"), Content::Executable),

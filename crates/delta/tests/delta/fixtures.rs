@@ -55,9 +55,12 @@ pub fn zlib(plain: &[u8], level: i32, strategy: i32) -> Vec<u8> {
 }
 
 pub fn gzip(plain: &[u8]) -> Vec<u8> {
+    gzip_of(plain, &zlib(plain, 6, 0))
+}
+
+pub fn gzip_of(plain: &[u8], deflated: &[u8]) -> Vec<u8> {
     let trailer = [crc32fast::hash(plain), plain.len() as u32].map(u32::to_le_bytes);
-    [b"\x1f\x8b\x08\x08\0\0\0\0\0\x03name\0", &zlib(plain, 6, 0)[..], trailer.as_flattened()]
-        .concat()
+    [b"\x1f\x8b\x08\x08\0\0\0\0\0\x03name\0", deflated, trailer.as_flattened()].concat()
 }
 
 #[derive(Clone)]

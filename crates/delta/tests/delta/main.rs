@@ -9,4 +9,5 @@ mod harness;
 mod outside;
 mod programs;
 mod properties;
+mod puffin;
 mod zucchini;

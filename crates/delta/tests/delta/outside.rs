@@ -85,5 +85,5 @@ fn vectors_apply() {
             applied += 1;
         }
     }
-    assert!(applied >= 8, "only {applied} vectors");
+    assert!(applied >= 23, "only {applied} vectors");
 }

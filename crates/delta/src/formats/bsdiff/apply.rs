@@ -5,30 +5,12 @@ use std::io::{BufRead, Write};
 use super::format::{Control, INTERLEAVED_MAGIC, Patch, read_len};
 use crate::bytes::Reader;
 use crate::error::{check_limit, ensure};
+use crate::formats::source::{PIECE_LEN, Source};
 use crate::options::Stage;
 use crate::{ApplyOptions, BsdiffApplier, Error, Result};
 
-const BUFFER_LEN: usize = 128 << 10;
 /// Controls may write nothing, but no generator needs this many such beyond one per byte written.
 const MAX_IDLE_CONTROLS: u64 = 1 << 16;
-
-/// The old bytes of a delta, which a format may derive as they are needed.
-pub trait Source {
-    fn size(&self) -> u64;
-
-    /// At least one byte from offset `at` on, which is below the size.
-    fn bytes_at(&mut self, at: u64) -> Result<&[u8]>;
-}
-
-impl Source for &[u8] {
-    fn size(&self) -> u64 {
-        self.len() as u64
-    }
-
-    fn bytes_at(&mut self, at: u64) -> Result<&[u8]> {
-        Ok(&self[at as usize..])
-    }
-}
 
 /// Applies a `BSDIFF40` or `BSDF2` patch.
 pub fn apply(
@@ -100,20 +82,15 @@ fn run(
     }
 
     let stage = Stage::start(options.progress, "applying", new_len);
-    let mut buffer = vec![0; BUFFER_LEN];
-    while let Some((control, mut old_at)) = cursor.next(&mut streams)? {
-        let diff_end = old_at + control.diff_len;
-        while old_at < diff_end {
-            let old = old.bytes_at(old_at)?;
-            let len = (diff_end - old_at).min(old.len().min(BUFFER_LEN) as u64) as usize;
-            streams.diff().fill(&mut buffer[..len])?;
-            for (byte, old) in buffer[..len].iter_mut().zip(old) {
-                *byte = byte.wrapping_add(*old);
-            }
-            out.write_all(&buffer[..len])?;
-            stage.advance(len);
-            old_at += len as u64;
-        }
+    let mut buffer = vec![0; PIECE_LEN];
+    while let Some((control, old_at)) = cursor.next(&mut streams)? {
+        old.visit(old_at..old_at + control.diff_len, |old| {
+            let new = &mut buffer[..old.len()];
+            streams.diff().fill(new)?;
+            new.iter_mut().zip(old).for_each(|(new, old)| *new = new.wrapping_add(*old));
+            stage.advance(new.len());
+            Ok(out.write_all(new)?)
+        })?;
         copy(streams.extra(), control.extra_len, &mut buffer, out)?;
         stage.advance(control.extra_len as usize);
     }
@@ -145,16 +122,14 @@ fn delegate(
     options: &ApplyOptions,
 ) -> Result<()> {
     check_limit("the new file", cursor.new_len, options.max_output.max(options.max_expanded))?;
-    let (mut bare, mut buffer) = (Vec::new(), vec![0; BUFFER_LEN]);
+    let (mut bare, mut buffer) = (Vec::new(), vec![0; PIECE_LEN]);
     while let Some((control, _)) = cursor.next(&mut streams)? {
         bare.extend(control.to_bytes());
         copy(streams.diff(), control.diff_len, &mut buffer, &mut bare)?;
         copy(streams.extra(), control.extra_len, &mut buffer, &mut bare)?;
     }
-    let mut whole_old = Vec::new();
-    while (whole_old.len() as u64) < old.size() {
-        whole_old.extend_from_slice(old.bytes_at(whole_old.len() as u64)?);
-    }
+    check_limit("the old file", old.size(), options.max_output.max(options.max_expanded))?;
+    let whole_old = old.read(0..old.size())?;
     let mut new = Vec::new();
     applier(&whole_old, &bare, &mut new).map_err(|error| {
         Error::corrupt(format!("the second bsdiff applier refused it: {error}"))

@@ -9,7 +9,7 @@ mod format;
 #[cfg(feature = "generate")]
 mod generate;
 
-pub use apply::{Source, apply, apply_interleaved};
+pub use apply::{apply, apply_interleaved};
 pub use format::{BSDF2_MAGIC, BSDIFF40_MAGIC};
 #[cfg(feature = "generate")]
 pub use generate::{Delta, generate};

@@ -8,7 +8,8 @@ use crate::bytes::Reader;
 use crate::deflate::zlib::{self, Deflater};
 use crate::deflate::{InflateError, inflate};
 use crate::error::{check_limit, ensure};
-use crate::formats::bsdiff::{self, Source};
+use crate::formats::bsdiff;
+use crate::formats::source::Source;
 use crate::{ApplyOptions, Error, Result};
 
 pub fn apply(

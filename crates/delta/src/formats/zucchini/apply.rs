@@ -7,12 +7,16 @@ use super::projection::{Pool, Projection, pool_tags, types_in};
 use crate::bytes::Reader;
 use crate::error::{check_limit, ensure};
 use crate::executable::{self, Disassembler, Kind, Reference};
+use crate::formats::source::Source;
 use crate::options::Stage;
 use crate::{ApplyOptions, Error, Result};
 
-const CHUNK_LEN: usize = 128 << 10;
-
-pub fn apply(old: &[u8], patch: &[u8], out: &mut dyn Write, options: &ApplyOptions) -> Result<()> {
+pub fn apply(
+    old: &mut dyn Source,
+    patch: &[u8],
+    out: &mut dyn Write,
+    options: &ApplyOptions,
+) -> Result<()> {
     let mut patch = Reader::new(patch, "the Zucchini patch");
     let header = Header::read(&mut patch)?;
     check_old(old, header.old)?;
@@ -31,14 +35,15 @@ pub fn apply(old: &[u8], patch: &[u8], out: &mut dyn Write, options: &ApplyOptio
             let element = Element::read(&mut patch, &header)?;
             ensure!(element.new.start == written, "the elements do not tile the new file");
             written = element.new.end;
-            let old = &old[element.old.clone()];
+            let old_range = element.old.start as u64..element.old.end as u64;
             if element.kind.is_none() {
                 ensure!(element.reference_deltas.is_empty(), "a raw element has reference deltas");
-                copy_and_mend(old, &element, &mut emit)?;
+                copy_and_mend(old, old_range.start, &element, &mut emit)?;
             } else {
-                check_limit("an executable", element.new.len() as u64, options.max_expanded)?;
+                let longest = element.old.len().max(element.new.len());
+                check_limit("an executable", longest as u64, options.max_expanded)?;
                 has_ties |= header.major_version == 1 && element.has_ties();
-                emit(&rebuild_executable(old, &element)?)?;
+                emit(&rebuild_executable(&old.read(old_range)?, &element)?)?;
             }
         }
         patch.finish()?;
@@ -55,12 +60,17 @@ pub fn apply(old: &[u8], patch: &[u8], out: &mut dyn Write, options: &ApplyOptio
     }
 }
 
-fn check_old(old: &[u8], expected: Check) -> Result<()> {
+fn check_old(old: &mut dyn Source, expected: Check) -> Result<()> {
     let Check { len, crc } = expected;
-    if old.len() != len as usize {
-        return Err(Error::wrong_old(format!("it has {} bytes instead of {len}", old.len())));
+    if old.size() != len.into() {
+        return Err(Error::wrong_old(format!("it has {} bytes instead of {len}", old.size())));
     }
-    match crc32fast::hash(old) {
+    let mut hasher = crc32fast::Hasher::new();
+    old.visit(0..old.size(), |bytes| {
+        hasher.update(bytes);
+        Ok(())
+    })?;
+    match hasher.finalize() {
         actual if actual == crc => Ok(()),
         actual => Err(Error::wrong_old(format!("its CRC-32 is {actual:08x} instead of {crc:08x}"))),
     }
@@ -76,7 +86,7 @@ impl<B> Element<B> {
 /// The new bytes of an executable element, given its old ones.
 pub fn rebuild_executable(old: &[u8], element: &Element<impl AsRef<[u8]>>) -> Result<Vec<u8>> {
     let mut new = Vec::with_capacity(element.new.len());
-    copy_and_mend(old, element, &mut |bytes| {
+    copy_and_mend(&mut &*old, 0, element, &mut |bytes| {
         new.extend_from_slice(bytes);
         Ok(())
     })?;
@@ -84,9 +94,11 @@ pub fn rebuild_executable(old: &[u8], element: &Element<impl AsRef<[u8]>>) -> Re
     Ok(new)
 }
 
-/// Emits the element as its equivalences, extra data and raw deltas make it.
+/// Emits the element as its equivalences, extra data and raw deltas make it. Its old bytes
+/// start at `base`.
 fn copy_and_mend(
-    old: &[u8],
+    old: &mut dyn Source,
+    base: u64,
     element: &Element<impl AsRef<[u8]>>,
     emit: &mut dyn FnMut(&[u8]) -> Result<()>,
 ) -> Result<()> {
@@ -102,7 +114,8 @@ fn copy_and_mend(
     let (mut written, mut copied, mut buffer) = (0, 0, Vec::new());
     for equivalence in &element.equivalences {
         emit(extra.take((equivalence.dst - written).into())?)?;
-        for chunk in old[equivalence.src_range()].chunks(CHUNK_LEN) {
+        let src = base + u64::from(equivalence.src);
+        old.visit(src..src + u64::from(equivalence.len), |chunk| {
             chunk.clone_into(&mut buffer);
             let start = copied;
             copied += chunk.len() as u64;
@@ -111,8 +124,8 @@ fn copy_and_mend(
                 *byte = byte.wrapping_add(diff);
                 delta = next_delta(at + 1)?;
             }
-            emit(&buffer)?;
-        }
+            emit(&buffer)
+        })?;
         written = equivalence.dst_end();
     }
     ensure!(delta.is_none(), "a raw delta lies past the copied bytes");

@@ -80,10 +80,6 @@ impl Equivalence {
         self.dst + self.len
     }
 
-    pub fn src_range(&self) -> Range<usize> {
-        self.src as usize..self.src_end() as usize
-    }
-
     /// Where the byte at `src` goes.
     pub fn project(&self, src: u32) -> u32 {
         src - self.src + self.dst

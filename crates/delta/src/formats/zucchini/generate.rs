@@ -11,8 +11,8 @@ use super::format::{Check, Element, Header, OFFSET_BOUND};
 use super::program::Program;
 use super::{element, labels};
 use crate::executable::Kind;
-use crate::matching::{Costs, Match, Matcher, knob};
-use crate::{DiffOptions, Effort, Error, Format, Result};
+use crate::matching::{Costs, Match, Matcher};
+use crate::{DiffOptions, Error, Format, Result};
 
 /// Generates version 2.0 for [`Format::Zucchini`], and 1.0 otherwise. A patch that another format
 /// embeds goes to Android's applier, which has no PE support.
@@ -27,13 +27,13 @@ pub fn generate(old: &[u8], new: &[u8], options: &DiffOptions) -> Result<Vec<u8>
     }
     let standalone = matches!(options.format, Format::Zucchini | Format::ZucchiniV1);
     let major_version = if options.format == Format::Zucchini { 2 } else { 1 };
-    let matcher = Matcher::new(Costs::zucchini(), options.effort, options.progress);
+    let matcher = Matcher::new(Costs::ZUCCHINI, options.effort, options.progress);
 
     let pairs =
         ensemble::pairs(old, new, |kind| standalone || !matches!(kind, Kind::PeX86 | Kind::PeX64));
-    let executables = pairs.par_iter().map(|pair| {
-        executable_element(old, new, pair, &matcher, options.effort, major_version == 1)
-    });
+    let executables = pairs
+        .par_iter()
+        .map(|pair| executable_element(old, new, pair, &matcher, major_version == 1));
     let mut elements = executables.filter_map(Result::transpose).collect::<Result<Vec<_>>>()?;
     elements.extend(raw_elements(old, new, &gaps(&elements, new.len()), &matcher)?);
     elements.sort_by_key(|element| element.new.start);
@@ -52,7 +52,6 @@ fn executable_element(
     new: &[u8],
     pair: &Pair,
     matcher: &Matcher,
-    effort: Effort,
     untied: bool,
 ) -> Result<Option<Element<Vec<u8>>>> {
     let (old, new) = (&old[pair.old.clone()], &new[pair.new.clone()]);
@@ -62,8 +61,7 @@ fn executable_element(
         return Ok(None);
     };
     // In a DEX file, labels spread one table further with each round: strings, types, members, code.
-    let rounds = if pair.kind == Kind::Dex { knob("DR", 4) } else { knob("R", 2) }
-        + u32::from(effort == Effort::Best);
+    let rounds = if pair.kind == Kind::Dex { 4 } else { 2 };
     let matches = labels::align(&old_program, &new_program, matcher, rounds)?;
     let element = element::executable(&old_program, &new_program, &matches, untied);
     drop((old_program, new_program));

@@ -8,7 +8,10 @@ use std::cmp::Reverse;
 
 use super::program::{Program, Site, pair_sites};
 use crate::Result;
-use crate::matching::{Match, Matcher, knob};
+use crate::matching::{Match, Matcher};
+
+/// A match with less affinity is too likely to be chance.
+const MIN_AFFINITY: isize = 16;
 
 pub fn align(old: &Program, new: &Program, matcher: &Matcher, rounds: u32) -> Result<Vec<Match>> {
     let (mut old, mut new) = (Labelled::new(old), Labelled::new(new));
@@ -41,7 +44,6 @@ impl<'a> Labelled<'a> {
     }
 
     fn encode(&mut self) {
-        let lb = knob("LB", 2) as usize;
         for site in &self.program.sites {
             // The label takes two bytes, so that the matcher prices a wrong one at about what a
             // reference delta costs. The type, which no delta can mend, takes them all.
@@ -51,7 +53,7 @@ impl<'a> Labelled<'a> {
             body.copy_from_slice(&self.program.image[site.body()]);
             self.program.disassembler.blank(site.type_index.into(), body);
             body.iter_mut().for_each(|byte| *byte ^= mark);
-            body.iter_mut().zip(&label[..lb]).for_each(|(byte, label)| *byte ^= label);
+            body.iter_mut().zip(&label[..2]).for_each(|(byte, label)| *byte ^= label);
         }
     }
 }
@@ -70,8 +72,7 @@ fn affinity(old: &Labelled, new: &Labelled, matched: &Match) -> isize {
 /// Labels the targets that `matches` associate, the most trusted matches first.
 fn associate(old: &mut Labelled, new: &mut Labelled, matches: &[Match]) {
     let mut trusted: Vec<_> = matches.iter().map(|it| (affinity(old, new, it), it)).collect();
-    let min = knob("AFF", 32) as isize;
-    trusted.retain(|&(affinity, _)| affinity >= min);
+    trusted.retain(|&(affinity, _)| affinity >= MIN_AFFINITY);
     trusted.sort_by_key(|&(affinity, _)| Reverse(affinity));
 
     let (old_program, new_program) = (old.program, new.program);
@@ -106,16 +107,12 @@ fn associate(old: &mut Labelled, new: &mut Labelled, matches: &[Match]) {
         }
     }
     // Targets that lie in no trusted match, but whose references do.
-    if knob("VOTE", 1) == 1 {
-        for (_, matched) in &trusted {
-            let sites = (
-                old_program.sites_in(matched.old_range()),
-                new_program.sites_in(matched.new_range()),
-            );
-            for (old_site, new_site) in pair_sites(sites.0, sites.1, matched.shift()) {
-                if let Some(new_site) = new_site {
-                    link(old_site.pool.into(), old_site.key as usize, new_site.key as usize);
-                }
+    for (_, matched) in &trusted {
+        let sites =
+            (old_program.sites_in(matched.old_range()), new_program.sites_in(matched.new_range()));
+        for (old_site, new_site) in pair_sites(sites.0, sites.1, matched.shift()) {
+            if let Some(new_site) = new_site {
+                link(old_site.pool.into(), old_site.key as usize, new_site.key as usize);
             }
         }
     }

@@ -1,0 +1,7 @@
+//! Compiles the schemas in `proto/`, with no need for `protoc`.
+
+fn main() -> Result<(), Box<dyn std::error::Error>> {
+    println!("cargo::rerun-if-changed=proto");
+    let schemas = protox::compile(["puffin.proto"], ["proto"])?;
+    Ok(prost_build::Config::new().compile_fds(schemas)?)
+}

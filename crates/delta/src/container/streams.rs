@@ -1,0 +1,103 @@
+//! Every deflate stream that lies in a file: in zip, gzip, zlib and PNG.
+
+use std::borrow::Cow;
+use std::ops::Range;
+
+use super::{Method, members};
+use crate::Result;
+use crate::bytes::Fields;
+use crate::content::{PNG_MAGIC, starts_like_zlib};
+use crate::deflate::bits::BitOffset;
+
+const ZLIB_HEADER_LEN: usize = 2;
+/// How many stored entries deep the search goes.
+const MAX_DEPTH: u32 = 3;
+
+/// Bytes that start with a deflate stream. A PNG's is in several pieces.
+pub struct Stream {
+    /// Each piece's offset in the stream, and its range in the file.
+    pieces: Vec<(usize, Range<usize>)>,
+}
+
+impl Stream {
+    fn new(ranges: impl IntoIterator<Item = Range<usize>>) -> Self {
+        let pieces = ranges
+            .into_iter()
+            .scan(0, |at, range| Some((std::mem::replace(at, *at + range.len()), range)));
+        Self { pieces: pieces.collect() }
+    }
+
+    pub fn bytes<'a>(&self, file: &'a [u8]) -> Cow<'a, [u8]> {
+        match &self.pieces[..] {
+            [(_, only)] => file[only.clone()].into(),
+            pieces => pieces.iter().flat_map(|piece| &file[piece.1.clone()]).copied().collect(),
+        }
+    }
+
+    /// Where `bits` of the stream lie in the file, if they lie in one piece.
+    pub fn locate(&self, bits: Range<BitOffset>) -> Option<Range<BitOffset>> {
+        let index = self.pieces.partition_point(|piece| piece.0 <= bits.start.floor());
+        let (start, range) = &self.pieces[index.checked_sub(1)?];
+        let in_file = |bit: BitOffset| BitOffset(bit.0 + 8 * (range.start - start) as u64);
+        (bits.end.ceil() <= start + range.len()).then(|| in_file(bits.start)..in_file(bits.end))
+    }
+}
+
+/// The streams of `file` and of the entries stored in it, in order.
+pub fn deflate_streams(file: &[u8], max_expanded: u64) -> Result<Vec<Stream>> {
+    let mut streams = Vec::new();
+    collect(file, 0, MAX_DEPTH, max_expanded, &mut streams)?;
+    Ok(streams)
+}
+
+/// Searches `part`, which lies at `base` in the file.
+fn collect(
+    part: &[u8],
+    base: usize,
+    depth: u32,
+    limit: u64,
+    streams: &mut Vec<Stream>,
+) -> Result<()> {
+    let in_file = |range: Range<usize>| base + range.start..base + range.end;
+    if part.starts_with(PNG_MAGIC) {
+        streams.push(Stream::new(png_image_data(part).into_iter().map(in_file)));
+        return Ok(());
+    }
+    let members = members(part, limit)?;
+    if members.is_empty() && starts_like_zlib(part) {
+        streams.push(Stream::new([in_file(ZLIB_HEADER_LEN..part.len())]));
+    }
+    for member in members {
+        match member.method {
+            Method::Deflate => streams.push(Stream::new([in_file(member.data)])),
+            Method::Stored if depth > 0 => {
+                collect(
+                    member.stored_bytes(part),
+                    base + member.data.start,
+                    depth - 1,
+                    limit,
+                    streams,
+                )?;
+            }
+            _ => {}
+        }
+    }
+    Ok(())
+}
+
+/// The data of the `IDAT` chunks, less the zlib header.
+fn png_image_data(png: &[u8]) -> Vec<Range<usize>> {
+    let (mut at, mut header_left) = (PNG_MAGIC.len(), ZLIB_HEADER_LEN);
+    let mut pieces = Vec::new();
+    while let Some(len) = png.array_at(at).map(u32::from_be_bytes)
+        && let Some(data) = png.slice_at(at + 8, len as usize)
+    {
+        if &png[at + 4..at + 8] == b"IDAT" {
+            let header = header_left.min(data.len());
+            header_left -= header;
+            pieces.push(at + 8 + header..at + 8 + data.len());
+        }
+        at += 12 + data.len();
+    }
+    pieces
+}

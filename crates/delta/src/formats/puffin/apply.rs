@@ -1,0 +1,191 @@
+//! Puffs the old file as the body reads it, and huffs the body's output as it comes.
+
+use std::collections::{HashMap, VecDeque};
+use std::io::{self, Write};
+
+use super::format::{Body, Layout, Patch, Run};
+use crate::bytes::Reader;
+use crate::compression::Codec;
+use crate::deflate::Malformed;
+use crate::deflate::bits::{BitReader, BitWriter};
+use crate::deflate::block::Block;
+use crate::deflate::puff::{huff, puff};
+use crate::error::{check_limit, ensure};
+use crate::formats::source::Source;
+use crate::formats::{bsdiff, zucchini};
+use crate::{ApplyOptions, Error, Result};
+
+/// How many puffed bytes of the old file are kept. A miss costs one run's Huffman decoding.
+pub const CACHE_LEN: usize = 12 << 20;
+
+pub fn apply(old: &[u8], patch: &[u8], out: &mut dyn Write, options: &ApplyOptions) -> Result<()> {
+    let patch = Patch::parse(patch)?;
+    if patch.old.file_len != old.len() as u64 {
+        let (len, expected) = (old.len(), patch.old.file_len);
+        return Err(Error::wrong_old(format!("it has {len} bytes instead of {expected}")));
+    }
+    check_limit("the new file", patch.new.file_len, options.max_output)?;
+    for run in patch.old.runs.iter().chain(&patch.new.runs) {
+        check_limit("a puffed run of blocks", run.puff.end - run.puff.start, options.max_expanded)?;
+    }
+
+    let mut old = Puffer { file: old, layout: &patch.old, cache: Cache::default(), edge: [0] };
+    let mut new = Huffer {
+        out,
+        layout: &patch.new,
+        at: 0,
+        next: 0,
+        puffed: Vec::new(),
+        bits: BitWriter::default(),
+    };
+    // The body makes the puff stream, which is longer than the file.
+    let options = &ApplyOptions { max_output: options.max_output.saturating_mul(2), ..*options };
+    match patch.body_type {
+        Body::Bsdiff => bsdiff::apply(&mut old, patch.body, &mut new, options)?,
+        Body::Zucchini => {
+            let mut body = Reader::new(Codec::Brotli.decoder(patch.body)?, "the Zucchini body");
+            let unpacked = body.rest(options.max_expanded)?;
+            drop(body);
+            zucchini::apply(&mut old, &unpacked, &mut new, options)?;
+        }
+    }
+    ensure!(new.at == patch.new.puff_len, "the body ends before the new puff stream does");
+    Ok(())
+}
+
+/// The old file's puff stream.
+struct Puffer<'a> {
+    file: &'a [u8],
+    layout: &'a Layout,
+    cache: Cache,
+    /// The byte last asked for at the edge of a gap.
+    edge: [u8; 1],
+}
+
+impl Source for Puffer<'_> {
+    fn size(&self) -> u64 {
+        self.layout.puff_len
+    }
+
+    fn bytes_at(&mut self, at: u64) -> Result<&[u8]> {
+        let index = self.layout.runs.partition_point(|run| run.puff.end <= at);
+        if let Some(run) = self.layout.runs.get(index).filter(|run| run.puff.start <= at) {
+            let puffed = self.cache.get(index, || puff_run(self.file, run))?;
+            return Ok(&puffed[(at - run.puff.start) as usize..]);
+        }
+        let (gap, gap_start) = self.layout.gap(index);
+        let at = gap.bytes().start + (at - gap_start) as usize;
+        if (gap.0.start.ceil()..gap.0.end.floor()).contains(&at) {
+            return Ok(&self.file[at..gap.0.end.floor()]);
+        }
+        self.edge = [gap.own_bits(at, self.file[at])];
+        Ok(&self.edge)
+    }
+}
+
+fn puff_run(file: &[u8], run: &Run) -> Result<Vec<u8>> {
+    let len = (run.puff.end - run.puff.start) as usize;
+    let mut bits = BitReader::new(&file[..run.deflate.end.ceil()], run.deflate.start);
+    let (mut block, mut puffed) = (Block::default(), Vec::new());
+    let mut puff_all = || {
+        while bits.offset() < run.deflate.end && puffed.len() < len {
+            block.read(&mut bits, len)?;
+            puff(&block, &mut puffed)?;
+        }
+        let fits = bits.offset() == run.deflate.end && puffed.len() == len;
+        fits.then_some(()).ok_or(Malformed("the deflate blocks are not as long as the patch says"))
+    };
+    let at = run.deflate.start.floor();
+    puff_all().map_err(|cause| Error::wrong_old(format!("from byte {at}, {cause}")))?;
+    puffed.shrink_to_fit();
+    Ok(puffed)
+}
+
+/// Puffed runs by number. The oldest leaves first.
+#[derive(Default)]
+struct Cache {
+    runs: HashMap<usize, Vec<u8>>,
+    arrivals: VecDeque<usize>,
+    len: usize,
+}
+
+impl Cache {
+    fn get(&mut self, index: usize, make: impl FnOnce() -> Result<Vec<u8>>) -> Result<&[u8]> {
+        if !self.runs.contains_key(&index) {
+            let puffed = make()?;
+            self.len += puffed.len();
+            while self.len > CACHE_LEN
+                && let Some(oldest) = self.arrivals.pop_front()
+            {
+                self.len -= self.runs.remove(&oldest).map_or(0, |puffed| puffed.len());
+            }
+            self.arrivals.push_back(index);
+            self.runs.insert(index, puffed);
+        }
+        Ok(&self.runs[&index])
+    }
+}
+
+/// Takes the new puff stream and writes the new file.
+struct Huffer<'a> {
+    out: &'a mut dyn Write,
+    layout: &'a Layout,
+    /// The offset in the puff stream.
+    at: u64,
+    /// The first run that has not been huffed, and as much of its puff form as has come.
+    next: usize,
+    puffed: Vec<u8>,
+    bits: BitWriter,
+}
+
+impl Huffer<'_> {
+    /// Takes some of `bytes`, and returns how many.
+    fn take(&mut self, bytes: &[u8]) -> Result<usize> {
+        ensure!(self.at < self.layout.puff_len, "the body runs past the new puff stream");
+        let (gap, _) = self.layout.gap(self.next);
+        let room = gap.0.end.0 - self.bits.offset().0;
+        let phase = self.bits.offset().phase();
+        if room >= 8 && phase == 0 {
+            let len = (room / 8).min(bytes.len() as u64) as usize;
+            self.bits.put_bytes(&bytes[..len]);
+            return Ok(len);
+        }
+        if room > 0 {
+            let count = room.min(u64::from(8 - phase));
+            self.bits.put(u64::from(bytes[0]) & ((1 << count) - 1), count as u32);
+            return Ok(1);
+        }
+
+        let run = &self.layout.runs[self.next];
+        let len = (run.puff.end - self.at).min(bytes.len() as u64);
+        self.puffed.extend_from_slice(&bytes[..len as usize]);
+        if self.at + len == run.puff.end {
+            huff(&self.puffed, &mut self.bits).map_err(|cause| {
+                Error::corrupt(format!("{cause}; the old file may be the wrong one"))
+            })?;
+            ensure!(
+                self.bits.offset() == run.deflate.end,
+                "huffed blocks are not as long as the header says; the old file may be the wrong one"
+            );
+            self.puffed.clear();
+            self.next += 1;
+        }
+        Ok(len as usize)
+    }
+}
+
+impl Write for Huffer<'_> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        if bytes.is_empty() {
+            return Ok(0);
+        }
+        let len = self.take(bytes).map_err(io::Error::other)?;
+        self.at += len as u64;
+        self.bits.drain(|whole| self.out.write_all(whole))?;
+        Ok(len)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.out.flush()
+    }
+}

@@ -1,0 +1,144 @@
+//! Chooses the blocks to puff, and diffs the two puff streams.
+
+use std::collections::HashSet;
+use std::ops::Range;
+
+use rayon::prelude::*;
+
+use super::apply::CACHE_LEN;
+use super::format::{Body, Gap, Layout, Patch, Run};
+use crate::compression::Codec;
+use crate::container;
+use crate::deflate::bits::{BitOffset, BitReader, BitWriter};
+use crate::deflate::block::{Block, Coding};
+use crate::deflate::puff::{huff, puff};
+use crate::deflate::token::END_OF_BLOCK;
+use crate::error::check_limit;
+use crate::formats::{bsdiff, zucchini};
+use crate::{DiffOptions, Format, Result};
+
+/// Blocks that touch share one extent, up to this many bytes. Each extent costs about 22 bytes of
+/// header, and the stock applier a buffer of 64 times the longest.
+const MAX_RUN_LEN: usize = 128 << 10;
+/// An applier holds a block whole, so a longer one stays raw.
+const MAX_BLOCK_TOKENS: usize = 1 << 20;
+
+type Bits = Range<BitOffset>;
+
+pub fn generate(old: &[u8], new: &[u8], options: &DiffOptions) -> Result<Vec<u8>> {
+    let limit = options.max_expanded;
+    let (old_blocks, new_blocks) =
+        rayon::join(|| find_blocks(old, limit), || find_blocks(new, limit));
+    let (mut old_blocks, mut new_blocks) = (old_blocks?, new_blocks?);
+
+    // Blocks that are the same bytes in both files are copied as they are.
+    let (in_old, in_new) = (contents(old, &old_blocks), contents(new, &new_blocks));
+    old_blocks.retain(|block| !in_new.contains(&content(old, block)));
+    new_blocks.retain(|block| !in_old.contains(&content(new, block)));
+
+    // Longer runs would make each miss of the applier's cache dearer.
+    let fits_cache = |puffed_len| puffed_len <= CACHE_LEN;
+    let (old_layout, old) = puff_file(old, &old_blocks, limit, fits_cache)?;
+    let (new_layout, new) = puff_file(new, &new_blocks, limit, |_| true)?;
+
+    let (body_type, body) = if options.format == Format::PuffinZucchini {
+        let body = zucchini::generate(&old, &new, options)?;
+        (Body::Zucchini, Codec::Brotli.compress(&body, options.effort)?)
+    } else {
+        (Body::Bsdiff, bsdiff::generate(&old, &new, options)?)
+    };
+    Ok(Patch { old: old_layout, new: new_layout, body_type, body: &body }.to_bytes())
+}
+
+/// A block's phase and the bytes that it has to itself.
+fn content<'a>(file: &'a [u8], block: &Bits) -> (u32, u64, &'a [u8]) {
+    (block.start.phase(), block.end.0 - block.start.0, &file[block.start.ceil()..block.end.floor()])
+}
+
+fn contents<'a>(file: &'a [u8], blocks: &[Bits]) -> HashSet<(u32, u64, &'a [u8])> {
+    blocks.iter().map(|block| content(file, block)).collect()
+}
+
+/// The Huffman-coded blocks of every deflate stream in `file`, in order.
+fn find_blocks(file: &[u8], limit: u64) -> Result<Vec<Bits>> {
+    let streams = container::deflate_streams(file, limit)?;
+    let blocks = streams.par_iter().flat_map_iter(|stream| {
+        let bytes = stream.bytes(file);
+        let (mut bits, mut block) = (BitReader::new(&bytes, BitOffset(0)), Block::default());
+        let mut blocks = Vec::new();
+        while !block.is_last {
+            let start = bits.offset();
+            if block.read(&mut bits, MAX_BLOCK_TOKENS).is_err() {
+                break;
+            }
+            if !matches!(block.coding, Coding::Stored { .. }) {
+                blocks.extend(stream.locate(start..bits.offset()));
+            }
+        }
+        blocks
+    });
+    Ok(blocks.collect())
+}
+
+/// The puff form of a block, if every applier can huff it back exactly.
+fn puff_exactly(file: &[u8], bits: &Bits) -> Option<Vec<u8>> {
+    let (mut block, mut puffed) = (Block::default(), Vec::new());
+    block.read(&mut BitReader::new(file, bits.start), MAX_BLOCK_TOKENS).ok()?;
+    puff(&block, &mut puffed).ok()?;
+
+    // Near an extent's end, the stock puffer reads no more bits than the end-of-block code has. It
+    // goes wrong if that code and a longer one together fit in fewer bits than the longest.
+    let lens = block.coding.lengths().ok()?.literals;
+    if 2 * lens[END_OF_BLOCK] + 1 < *lens.iter().max()? {
+        return None;
+    }
+
+    let original = &file[BitOffset::bytes_of(bits)];
+    let mut huffed = BitWriter::default();
+    huffed.put(u64::from(original[0]) & ((1 << bits.start.phase()) - 1), bits.start.phase());
+    huff(&puffed, &mut huffed).ok()?;
+    huffed.put_padding(original.last()? >> bits.end.phase());
+    huffed.drain(|huffed| huffed == original).then_some(puffed)
+}
+
+/// The puff stream of `file`. `may_join` says, given the puffed bytes, whether blocks share extents.
+fn puff_file(
+    file: &[u8],
+    blocks: &[Bits],
+    limit: u64,
+    may_join: impl Fn(usize) -> bool,
+) -> Result<(Layout, Vec<u8>)> {
+    let (mut puffs, mut puffed_len) = (Vec::new(), 0);
+    for batch in blocks.chunks(64) {
+        let batch: Vec<_> =
+            batch.par_iter().filter_map(|it| Some((it, puff_exactly(file, it)?))).collect();
+        puffed_len += batch.iter().map(|it| it.1.len()).sum::<usize>();
+        check_limit("the archive's expansion", puffed_len as u64, limit)?;
+        puffs.extend(batch);
+    }
+
+    let (mut runs, mut stream) = (Vec::<Run>::new(), Vec::with_capacity(file.len() + puffed_len));
+    let mut end = BitOffset(0);
+    for (block, puffed) in puffs {
+        append_gap(file, &Gap(end..block.start), &mut stream);
+        let puff = stream.len() as u64..(stream.len() + puffed.len()) as u64;
+        stream.extend(puffed);
+        match runs.last_mut().filter(|_| end == block.start && may_join(puffed_len)) {
+            Some(run) if block.end.ceil() - run.deflate.start.floor() <= MAX_RUN_LEN => {
+                (run.deflate.end, run.puff.end) = (block.end, puff.end);
+            }
+            _ => runs.push(Run { deflate: block.clone(), puff }),
+        }
+        end = block.end;
+    }
+    append_gap(file, &Gap(end..BitOffset::of_byte(file.len())), &mut stream);
+    Ok((Layout { runs, puff_len: stream.len() as u64, file_len: file.len() as u64 }, stream))
+}
+
+fn append_gap(file: &[u8], gap: &Gap, stream: &mut Vec<u8>) {
+    let (bytes, start) = (gap.bytes(), stream.len());
+    stream.extend_from_slice(&file[bytes.clone()]);
+    for at in [bytes.clone().next(), bytes.clone().next_back()].into_iter().flatten() {
+        stream[start + (at - bytes.start)] = gap.own_bits(at, file[at]);
+    }
+}
