@@ -42,6 +42,16 @@ mod matching;
 mod names;
 mod options;
 
+// The unit tests share the integration tests' inputs, and use a part of them.
+#[cfg(test)]
+#[allow(dead_code)]
+#[path = "../tests/delta/fixtures.rs"]
+mod fixtures;
+#[cfg(test)]
+#[allow(dead_code)]
+#[path = "../tests/delta/programs/mod.rs"]
+mod programs;
+
 pub use content::Content;
 pub use error::{Error, Result};
 pub use formats::apply;

@@ -1,8 +1,5 @@
-#[path = "../../../tests/delta/programs/dex.rs"]
-mod programs;
-
-use self::programs::{mix, releases};
 use super::*;
+use crate::programs::dex::{mix, releases};
 
 const TYPE_DESCRIPTOR: usize = 0;
 const CODE_TO_STRING: usize = 5;

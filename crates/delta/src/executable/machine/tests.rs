@@ -1,17 +1,8 @@
-#[path = "../../../tests/delta/programs/elf.rs"]
-mod elf;
-#[allow(dead_code)]
-#[path = "../../../tests/delta/fixtures.rs"]
-mod fixtures;
-#[path = "../../../tests/delta/programs/machine.rs"]
-mod machine;
-#[path = "../../../tests/delta/programs/pe.rs"]
-mod pe;
-
-use self::fixtures::Random;
 use super::{FIRST_DISPLACEMENT, POINTER, RELOCATION};
 use crate::bytes::Fields;
 use crate::executable::{Disassembler, Reference, parse};
+use crate::fixtures::Random;
+use crate::programs::{elf, pe};
 
 fn programs() -> impl Iterator<Item = (&'static str, Vec<u8>)> {
     elf::releases().into_iter().chain(pe::releases()).map(|(name, _, old, _)| (name, old))

@@ -3,6 +3,8 @@
 //! The structure is a real file's, but the code means nothing and the checksums are zero. Each item
 //! is made from a key that it keeps in both releases, so only its indices and offsets differ.
 
+use super::Release;
+
 pub fn releases() -> Vec<Release> {
     [("dex-35", 35), ("dex-37", 37), ("dex-38", 38), ("dex-39", 39)]
         .map(|(name, version)| (name, *b"DEX ", build(version, false), build(version, true)))
