@@ -29,6 +29,8 @@
 //! Without the default `generate` feature the crate holds the appliers alone.
 
 mod bytes;
+#[allow(dead_code, unused_imports)]
+mod coding;
 mod compression;
 #[cfg(feature = "generate")]
 mod container;

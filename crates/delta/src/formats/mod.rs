@@ -2,6 +2,7 @@
 
 mod bsdiff;
 mod file_by_file;
+mod pieces;
 mod puffin;
 mod source;
 mod zucchini;

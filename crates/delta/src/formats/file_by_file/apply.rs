@@ -1,6 +1,5 @@
 //! Inflates the old archive, runs the delta, and recompresses its output on the way out.
 
-use std::borrow::Cow;
 use std::io::{self, BufRead, Write};
 
 use super::format::{Header, Recompression};
@@ -9,7 +8,7 @@ use crate::deflate::zlib::{self, Deflater};
 use crate::deflate::{InflateError, inflate};
 use crate::error::{check_limit, ensure};
 use crate::formats::bsdiff;
-use crate::formats::source::Source;
+use crate::formats::pieces::Pieces;
 use crate::{ApplyOptions, Error, Result};
 
 pub fn apply(
@@ -22,11 +21,11 @@ pub fn apply(
     if !header.recompressions.is_empty() {
         zlib::check_fingerprint()?;
     }
-    let mut blob = OldBlob::new(old, &header, options.max_expanded)?;
+    let blob = old_blob(old, &header, options.max_expanded)?;
     let mut out = Recompressor { out, at: 0, pending: &header.recompressions, deflater: None };
     out.settle()?;
     let delta_len =
-        bsdiff::apply_interleaved(&mut blob, &mut patch, header.new_blob_len, &mut out, options)?;
+        bsdiff::apply_interleaved(&mut &blob, &mut patch, header.new_blob_len, &mut out, options)?;
     // The stock generator gives an empty new file one control, which no applier reads.
     ensure!(delta_len <= header.delta_len, "the delta is longer than its header says");
     let padding = patch.rest(options.max_expanded)?.len() as u64;
@@ -35,67 +34,36 @@ pub fn apply(
 }
 
 /// The old archive with some streams inflated. The bytes between those stay borrowed.
-struct OldBlob<'a> {
-    /// Each piece, after its offset in the blob.
-    pieces: Vec<(u64, Cow<'a, [u8]>)>,
-    len: u64,
-}
-
-impl<'a> OldBlob<'a> {
-    fn new(old: &'a [u8], header: &Header, max_expanded: u64) -> Result<Self> {
-        let end = header.inflations.last().map_or(0, |last| last.end);
-        if end > old.len() as u64 {
-            let reason =
-                format!("it has {} bytes, but the patch reads up to byte {end}", old.len());
-            return Err(Error::wrong_old(reason));
-        }
-        let wrong_size = || {
-            let len = header.old_blob_len;
-            Error::wrong_old(format!(
-                "it does not expand to the {len} bytes that the patch expects"
-            ))
-        };
-        let deflated: u64 = header.inflations.iter().map(|range| range.end - range.start).sum();
-        let mut room = (header.old_blob_len + deflated)
-            .checked_sub(old.len() as u64)
-            .ok_or_else(wrong_size)?;
-        check_limit("the old archive's expansion", room, max_expanded)?;
-
-        let mut blob = Self { pieces: Vec::new(), len: 0 };
-        let mut at = 0;
-        for range in &header.inflations {
-            let (start, end) = (range.start as usize, range.end as usize);
-            let plain = inflate(&old[start..end], room).map_err(|error| match error {
-                InflateError::TooLong => wrong_size(),
-                InflateError::Broken => {
-                    Error::wrong_old(format!("no deflate stream at byte {start}"))
-                }
-            })?;
-            room -= plain.len() as u64;
-            blob.push(old[at..start].into());
-            blob.push(plain.into());
-            at = end;
-        }
-        blob.push(old[at..].into());
-        if room == 0 { Ok(blob) } else { Err(wrong_size()) }
+fn old_blob<'a>(old: &'a [u8], header: &Header, max_expanded: u64) -> Result<Pieces<'a>> {
+    let end = header.inflations.last().map_or(0, |last| last.end);
+    if end > old.len() as u64 {
+        let reason = format!("it has {} bytes, but the patch reads up to byte {end}", old.len());
+        return Err(Error::wrong_old(reason));
     }
+    let wrong_size = || {
+        let len = header.old_blob_len;
+        Error::wrong_old(format!("it does not expand to the {len} bytes that the patch expects"))
+    };
+    let deflated: u64 = header.inflations.iter().map(|range| range.end - range.start).sum();
+    let mut room =
+        (header.old_blob_len + deflated).checked_sub(old.len() as u64).ok_or_else(wrong_size)?;
+    check_limit("the old archive's expansion", room, max_expanded)?;
 
-    fn push(&mut self, piece: Cow<'a, [u8]>) {
-        let start = self.len;
-        self.len += piece.len() as u64;
-        self.pieces.push((start, piece));
+    let mut blob = Pieces::default();
+    let mut at = 0;
+    for range in &header.inflations {
+        let (start, end) = (range.start as usize, range.end as usize);
+        let plain = inflate(&old[start..end], room).map_err(|error| match error {
+            InflateError::TooLong => wrong_size(),
+            InflateError::Broken => Error::wrong_old(format!("no deflate stream at byte {start}")),
+        })?;
+        room -= plain.len() as u64;
+        blob.push(&old[at..start]);
+        blob.push(plain);
+        at = end;
     }
-}
-
-impl Source for OldBlob<'_> {
-    fn size(&self) -> u64 {
-        self.len
-    }
-
-    fn bytes_at(&mut self, at: u64) -> Result<&[u8]> {
-        let (start, piece) = &self.pieces[self.pieces.partition_point(|piece| piece.0 <= at) - 1];
-        Ok(&piece[(at - start) as usize..])
-    }
+    blob.push(&old[at..]);
+    if room == 0 { Ok(blob) } else { Err(wrong_size()) }
 }
 
 /// Takes the new blob and writes the new archive.

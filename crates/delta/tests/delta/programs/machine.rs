@@ -1,7 +1,7 @@
 //! A made-up program in two releases, assembled for any architecture. It has the look of compiled
 //! code, but is not meant to run.
 
-use super::{Random, Release};
+use super::Random;
 
 pub const PAGE: usize = 0x1000;
 pub const TEXT_ADDRESS: usize = PAGE;

@@ -1,0 +1,74 @@
+//! What has been seen of one bit in one context.
+
+use super::{Coder, hash, logistic};
+
+/// The most observations that are counted. From there on, old ones fade.
+const MAX_COUNT: u32 = 255;
+
+/// For each count: 65,536 / (count + 1.5), the weight of the next observation.
+static RATES: [u16; MAX_COUNT as usize + 1] = {
+    let mut table = [0; _];
+    let mut count = 0;
+    while count < table.len() {
+        table[count] = (131_072 / (2 * count + 3)) as u16;
+        count += 1;
+    }
+    table
+};
+
+/// The probability of a set bit, less a half, in the high 24 bits, and a count in the low 8. All
+/// zeros is a counter that has seen nothing.
+#[derive(Clone, Copy, Default)]
+pub struct Counter(i32);
+
+impl Counter {
+    /// Codes a bit by this counter alone.
+    #[inline]
+    pub fn code(&mut self, coder: &mut impl Coder, bit: bool) -> bool {
+        let bit = coder.code(bit, ((self.0 >> 16) + 32768).max(1) as u32);
+        self.update(bit);
+        bit
+    }
+
+    #[inline]
+    pub(super) fn logit(self) -> i32 {
+        logistic::stretch(((self.0 >> 20) + 2048) as usize)
+    }
+
+    #[inline]
+    pub(super) fn count(self) -> u8 {
+        self.0 as u8
+    }
+
+    #[inline]
+    pub(super) fn update(&mut self, bit: bool) {
+        let (odds, count) = (self.0 >> 8, self.count());
+        let goal = if bit { (1 << 23) - 1 } else { -(1 << 23) };
+        let step = (i64::from(goal - odds) * i64::from(RATES[usize::from(count)])) >> 16;
+        self.0 = (odds + step as i32) << 8 | i32::from(count.saturating_add(1));
+    }
+}
+
+/// Counters by the hash of their context. Contexts that collide share one.
+pub struct Table {
+    counters: Vec<Counter>,
+    shift: u32,
+}
+
+impl Table {
+    /// A table of `1 << bits` counters, of four bytes each.
+    pub fn new(bits: u32) -> Self {
+        Self { counters: vec![Counter::default(); 1 << bits], shift: 32 - bits }
+    }
+
+    /// The place of the counter for `context`, as input number `input` of a mixer.
+    #[inline]
+    pub(super) fn place(&self, input: usize, context: u32) -> usize {
+        (hash(context, input as u32) >> self.shift) as usize
+    }
+
+    #[inline]
+    pub(super) fn counters(&mut self) -> &mut [Counter] {
+        &mut self.counters
+    }
+}

@@ -1,0 +1,117 @@
+//! A binary arithmetic coder on a 32-bit interval, which needs no carries.
+
+/// Either direction of the coder.
+pub trait Coder {
+    /// Whether the values that callers pass in count.
+    const ENCODES: bool;
+
+    /// Codes a bit that is set with probability `odds` in 65,536, which lies between 1 and 65,535.
+    fn code(&mut self, bit: bool, odds: u32) -> bool;
+
+    /// Codes the low `count` bits of `value` as they are.
+    #[inline]
+    fn code_bits(&mut self, value: u64, count: u32) -> u64 {
+        (0..count)
+            .rev()
+            .fold(0, |bits, at| bits << 1 | u64::from(self.code(value >> at & 1 == 1, 1 << 15)))
+    }
+}
+
+/// From `low` to `high`, both included.
+struct Interval {
+    low: u32,
+    high: u32,
+}
+
+impl Default for Interval {
+    fn default() -> Self {
+        Self { low: 0, high: u32::MAX }
+    }
+}
+
+impl Interval {
+    /// The highest value that stands for a clear bit.
+    #[inline]
+    fn split(&self, odds: u32) -> u32 {
+        self.high - 1 - ((u64::from(self.high - self.low) * u64::from(odds)) >> 16) as u32
+    }
+
+    /// Keeps one side of the split, and passes each leading byte that is now settled to `settle`.
+    #[inline]
+    fn narrow(&mut self, bit: bool, split: u32, mut settle: impl FnMut(u8)) {
+        (self.low, self.high) = if bit { (split + 1, self.high) } else { (self.low, split) };
+        while (self.low ^ self.high) >> 24 == 0 {
+            settle((self.low >> 24) as u8);
+            (self.low, self.high) = (self.low << 8, self.high << 8 | 0xff);
+        }
+    }
+}
+
+#[cfg(feature = "generate")]
+#[derive(Default)]
+pub struct Encoder {
+    interval: Interval,
+    bytes: Vec<u8>,
+}
+
+#[cfg(feature = "generate")]
+impl Encoder {
+    /// How many bytes are settled.
+    pub fn written(&self) -> usize {
+        self.bytes.len()
+    }
+
+    pub fn finish(mut self) -> Vec<u8> {
+        // A decoder reads zeros past the end.
+        if self.interval.low > 0 {
+            self.bytes.push((self.interval.high >> 24) as u8);
+        }
+        self.bytes
+    }
+}
+
+#[cfg(feature = "generate")]
+impl Coder for Encoder {
+    const ENCODES: bool = true;
+
+    #[inline]
+    fn code(&mut self, bit: bool, odds: u32) -> bool {
+        self.interval.narrow(bit, self.interval.split(odds), |byte| self.bytes.push(byte));
+        bit
+    }
+}
+
+pub struct Decoder<'a> {
+    interval: Interval,
+    value: u32,
+    bytes: &'a [u8],
+    read: usize,
+}
+
+impl<'a> Decoder<'a> {
+    pub fn new(bytes: &'a [u8]) -> Self {
+        let value = u32::from_be_bytes([0, 1, 2, 3].map(|at| bytes.get(at).copied().unwrap_or(0)));
+        Self { interval: Interval::default(), value, bytes, read: 4 }
+    }
+
+    /// Whether more has been decoded than the bytes can hold, so that they must be damaged.
+    pub fn has_run_dry(&self) -> bool {
+        self.read > self.bytes.len() + 4
+    }
+}
+
+impl Coder for Decoder<'_> {
+    const ENCODES: bool = false;
+
+    #[inline]
+    fn code(&mut self, _: bool, odds: u32) -> bool {
+        let split = self.interval.split(odds);
+        let bit = self.value > split;
+        self.interval.narrow(bit, split, |_| {
+            self.value =
+                self.value << 8 | u32::from(self.bytes.get(self.read).copied().unwrap_or(0));
+            self.read += 1;
+        });
+        bit
+    }
+}
