@@ -2,6 +2,7 @@
 
 mod apply;
 mod diff;
+mod explain;
 mod progress;
 mod publish;
 mod serve;
@@ -31,6 +32,8 @@ enum Command {
     Diff(diff::Args),
     /// Apply a patch to OLD
     Apply(apply::Args),
+    /// Show where the bytes of a patch went
+    Explain(explain::Args),
     /// Upload a release to a server
     Publish(publish::Args),
     /// Bring a file up to date from a server
@@ -46,6 +49,7 @@ impl Command {
             Self::Worker(args) => worker::run(args),
             Self::Diff(args) => diff::run(args),
             Self::Apply(args) => apply::run(args),
+            Self::Explain(args) => explain::run(args),
             Self::Publish(args) => publish::run(args),
             Self::Update(args) => update::run(args),
             Self::BuildPatch => crate::worker::task::main(),

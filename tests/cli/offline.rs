@@ -1,4 +1,4 @@
-//! `diff` and `apply`.
+//! `diff`, `apply` and `explain`.
 
 use std::fs::{self, Permissions};
 use std::io::Write;
@@ -71,6 +71,23 @@ fn pipes_work_in_and_out() {
     let mut child = command.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
     child.stdin.take().unwrap().write_all(&sandbox.read("patch")).unwrap();
     assert!(child.wait_with_output().unwrap().stdout == sandbox.read("new"));
+}
+
+#[test]
+fn explain_prints_a_table_or_json() {
+    let sandbox = Sandbox::new();
+    sandbox.succeeds("diff old new -o patch --format zucchini");
+    let table = sandbox.succeeds("explain patch");
+    for text in ["zucchini patch, encoding xz", "estimates", "%  extra data", ": raw ("] {
+        assert!(table.contains(text), "{table}");
+    }
+    let json: serde_json::Value =
+        serde_json::from_str(&sandbox.succeeds("explain patch --json")).unwrap();
+    let sections = json["sections"].as_array().unwrap();
+    let total: u64 = sections.iter().map(|it| it["bytes"].as_u64().unwrap()).sum();
+    assert!(json["size"] == total && total == sandbox.read("patch").len() as u64);
+    assert_eq!(json["parts"][0]["method"], "raw");
+    sandbox.fails("explain old", 1, "cannot explain old: unsupported: no known patch format");
 }
 
 #[test]

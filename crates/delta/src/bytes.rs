@@ -109,6 +109,16 @@ impl<'a> Reader<&'a [u8]> {
         taken.ok_or_else(|| damaged(self.name, io::ErrorKind::UnexpectedEof.into()))
     }
 
+    /// What `read` returns, and the bytes that it consumed.
+    pub fn spanned<T>(
+        &mut self,
+        read: impl FnOnce(&mut Self) -> Result<T>,
+    ) -> Result<(T, &'a [u8])> {
+        let before = self.inner;
+        let value = read(self)?;
+        Ok((value, &before[..before.len() - self.inner.len()]))
+    }
+
     /// An unsigned LEB128 integer.
     #[inline]
     pub fn varint(&mut self) -> Result<u64> {

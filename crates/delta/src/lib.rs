@@ -1,7 +1,8 @@
 //! Generates and applies binary patches: bytes in, bytes out.
 //!
 //! [`diff`] writes a patch in a chosen [`Format`]; [`apply`] recognises any of them by its magic.
-//! Neither touches the file system, so callers usually pass memory maps.
+//! [`explain`] says where a patch's bytes went. None touches the file system, so callers usually
+//! pass memory maps.
 //!
 //! ```
 //! use patchway_delta::{ApplyOptions, DiffOptions, Format, apply, diff};
@@ -18,8 +19,8 @@
 //!
 //! # Layers
 //!
-//! Each format in `formats` has a `format` (the wire layout), a `generate` and an `apply`. They are
-//! built from layers that know nothing of any format:
+//! Each format in `formats` has a `format` (the wire layout), a `generate`, an `apply` and an
+//! `explain`. They are built from layers that know nothing of any format:
 //!
 //! - `matching` finds which bytes of the new file come from where in the old one;
 //! - `deflate` inflates, and recompresses exactly;
@@ -59,5 +60,6 @@ pub use error::{Error, Result};
 pub use formats::apply;
 #[cfg(feature = "generate")]
 pub use formats::diff;
+pub use formats::explain::{Explanation, Part, Section, explain};
 pub use names::{Effort, Encoding, Format, UnknownName};
 pub use options::{ApplyOptions, BsdiffApplier, DiffOptions, Progress};

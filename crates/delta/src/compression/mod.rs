@@ -24,6 +24,16 @@ pub enum Codec {
 }
 
 impl Codec {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Bzip2 => "bzip2",
+            Self::Brotli => "brotli",
+            Self::Gzip => "gzip",
+            Self::Xz => "xz",
+            Self::Zstd => "zstd",
+        }
+    }
+
     /// The outer compression that `bytes` start with, if any.
     pub fn of_envelope(bytes: &[u8]) -> Option<Self> {
         match bytes {

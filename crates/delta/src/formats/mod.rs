@@ -1,10 +1,12 @@
 //! The wire formats, and the choice among them.
 
 mod bsdiff;
+pub mod explain;
 mod file_by_file;
 mod pieces;
 mod puffin;
 mod source;
+mod tally;
 mod zucchini;
 
 use std::io::{self, BufRead, Write};

@@ -3,6 +3,7 @@
 mod awkward;
 mod bsdiff;
 mod content;
+mod explain;
 mod file_by_file;
 mod fixtures;
 mod harness;

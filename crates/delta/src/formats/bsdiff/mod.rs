@@ -5,11 +5,13 @@
 //! *extra* bytes as they are, and then seeks in the old file.
 
 mod apply;
+mod explain;
 mod format;
 #[cfg(feature = "generate")]
 mod generate;
 
 pub use apply::{apply, apply_interleaved};
+pub use explain::{SECTIONS, explain, tally_interleaved};
 pub use format::{BSDF2_MAGIC, BSDIFF40_MAGIC};
 #[cfg(feature = "generate")]
 pub use generate::{Delta, generate};

@@ -61,7 +61,6 @@ impl Header {
         })
     }
 
-    #[cfg(feature = "generate")]
     pub fn to_bytes(&self) -> Vec<u8> {
         let range =
             |range: &Range<u64>| [range.start, range.end - range.start].map(u64::to_be_bytes);

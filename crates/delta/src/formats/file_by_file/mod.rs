@@ -5,6 +5,7 @@
 //! the new blob's streams with zlib as the delta's output goes by.
 
 mod apply;
+mod explain;
 mod format;
 #[cfg(feature = "generate")]
 mod generate;
@@ -12,6 +13,7 @@ mod generate;
 mod plan;
 
 pub use apply::apply;
+pub use explain::explain;
 pub use format::MAGIC;
 #[cfg(feature = "generate")]
 pub use generate::generate;

@@ -4,8 +4,6 @@ use std::collections::{HashMap, VecDeque};
 use std::io::{self, Write};
 
 use super::format::{Body, Layout, Patch, Run};
-use crate::bytes::Reader;
-use crate::compression::Codec;
 use crate::deflate::Malformed;
 use crate::deflate::bits::{BitReader, BitWriter};
 use crate::deflate::block::Block;
@@ -43,10 +41,8 @@ pub fn apply(old: &[u8], patch: &[u8], out: &mut dyn Write, options: &ApplyOptio
     match patch.body_type {
         Body::Bsdiff => bsdiff::apply(&mut old, patch.body, &mut new, options)?,
         Body::Zucchini => {
-            let mut body = Reader::new(Codec::Brotli.decoder(patch.body)?, "the Zucchini body");
-            let unpacked = body.rest(options.max_expanded)?;
-            drop(body);
-            zucchini::apply(&mut old, &unpacked, &mut new, options)?;
+            let body = patch.zucchini_body(options.max_expanded)?;
+            zucchini::apply(&mut old, &body, &mut new, options)?;
         }
     }
     ensure!(new.at == patch.new.puff_len, "the body ends before the new puff stream does");

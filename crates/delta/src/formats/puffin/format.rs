@@ -5,6 +5,7 @@ use std::ops::Range;
 use prost::Message;
 
 use crate::bytes::Reader;
+use crate::compression::Codec;
 use crate::deflate::bits::BitOffset;
 use crate::error::ensure;
 use crate::{Error, Format, Result};
@@ -139,6 +140,11 @@ impl<'a> Patch<'a> {
             body_type,
             body: reader.remaining(),
         })
+    }
+
+    /// The Zucchini patch inside a body of that type, if it has at most `limit` bytes.
+    pub fn zucchini_body(&self, limit: u64) -> Result<Vec<u8>> {
+        Reader::new(Codec::Brotli.decoder(self.body)?, "the Zucchini body").rest(limit)
     }
 
     #[cfg(feature = "generate")]

@@ -5,11 +5,13 @@
 //! low end. No compressor runs on the client, and any compressor may have written the files.
 
 mod apply;
+mod explain;
 mod format;
 #[cfg(feature = "generate")]
 mod generate;
 
 pub use apply::apply;
+pub use explain::explain;
 pub use format::{MAGIC, format_of};
 #[cfg(feature = "generate")]
 pub use generate::generate;

@@ -151,7 +151,7 @@ fn read_range(patch: &mut Reader<&[u8]>, file_len: u32) -> Result<Range<usize>> 
     Ok(start as usize..(start + len) as usize)
 }
 
-fn read_buffer<'a>(patch: &mut Reader<&'a [u8]>) -> Result<&'a [u8]> {
+pub fn read_buffer<'a>(patch: &mut Reader<&'a [u8]>) -> Result<&'a [u8]> {
     let len = patch.u32_le()?;
     patch.take(len.into())
 }

@@ -13,6 +13,7 @@ mod apply;
 mod element;
 #[cfg(feature = "generate")]
 mod ensemble;
+mod explain;
 mod format;
 #[cfg(feature = "generate")]
 mod generate;
@@ -23,6 +24,7 @@ mod program;
 mod projection;
 
 pub use apply::apply;
+pub use explain::explain;
 pub use format::{MAGIC, V1_MAGIC};
 #[cfg(feature = "generate")]
 pub use generate::generate;
