@@ -40,6 +40,8 @@ mod deflate;
 mod error;
 mod executable;
 mod formats;
+#[cfg(all(test, feature = "generate"))]
+mod huff_benchmark;
 #[cfg(feature = "generate")]
 mod matching;
 mod names;
