@@ -59,6 +59,7 @@ pub trait Disassembler: Send + Sync {
     fn write(&self, image: &mut [u8], type_index: usize, reference: Reference);
 
     /// Clears the bits of a body that `write` sets.
+    #[cfg(feature = "generate")]
     fn blank(&self, _type_index: usize, body: &mut [u8]) {
         body.fill(0);
     }

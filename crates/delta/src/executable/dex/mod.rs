@@ -32,6 +32,7 @@ pub fn parse(image: &[u8]) -> Option<Box<dyn Disassembler>> {
 /// - A bad target in a record ends its type's list, but the applier starts reading afresh at each
 ///   equivalence, and so finds references beyond it.
 /// - Some targets outside the file cannot be written back.
+#[cfg(feature = "generate")]
 pub fn is_regular(image: &[u8]) -> bool {
     Layout::parse(image).map(Dex).is_some_and(|dex| {
         let (lists, complete) = dex.read(image);

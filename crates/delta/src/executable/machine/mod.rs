@@ -79,6 +79,7 @@ trait InstructionSet: Sync {
     /// Makes a body that is loaded at the address `from` point at the address `to`.
     fn write(&self, encoding: usize, body: &mut [u8], from: u32, to: u32);
 
+    #[cfg(feature = "generate")]
     fn blank(&self, encoding: usize, body: &mut [u8]);
 }
 
@@ -177,6 +178,7 @@ impl<R: Relocations> Disassembler for Program<R> {
         }
     }
 
+    #[cfg(feature = "generate")]
     fn blank(&self, type_index: usize, body: &mut [u8]) {
         match type_index.checked_sub(FIRST_DISPLACEMENT) {
             Some(encoding) => self.platform.instructions.blank(encoding, body),

@@ -98,6 +98,7 @@ impl<const LONG_MODE: bool> InstructionSet for Intel<LONG_MODE> {
         }
     }
 
+    #[cfg(feature = "generate")]
     fn blank(&self, _encoding: usize, body: &mut [u8]) {
         body.fill(0);
     }

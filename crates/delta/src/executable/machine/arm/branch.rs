@@ -82,6 +82,7 @@ impl Branch {
         self.store(body, self.toggle(instruction & !form.mask() | bits))
     }
 
+    #[cfg(feature = "generate")]
     pub fn blank(self, body: &mut [u8]) -> Option<()> {
         let instruction = self.load(body)?;
         self.store(body, instruction & !self.form(instruction)?.mask())

@@ -27,6 +27,7 @@ impl InstructionSet for Arm {
         self.encodings.get(encoding).and_then(|branch| branch.write(body, from, to));
     }
 
+    #[cfg(feature = "generate")]
     fn blank(&self, encoding: usize, body: &mut [u8]) {
         self.encodings.get(encoding).and_then(|branch| branch.blank(body));
     }
