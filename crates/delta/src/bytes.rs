@@ -84,6 +84,22 @@ impl<R: BufRead> Reader<R> {
         self.inner.fill_buf().map_err(|error| damaged(self.name, error))
     }
 
+    /// Passes on the next `len` bytes.
+    pub fn copy_to(&mut self, mut len: u64, out: &mut dyn io::Write) -> Result<()> {
+        while len > 0 {
+            let name = self.name;
+            let bytes = self.peek()?;
+            let count = len.min(bytes.len() as u64) as usize;
+            if count == 0 {
+                return Err(damaged(name, io::ErrorKind::UnexpectedEof.into()));
+            }
+            out.write_all(&bytes[..count])?;
+            self.inner.consume(count);
+            len -= count as u64;
+        }
+        Ok(())
+    }
+
     /// Everything that is left. Memory follows the bytes that arrive, up to `limit`.
     pub fn rest(&mut self, limit: u64) -> Result<Vec<u8>> {
         let mut bytes = Vec::new();

@@ -42,6 +42,7 @@ mod executable;
 mod formats;
 #[cfg(all(test, feature = "generate"))]
 mod huff_benchmark;
+mod matches;
 #[cfg(feature = "generate")]
 mod matching;
 mod names;

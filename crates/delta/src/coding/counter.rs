@@ -30,6 +30,15 @@ impl Counter {
         bit
     }
 
+    /// Makes `counters` those of `owner`, whom the first records. Another owner's are forgotten.
+    #[inline]
+    pub fn claim(counters: &mut [Self], owner: u32) {
+        if counters[0].0 != owner as i32 {
+            counters.fill(Self::default());
+            counters[0].0 = owner as i32;
+        }
+    }
+
     #[inline]
     pub(super) fn logit(self) -> i32 {
         logistic::stretch(((self.0 >> 20) + 2048) as usize)

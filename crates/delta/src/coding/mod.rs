@@ -14,7 +14,7 @@ pub use self::mixer::Mixer;
 pub use self::number::Number;
 #[cfg(feature = "generate")]
 pub use self::range::Encoder;
-pub use self::range::{Coder, Decoder};
+pub use self::range::{Coder, Decoder, Learner};
 
 /// Stirs `value` into `seed`. The high bits of the result are the good ones.
 #[inline]

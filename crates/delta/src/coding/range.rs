@@ -8,6 +8,15 @@ pub trait Coder {
     /// Codes a bit that is set with probability `odds` in 65,536, which lies between 1 and 65,535.
     fn code(&mut self, bit: bool, odds: u32) -> bool;
 
+    /// Whether more has been decoded than the bytes can hold, so that they must be damaged.
+    fn has_run_dry(&self) -> bool {
+        false
+    }
+
+    fn written(&self) -> usize {
+        0
+    }
+
     /// Codes the low `count` bits of `value` as they are.
     #[inline]
     fn code_bits(&mut self, value: u64, count: u32) -> u64 {
@@ -73,6 +82,9 @@ impl Encoder {
 #[cfg(feature = "generate")]
 impl Coder for Encoder {
     const ENCODES: bool = true;
+    fn written(&self) -> usize {
+        self.bytes.len()
+    }
 
     #[inline]
     fn code(&mut self, bit: bool, odds: u32) -> bool {
@@ -93,15 +105,14 @@ impl<'a> Decoder<'a> {
         let value = u32::from_be_bytes([0, 1, 2, 3].map(|at| bytes.get(at).copied().unwrap_or(0)));
         Self { interval: Interval::default(), value, bytes, read: 4 }
     }
-
-    /// Whether more has been decoded than the bytes can hold, so that they must be damaged.
-    pub fn has_run_dry(&self) -> bool {
-        self.read > self.bytes.len() + 4
-    }
 }
 
 impl Coder for Decoder<'_> {
     const ENCODES: bool = false;
+
+    fn has_run_dry(&self) -> bool {
+        self.read > self.bytes.len() + 4
+    }
 
     #[inline]
     fn code(&mut self, _: bool, odds: u32) -> bool {
@@ -112,6 +123,18 @@ impl Coder for Decoder<'_> {
                 self.value << 8 | u32::from(self.bytes.get(self.read).copied().unwrap_or(0));
             self.read += 1;
         });
+        bit
+    }
+}
+
+/// Codes nothing, so that a model can learn from bits that both sides know.
+pub struct Learner;
+
+impl Coder for Learner {
+    const ENCODES: bool = true;
+
+    #[inline]
+    fn code(&mut self, bit: bool, _: u32) -> bool {
         bit
     }
 }

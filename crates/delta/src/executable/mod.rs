@@ -5,7 +5,11 @@
 
 pub mod address_map;
 pub mod dex;
+#[cfg(feature = "generate")]
+pub mod ensemble;
 mod machine;
+#[cfg(feature = "generate")]
+pub mod outline;
 #[cfg(test)]
 mod tests;
 

@@ -8,56 +8,23 @@
 //!
 //! Work is cut into pieces by the inputs alone, so the result is the same for any thread count.
 
-mod compare;
 mod costs;
 mod path;
 pub mod resemblance;
 mod seeds;
 mod suffixes;
 
-use std::ops::Range;
-
 use rayon::prelude::*;
 
-pub use self::compare::common_prefix;
 pub use self::costs::Costs;
 use self::seeds::BlockIndex;
 use self::suffixes::SuffixIndex;
+pub use crate::matches::{Match, common_prefix};
 use crate::options::Stage;
 use crate::{Effort, Progress, Result};
 
 /// The unit of parallel work. A border can cost a few bytes; a longer piece balances worse.
 const PIECE_LEN: usize = 512 << 10;
-
-/// `len` bytes of the new file that resemble as many bytes of the old one.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct Match {
-    pub old: usize,
-    pub new: usize,
-    pub len: usize,
-}
-
-impl Match {
-    pub fn old_range(&self) -> Range<usize> {
-        self.old..self.old + self.len
-    }
-
-    pub fn new_range(&self) -> Range<usize> {
-        self.new..self.new + self.len
-    }
-
-    /// The part of this match that lies in `range` of the new file, which may be empty.
-    pub fn within(&self, range: Range<usize>) -> Self {
-        let new = range.start.clamp(self.new, self.new + self.len);
-        let len = range.end.clamp(new, self.new + self.len) - new;
-        Self { old: self.old + (new - self.new), new, len }
-    }
-
-    /// What to add to a new offset to get the old one.
-    pub fn shift(&self) -> isize {
-        self.old as isize - self.new as isize
-    }
-}
 
 /// A matcher tuned for one format.
 #[derive(Clone, Copy)]

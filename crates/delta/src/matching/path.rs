@@ -9,9 +9,9 @@
 use std::ops::Range;
 
 use super::Match;
-use super::compare::common_prefix;
 use super::costs::{Costs, Differences, Literals};
 use super::suffixes::SuffixIndex;
+use crate::matches::common_prefix;
 
 /// More lanes keep more alternatives alive, and slow every step.
 const MAX_LANES: usize = 6;

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::Match;
-use super::compare::{common_prefix, common_suffix};
+use crate::matches::{common_prefix, common_suffix};
 
 /// A run of twice this length holds a whole block. Shorter blocks are more often ambiguous.
 const BLOCK_LEN: usize = 32;

@@ -7,8 +7,8 @@ use std::ops::Range;
 use libsais::SuffixArrayConstruction;
 use rayon::prelude::*;
 
-use super::compare::common_prefix;
 use crate::Result;
+use crate::matches::common_prefix;
 
 /// Texts longer than this are sorted as two halves at once, though each search then costs two.
 const MIN_SPLIT_LEN: usize = 1 << 20;

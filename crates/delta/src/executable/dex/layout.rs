@@ -93,6 +93,7 @@ pub struct Layout {
     pub size: usize,
     /// The instructions of each code item, ascending.
     pub code: Vec<Range<u32>>,
+    pub map: Map,
     runs: [Vec<Run>; Record::COUNT],
 }
 
@@ -104,7 +105,12 @@ impl Layout {
             return None;
         }
         let map = Map::parse(image)?;
-        let mut layout = Self { size: image.len(), code: Vec::new(), runs: Default::default() };
+        let mut layout = Self {
+            size: image.len(),
+            code: Vec::new(),
+            map: map.clone(),
+            runs: Default::default(),
+        };
         for (section, record) in TABLES {
             layout.runs[record as usize].push(map.section(section));
         }
@@ -156,7 +162,8 @@ impl Layout {
 }
 
 /// The file's list of sections, by their codes.
-struct Map(Vec<(u16, Run)>);
+#[derive(Clone)]
+pub struct Map(Vec<(u16, Run)>);
 
 impl Map {
     fn parse(image: &[u8]) -> Option<Self> {
@@ -182,7 +189,7 @@ impl Map {
         Some(Self(sections))
     }
 
-    fn section(&self, code: u16) -> Run {
+    pub fn section(&self, code: u16) -> Run {
         self.0.iter().find(|section| section.0 == code).map_or_else(Run::default, |found| found.1)
     }
 }
@@ -200,13 +207,13 @@ fn walk<'a>(
     })
 }
 
-struct Cursor<'a> {
-    image: &'a [u8],
-    at: usize,
+pub struct Cursor<'a> {
+    pub image: &'a [u8],
+    pub at: usize,
 }
 
 impl<'a> Cursor<'a> {
-    fn take(&mut self, count: u32, size: usize) -> Option<&'a [u8]> {
+    pub fn take(&mut self, count: u32, size: usize) -> Option<&'a [u8]> {
         let bytes = self.image.slice_at(self.at, size.checked_mul(count as usize)?)?;
         self.at += bytes.len();
         Some(bytes)
@@ -217,7 +224,7 @@ impl<'a> Cursor<'a> {
     }
 
     /// A LEB128 number of at most five bytes, and how many of its 32 bits were not given.
-    fn leb128(&mut self) -> Option<(u32, u32)> {
+    pub fn leb128(&mut self) -> Option<(u32, u32)> {
         let mut value = 0;
         for shift in [0, 7, 14, 21, 28] {
             let byte = self.take(1, 1)?[0];

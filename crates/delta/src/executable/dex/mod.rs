@@ -5,12 +5,14 @@
 
 mod bytecode;
 mod layout;
+mod operands;
 #[cfg(test)]
 mod tests;
 mod types;
 
 use self::bytecode::UNIT;
 use self::layout::{Layout, Record};
+pub use self::operands::{Meaning, Operand, Storage, operands};
 use self::types::{Encoding, Pool, REFERENCE_TYPES, Site, TYPE_OF_OPERAND, TYPES, Type};
 use super::{Disassembler, Kind, Reference, ReferenceType};
 use crate::bytes::Fields;

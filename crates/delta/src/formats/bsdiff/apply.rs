@@ -91,25 +91,10 @@ fn run(
             stage.advance(new.len());
             Ok(out.write_all(new)?)
         })?;
-        copy(streams.extra(), control.extra_len, &mut buffer, out)?;
+        streams.extra().copy_to(control.extra_len, out)?;
         stage.advance(control.extra_len as usize);
     }
     Ok(cursor.controls)
-}
-
-fn copy(
-    from: &mut Reader<impl BufRead>,
-    mut len: u64,
-    buffer: &mut [u8],
-    to: &mut dyn Write,
-) -> Result<()> {
-    while len > 0 {
-        let chunk = len.min(buffer.len() as u64) as usize;
-        from.fill(&mut buffer[..chunk])?;
-        to.write_all(&buffer[..chunk])?;
-        len -= chunk as u64;
-    }
-    Ok(())
 }
 
 /// Hands the delta to another applier, as one bare stream.
@@ -122,11 +107,11 @@ fn delegate(
     options: &ApplyOptions,
 ) -> Result<()> {
     check_limit("the new file", cursor.new_len, options.max_output.max(options.max_expanded))?;
-    let (mut bare, mut buffer) = (Vec::new(), vec![0; PIECE_LEN]);
+    let mut bare = Vec::new();
     while let Some((control, _)) = cursor.next(&mut streams)? {
         bare.extend(control.to_bytes());
-        copy(streams.diff(), control.diff_len, &mut buffer, &mut bare)?;
-        copy(streams.extra(), control.extra_len, &mut buffer, &mut bare)?;
+        streams.diff().copy_to(control.diff_len, &mut bare)?;
+        streams.extra().copy_to(control.extra_len, &mut bare)?;
     }
     check_limit("the old file", old.size(), options.max_output.max(options.max_expanded))?;
     let whole_old = old.read(0..old.size())?;

@@ -6,11 +6,11 @@ use std::ops::Range;
 use rayon::prelude::*;
 
 use super::apply::rebuild_executable;
-use super::ensemble::{self, Pair};
 use super::format::{Check, Element, Header, OFFSET_BOUND};
 use super::program::Program;
 use super::{element, labels};
-use crate::executable::Kind;
+use crate::executable::ensemble::{self, Pair};
+use crate::executable::{self, Kind};
 use crate::matching::{Costs, Match, Matcher};
 use crate::{DiffOptions, Error, Format, Result};
 
@@ -29,8 +29,10 @@ pub fn generate(old: &[u8], new: &[u8], options: &DiffOptions) -> Result<Vec<u8>
     let major_version = if options.format == Format::Zucchini { 2 } else { 1 };
     let matcher = Matcher::new(Costs::ZUCCHINI, options.effort, options.progress);
 
-    let pairs =
-        ensemble::pairs(old, new, |kind| standalone || !matches!(kind, Kind::PeX86 | Kind::PeX64));
+    let pairs = ensemble::pairs(old, new, |image| {
+        let found = executable::parse(image).map(|it| (it.kind(), it.size()));
+        found.filter(|(kind, _)| standalone || !matches!(kind, Kind::PeX86 | Kind::PeX64))
+    });
     let executables = pairs
         .par_iter()
         .map(|pair| executable_element(old, new, pair, &matcher, major_version == 1));
@@ -50,7 +52,7 @@ pub fn generate(old: &[u8], new: &[u8], options: &DiffOptions) -> Result<Vec<u8>
 fn executable_element(
     old: &[u8],
     new: &[u8],
-    pair: &Pair,
+    pair: &Pair<Kind>,
     matcher: &Matcher,
     untied: bool,
 ) -> Result<Option<Element<Vec<u8>>>> {

@@ -11,16 +11,14 @@
 mod apply;
 #[cfg(feature = "generate")]
 mod element;
-#[cfg(feature = "generate")]
-mod ensemble;
 mod explain;
 mod format;
 #[cfg(feature = "generate")]
 mod generate;
 #[cfg(feature = "generate")]
-mod labels;
+pub mod labels;
 #[cfg(feature = "generate")]
-mod program;
+pub mod program;
 mod projection;
 
 pub use apply::apply;

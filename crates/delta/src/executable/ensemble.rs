@@ -5,26 +5,28 @@ use std::ops::Range;
 use memchr::memmem;
 use rayon::prelude::*;
 
-use crate::executable::{self, Kind};
 use crate::matching::resemblance::{Library, Sketch};
 
-const MAGICS: [&[u8]; 3] = [b"\x7fELF", b"MZ", b"dex\n"];
-/// A smaller executable saves less than its element's header costs.
+const MAGICS: [&[u8]; 5] = [b"\x7fELF", b"MZ", b"dex\n", b"\xcf\xfa\xed\xfe", b"\xce\xfa\xed\xfe"];
+/// A smaller executable saves less than it costs to describe.
 const MIN_LEN: usize = 512;
 /// Refusing a DEX file can take a pass over all of it, so the search gives up on them at some point.
 const MAX_FALSE_DEX: usize = 64;
 
-pub struct Pair {
+pub struct Pair<K> {
     pub old: Range<usize>,
     pub new: Range<usize>,
-    pub kind: Kind,
+    pub kind: K,
 }
 
-/// The pairs whose kind is `wanted`, in the new file's order. An executable that did not change,
-/// or that resembles none, is left to the raw elements.
-pub fn pairs(old: &[u8], new: &[u8], wanted: impl Fn(Kind) -> bool + Sync) -> Vec<Pair> {
-    let (olds, mut news) = rayon::join(|| find(old), || find(new));
-    news.retain(|(kind, _)| wanted(*kind));
+/// The pairs, in the new file's order. `identify` gives the kind and the length of the executable
+/// that some bytes start with. One that did not change, or that resembles none, is left out.
+pub fn pairs<K: Copy + Eq + Send + Sync>(
+    old: &[u8],
+    new: &[u8],
+    identify: impl Fn(&[u8]) -> Option<(K, usize)> + Sync,
+) -> Vec<Pair<K>> {
+    let (olds, news) = rayon::join(|| find(old, &identify), || find(new, &identify));
     let partners: Vec<_> = match (&olds[..], &news[..]) {
         (_, []) | ([], _) => return Vec::new(),
         ([only], [(kind, _)]) => vec![Some(only).filter(|only| only.0 == *kind)],
@@ -32,7 +34,7 @@ pub fn pairs(old: &[u8], new: &[u8], wanted: impl Fn(Kind) -> bool + Sync) -> Ve
             let sketches: Vec<_> =
                 olds.par_iter().map(|it| Sketch::of(&old[it.1.clone()])).collect();
             let library = Library::new(&sketches);
-            let partner = |(kind, range): &(Kind, Range<usize>)| {
+            let partner = |(kind, range): &(K, Range<usize>)| {
                 let ranked = library.ranked(&Sketch::of(&new[range.clone()]));
                 ranked.iter().map(|&(part, _)| &olds[part]).find(|old| old.0 == *kind)
             };
@@ -46,7 +48,7 @@ pub fn pairs(old: &[u8], new: &[u8], wanted: impl Fn(Kind) -> bool + Sync) -> Ve
 }
 
 /// The outermost executables in `file`.
-fn find(file: &[u8]) -> Vec<(Kind, Range<usize>)> {
+fn find<K>(file: &[u8], identify: impl Fn(&[u8]) -> Option<(K, usize)>) -> Vec<(K, Range<usize>)> {
     let mut starts: Vec<_> =
         MAGICS.iter().flat_map(|magic| memmem::find_iter(file, magic)).collect();
     starts.sort_unstable();
@@ -58,10 +60,10 @@ fn find(file: &[u8]) -> Vec<(Kind, Range<usize>)> {
         if start < end || (is_dex && dex_attempts == 0) {
             continue;
         }
-        match executable::parse(&file[start..]).filter(|it| it.size() >= MIN_LEN) {
-            Some(parsed) => {
-                end = start + parsed.size();
-                found.push((parsed.kind(), start..end));
+        match identify(&file[start..]).filter(|it| it.1 >= MIN_LEN) {
+            Some((kind, len)) => {
+                end = start + len;
+                found.push((kind, start..end));
             }
             None => dex_attempts -= usize::from(is_dex),
         }

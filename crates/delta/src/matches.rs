@@ -1,4 +1,44 @@
-//! How far two slices agree, a word at a time.
+//! Stretches in which two files agree, and how far they do, a word at a time.
+
+use std::ops::Range;
+
+/// `len` bytes of the new file that resemble as many bytes of the old one.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Match {
+    pub old: usize,
+    pub new: usize,
+    pub len: usize,
+}
+
+impl Match {
+    pub fn old_range(&self) -> Range<usize> {
+        self.old..self.old + self.len
+    }
+
+    pub fn new_range(&self) -> Range<usize> {
+        self.new..self.new + self.len
+    }
+
+    /// The part of this match that lies in `range` of the new file, which may be empty.
+    pub fn within(&self, range: Range<usize>) -> Self {
+        let new = range.start.clamp(self.new, self.new + self.len);
+        let len = range.end.clamp(new, self.new + self.len) - new;
+        Self { old: self.old + (new - self.new), new, len }
+    }
+
+    /// Likewise for `range` of the old file.
+    pub fn within_old(&self, range: Range<usize>) -> Self {
+        let Self { old: new, new: old, len } =
+            Self { old: self.new, new: self.old, len: self.len }.within(range);
+        Self { old, new, len }
+    }
+
+    #[cfg(feature = "generate")]
+    /// What to add to a new offset to get the old one.
+    pub fn shift(&self) -> isize {
+        self.old as isize - self.new as isize
+    }
+}
 
 /// The length of the longest common prefix.
 #[inline]
@@ -16,6 +56,7 @@ pub fn common_prefix(a: &[u8], b: &[u8]) -> usize {
 
 /// The length of the longest common suffix.
 #[inline]
+#[cfg(feature = "generate")]
 pub fn common_suffix(a: &[u8], b: &[u8]) -> usize {
     let mut len = 0;
     for (x, y) in a.as_rchunks::<8>().1.iter().rev().zip(b.as_rchunks::<8>().1.iter().rev()) {

@@ -1,0 +1,129 @@
+//! The sections of any ELF, PE or Mach-O file. Unlike a disassembler, this need agree with nobody,
+//! so it takes whatever the `object` crate can read.
+
+use std::ops::Range;
+
+use object::{Architecture, Object, ObjectSection, ObjectSegment, SectionKind};
+
+use crate::bytes::Fields;
+
+/// More than any linker makes, and few enough to try each against each.
+const MAX_SECTIONS: usize = 96;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Machine {
+    X86,
+    Arm32,
+    Arm64,
+    Other,
+}
+
+pub struct Section {
+    pub name: Vec<u8>,
+    /// Empty for zeroed memory.
+    pub bytes: Range<u32>,
+    /// From the image's base. Sections that are not loaded get addresses past all the others.
+    pub address: u32,
+    pub memory_len: u32,
+    pub is_code: bool,
+}
+
+pub struct Outline {
+    pub machine: Machine,
+    pub len: usize,
+    /// The low half of the address at which the image expects to be loaded.
+    pub base: u32,
+    pub sections: Vec<Section>,
+}
+
+impl Outline {
+    /// The outline of the linked program that `image` starts with.
+    pub fn parse(image: &[u8]) -> Option<Self> {
+        let file = object::File::parse(image).ok().filter(|file| file.is_little_endian())?;
+        let machine = match file.architecture() {
+            Architecture::I386 | Architecture::X86_64 => Machine::X86,
+            Architecture::Arm => Machine::Arm32,
+            Architecture::Aarch64 => Machine::Arm64,
+            _ => Machine::Other,
+        };
+        let mapped = file.segments().filter(|segment| segment.file_range().1 > 0);
+        let base = match file.format() {
+            object::BinaryFormat::Pe => file.relative_address_base(),
+            _ => mapped.map(|segment| segment.address()).min()? & !0xfff,
+        };
+        let within_image = |(start, len): (u64, u64)| {
+            let end =
+                start.checked_add(len).filter(|&end| end <= image.len().min(1 << 30) as u64)?;
+            Some(start as u32..end as u32)
+        };
+
+        let (mut sections, mut unloaded) = (Vec::new(), Vec::new());
+        for section in file.sections().filter(|section| section.size() > 0).take(MAX_SECTIONS) {
+            let address = section
+                .address()
+                .checked_sub(base)
+                .filter(|&it| section.address() > 0 && it < 1 << 30);
+            let found = Section {
+                name: section.name_bytes().ok()?.to_vec(),
+                bytes: within_image(section.file_range().unwrap_or_default())?,
+                address: address.unwrap_or(0) as u32,
+                memory_len: section.size().min(1 << 30) as u32,
+                is_code: section.kind() == SectionKind::Text,
+            };
+            if address.is_some() { sections.push(found) } else { unloaded.push(found) }
+        }
+        let segments: Vec<_> = file.segments().take(MAX_SECTIONS).collect();
+        if sections.is_empty() {
+            for (segment, number) in segments.iter().zip(0..) {
+                sections.push(Section {
+                    name: vec![number],
+                    bytes: within_image(segment.file_range())?,
+                    address: segment.address().checked_sub(base).filter(|&it| it < 1 << 30)? as u32,
+                    memory_len: segment.size().min(1 << 30) as u32,
+                    is_code: true,
+                });
+            }
+        }
+
+        // What lies past the last section, such as Mach-O's symbols, counts as one more.
+        let covered = sections.iter().chain(&unloaded).map(|it| it.bytes.end).max()?;
+        let ends = segments.iter().filter_map(|it| within_image(it.file_range())).map(|it| it.end);
+        let len = ends.fold(covered, u32::max);
+        unloaded.push(Section {
+            name: Vec::new(),
+            bytes: covered..len,
+            address: 0,
+            memory_len: len - covered,
+            is_code: false,
+        });
+        let memory_end =
+            sections.iter().map(|it| it.address + it.memory_len).max()?.next_multiple_of(1 << 12);
+        unloaded.retain(|it| !it.bytes.is_empty());
+        let first = unloaded.iter().map(|it| it.bytes.start).min().unwrap_or(0) & !0xfff;
+        sections.extend(
+            unloaded
+                .into_iter()
+                .map(|it| Section { address: memory_end + it.bytes.start - first, ..it }),
+        );
+        Some(Self { machine, len: len as usize, base: base as u32, sections })
+    }
+
+    /// The addresses from which fields may count, each under a name that holds across releases.
+    pub fn anchors(&self, image: &[u8]) -> Vec<((&[u8], usize), u32)> {
+        let mut anchors =
+            vec![((&b"\0absolute"[..], 0), self.base.wrapping_neg()), ((b"\0image", 0), 0)];
+        for section in &self.sections {
+            anchors.push(((&section.name, 0), section.address));
+            if section.name.ends_with(b"gopclntab") {
+                // Go's line table starts with the offsets of its five parts.
+                let header = &image[section.bytes.start as usize..];
+                let word = header.get(7).map_or(0, |&len| usize::from(len));
+                let parts = (3..8).filter_map(|at| Some((at, header.u32_at(8 + at * word)?)));
+                anchors.extend(parts.map(|(at, part)| {
+                    ((&section.name[..], at), section.address.wrapping_add(part))
+                }));
+            }
+        }
+        anchors
+    }
+}

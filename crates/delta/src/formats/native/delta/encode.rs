@@ -1,0 +1,186 @@
+//! Matches the two files, and codes the script, the mends and the literals.
+
+use super::layout::Layout;
+use super::mends::Mender;
+use super::script::{MEMORY_PER_MATCH, Script};
+use super::text::Text;
+use super::walk::{self, Walk};
+use super::{knob, literals, survey};
+use crate::coding::Encoder;
+use crate::compression::Codec;
+use crate::formats::pieces::Pieces;
+use crate::formats::source::Source;
+use crate::matching::{Costs, Matcher};
+use crate::options::Stage;
+use crate::{DiffOptions, Effort, Result};
+
+/// What xz and zstd need to decode what we write.
+const CODEC_MEMORY: u64 = 33 << 20;
+
+pub struct Encoded {
+    pub bytes: Vec<u8>,
+    /// What decoding needs, beyond the old bytes.
+    pub memory: u64,
+    /// About how many bytes each stretch between two marks cost.
+    pub costs: Vec<u32>,
+}
+
+/// Encodes `new` against `old`. `marks` are ascending offsets in `new`.
+pub fn encode(old: &Pieces, new: &[u8], marks: &[usize], options: &DiffOptions) -> Result<Encoded> {
+    let mut script = {
+        let mut source = old;
+        let whole = (&mut source as &mut dyn Source).read(0..old.len() as u64)?;
+        let costs = Costs {
+            start: knob("START", 160),
+            distance_bit: knob("DBIT", 8),
+            gap: knob("GAP", 24),
+            literal: knob("LIT", 48),
+            predicted_literal: knob("PLIT", 16),
+            interruption: knob("INT", 24),
+            difference: knob("DIFF", 48),
+            repeated_difference: knob("RDIFF", 10),
+        };
+        survey::script(
+            &whole,
+            new,
+            &Matcher::new(costs, options.effort, options.progress),
+            options.effort,
+        )?
+    };
+
+    let ledger = || Ledger { marks, costs: vec![0; marks.len() + 1], spent: 0 };
+    let (mut coder, mut script_ledger) = (Encoder::default(), ledger());
+    script.code(&mut coder, (old.len(), new.len()), u64::MAX, |coder, matched| {
+        script_ledger.note(matched.new, coder.written())
+    })?;
+
+    let stage = Stage::start(options.progress, "compressing", new.len() as u64);
+    let (mut mend_ledger, mut literal_ledger) = (ledger(), ledger());
+    let (mends, literals) = rayon::join(
+        || encode_mends(old, new, &script, &mut mend_ledger, &stage),
+        || encode_literals(old, new, &script, options.effort, &mut literal_ledger, &stage),
+    );
+    let ([mends, gaps], (literal_codec, literals, literal_memory)) = (mends?, literals?);
+    if knob("STATS", 0) > 0 {
+        eprintln!(
+            "script {} ({}) gaps {} mends {} literals {} of {}",
+            coder.written(),
+            script.matches.len(),
+            gaps.len(),
+            mends.len(),
+            literals.len(),
+            script.gaps(new.len()).map(|it| it.new.len()).sum::<usize>()
+        );
+    }
+
+    let layout = Layout {
+        literal_codec,
+        script: &coder.finish(),
+        gaps: &gaps,
+        mends: &mends,
+        literals: &literals,
+    };
+    let memory = script.matches.len() as u64 * MEMORY_PER_MATCH
+        + script.programs.iter().map(walk::memory).max().unwrap_or(0)
+        + (4 << Mender::<Encoder>::table_bits(new.len()))
+        + literal_memory;
+    let ledgers = [script_ledger, mend_ledger, literal_ledger];
+    let costs = (0..=marks.len()).map(|at| ledgers.iter().map(|it| it.costs[at]).sum()).collect();
+    Ok(Encoded { bytes: layout.to_bytes(), memory: memory + (1 << 20), costs })
+}
+
+/// Charges a stream's bytes to the stretches between marks.
+struct Ledger<'a> {
+    marks: &'a [usize],
+    costs: Vec<u32>,
+    spent: usize,
+}
+
+impl Ledger<'_> {
+    /// Notes that the stream has grown to `spent` bytes on account of offset `at`.
+    fn note(&mut self, at: usize, spent: usize) {
+        let cost = &mut self.costs[self.marks.partition_point(|&mark| mark <= at)];
+        *cost = cost.saturating_add((spent - std::mem::replace(&mut self.spent, spent)) as u32);
+    }
+}
+
+fn encode_mends(
+    old: &Pieces,
+    new: &[u8],
+    script: &Script,
+    ledger: &mut Ledger,
+    stage: &Stage,
+) -> Result<[Vec<u8>; 2]> {
+    let mut walk = Walk::new(
+        Mender::new(Encoder::default(), Encoder::default(), new.len()),
+        old,
+        script,
+        u64::MAX,
+    );
+    let mut dump = String::new();
+    let verbose = knob("STATS", 0) > 1;
+    for mut rest in script.matches.iter().copied() {
+        while rest.len > 0 {
+            let at = rest.new;
+            stage.advance(walk.step(&mut rest, new)?.len());
+            let spent = walk.mender.coders().iter().map(|it| it.written()).sum();
+            if verbose {
+                dump += &format!(
+                    "{at} {} {} {}\n",
+                    rest.old - (rest.new - at),
+                    rest.new - at,
+                    spent - ledger.spent
+                );
+            }
+            ledger.note(at, spent);
+        }
+    }
+    if verbose {
+        std::fs::write("dump", dump)?;
+    }
+    Ok(walk.mender.finish().map(Encoder::finish))
+}
+
+/// Returns the codec, if the model was not used, the stream, and the memory that decoding needs.
+fn encode_literals(
+    old: &Pieces,
+    new: &[u8],
+    script: &Script,
+    effort: Effort,
+    ledger: &mut Ledger,
+    stage: &Stage,
+) -> Result<(Option<Codec>, Vec<u8>, u64)> {
+    let gaps = script.gaps(new.len());
+    let len: usize = gaps.clone().map(|gap| gap.new.len()).sum();
+    // The model takes about a second for every two megabytes, to decode as to encode.
+    let (most_modelled, lesson, codec) = match effort {
+        Effort::Fast => (256 << 10, 0, Codec::Zstd),
+        Effort::Default => {
+            (8 << 20, (len * 16).min(knob("LESSON", 128) as usize * 1024), Codec::Xz)
+        }
+        Effort::Best => (64 << 20, (len * 64).min(4 << 20), Codec::Xz),
+    };
+    if len > most_modelled {
+        let bytes = codec.compress_from(len, effort, |out| {
+            gaps.clone().try_for_each(|gap| {
+                out.write_all(&new[gap.new.clone()]).inspect(|()| stage.advance(gap.new.len()))
+            })
+        })?;
+        let mut done = 0;
+        for gap in gaps {
+            done += gap.new.len() as u128;
+            ledger.note(gap.new.start, (done * bytes.len() as u128 / len as u128) as usize);
+        }
+        return Ok((Some(codec), bytes, CODEC_MEMORY));
+    }
+
+    let (mut coder, mut last) = (Encoder::default(), 0);
+    literals::code(&mut coder, old, (script, new.len()), (lesson, u64::MAX), |coder, at, run| {
+        ledger.note(std::mem::replace(&mut last, at), coder.written());
+        run.copy_from_slice(&new[at..at + run.len()]);
+        stage.advance(run.len());
+        Ok(())
+    })?;
+    ledger.note(last, coder.written());
+    Ok((None, coder.finish(), Text::memory(len + lesson)))
+}

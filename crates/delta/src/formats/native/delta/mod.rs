@@ -1,0 +1,32 @@
+//! The delta at the heart of a native patch; `docs/native-delta.md` specifies it.
+//!
+//! - The [`script`] lists approximate matches, and the [`program`]s that lie in both files.
+//! - The [`mends`] turn each match's old bytes into its new ones. In a program, most differences
+//!   are [`field`]s that hold an address, and the matches say where that address [`moves`].
+//! - The [`literals`] fill the gaps between the matches, with the old file as their context.
+
+mod decode;
+mod dex;
+#[cfg(feature = "generate")]
+mod encode;
+mod field;
+mod layout;
+mod literals;
+mod mends;
+mod moves;
+mod program;
+mod scan;
+mod script;
+#[cfg(feature = "generate")]
+mod survey;
+mod text;
+mod walk;
+
+pub use self::decode::decode;
+#[cfg(feature = "generate")]
+pub use self::encode::{Encoded, encode};
+pub use self::layout::sections;
+
+pub fn knob(name: &str, default: u32) -> u32 {
+    std::env::var(name).map_or(default, |v| v.parse().unwrap())
+}

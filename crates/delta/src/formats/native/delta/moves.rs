@@ -1,0 +1,178 @@
+//! Where the targets of one program have moved: what the matches imply, and what fields have shown.
+//! A *shift* is a new address or index less the old one, modulo 2³².
+
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+
+use super::field::{ADDRESS, Field};
+use super::program::Program;
+use crate::coding::hash;
+use crate::matches::Match;
+
+/// Fields learn from others whose targets lie in the same run of this many addresses or indices.
+const NEIGHBOURHOOD_BITS: u32 = 8;
+
+/// The shift of each old address, by the longest match that covers it or else the last before it.
+pub struct Implied {
+    /// Where each shift takes over, in order.
+    steps: Vec<(u32, u32)>,
+    /// For each equal slice of the addresses, the step in force at its start.
+    slices: Vec<u32>,
+    slice_bits: u32,
+}
+
+impl Implied {
+    pub fn new(program: &Program, matches: &[Match]) -> Self {
+        let (old, new) = (&program.old, &program.new);
+        // Start, end, weight and shift.
+        let mut spans: Vec<_> = program
+            .pins
+            .iter()
+            .map(|&(old, new)| (old, old.saturating_add(1), usize::MAX, new.wrapping_sub(old)))
+            .collect();
+        let first = matches.partition_point(|it| it.new_range().end <= new.bytes.start);
+        for whole in matches[first..].iter().take_while(|it| it.new < new.bytes.end) {
+            let mut rest = whole.within(new.bytes.clone()).within_old(old.bytes.clone());
+            while rest.len > 0 {
+                let ((from, old_end), (to, new_end)) = (old.locate(rest.old), new.locate(rest.new));
+                let len = rest.len.min(old_end - rest.old).min(new_end - rest.new);
+                spans.push((
+                    from,
+                    from.saturating_add(len as u32),
+                    whole.len,
+                    to.wrapping_sub(from),
+                ));
+                rest = rest.within(rest.new + len..usize::MAX);
+            }
+        }
+        spans.sort_unstable();
+        let mut borders: Vec<_> = spans.iter().flat_map(|span| [span.0, span.1]).collect();
+        borders.sort_unstable();
+
+        let (mut steps, mut open, mut spans) =
+            (vec![(0, 0)], BinaryHeap::new(), spans.into_iter().peekable());
+        for border in borders {
+            while let Some((_, end, weight, shift)) = spans.next_if(|span| span.0 <= border) {
+                open.push((weight, Reverse(shift), end));
+            }
+            while open.peek().is_some_and(|it| it.2 <= border) {
+                open.pop();
+            }
+            if let Some(&(_, Reverse(shift), _)) =
+                open.peek().filter(|it| it.1.0 != steps[steps.len() - 1].1)
+            {
+                steps.push((border, shift));
+            }
+        }
+
+        let slice_bits = (program.address_bound / steps.len() as u32 / 2).max(2).ilog2();
+        let starts = (0..=u64::from(program.address_bound >> slice_bits) + 1)
+            .map(|slice| slice << slice_bits);
+        let slices = starts
+            .map(|start| steps.partition_point(|step| u64::from(step.0) <= start) as u32 - 1)
+            .collect();
+        Self { steps, slices, slice_bits }
+    }
+
+    /// The shift of an address below the program's bound.
+    #[inline]
+    pub fn shift(&self, address: u32) -> u32 {
+        let slice = (address >> self.slice_bits) as usize;
+        let steps = &self.steps[self.slices[slice] as usize..=self.slices[slice + 1] as usize];
+        steps[steps.partition_point(|step| step.0 <= address) - 1].1
+    }
+}
+
+/// Why a shift is thought likely.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Basis {
+    /// Another field with the same target had it.
+    Shown,
+    Implied,
+    /// The last field with a target nearby had it.
+    Neighbour,
+    /// The last field of its sort had it.
+    Last,
+}
+
+/// A lossy map.
+struct Memo(Vec<(u32, u32)>);
+
+impl Memo {
+    #[inline]
+    fn slot(&self, key: u32) -> usize {
+        ((u64::from(hash(0, key)) * self.0.len() as u64) >> 32) as usize
+    }
+
+    #[inline]
+    fn get(&self, key: u32) -> Option<u32> {
+        let (held, value) = self.0[self.slot(key)];
+        (held == !key).then_some(value)
+    }
+
+    #[inline]
+    fn set(&mut self, key: u32, value: u32) {
+        let slot = self.slot(key);
+        self.0[slot] = (!key, value);
+    }
+}
+
+pub struct Moves {
+    implied: Implied,
+    shown: Memo,
+    neighbours: Memo,
+    last: [u32; 256],
+}
+
+impl Moves {
+    pub const MAX_MEMORY: u64 = 5 << 20;
+
+    pub fn new(program: &Program, matches: &[Match]) -> Self {
+        let slots = (program.old.bytes.len() / 16).clamp(64, 1 << 19);
+        let memo = |slots| Memo(vec![(0, 0); slots]);
+        Self {
+            implied: Implied::new(program, matches),
+            shown: memo(slots),
+            neighbours: memo(slots / 8),
+            last: [0; _],
+        }
+    }
+
+    #[inline]
+    fn keys(field: &Field) -> (u32, u32) {
+        match field.space {
+            ADDRESS => (field.target, field.target >> NEIGHBOURHOOD_BITS),
+            table => {
+                let table = (0xf0 + u32::from(table)) << 24;
+                (table ^ field.target, table ^ field.target >> (NEIGHBOURHOOD_BITS - 3))
+            }
+        }
+    }
+
+    /// The likely shifts of a field's target, the likeliest first.
+    #[inline]
+    pub fn likely(&self, field: &Field) -> ((u32, Basis), Option<(u32, Basis)>) {
+        let (own, near) = Self::keys(field);
+        let neighbour = self.neighbours.get(near).map(|shift| (shift, Basis::Neighbour));
+        // Nothing is learned of a target without its neighbourhood, whose memo is quicker to ask.
+        let shown = neighbour.and_then(|_| self.shown.get(own)).map(|shift| (shift, Basis::Shown));
+        let otherwise = match field.space {
+            ADDRESS => (self.implied.shift(field.target), Basis::Implied),
+            _ => (self.last[usize::from(field.sort)], Basis::Last),
+        };
+        match (shown, neighbour) {
+            (Some(shown), Some(neighbour)) if field.space != ADDRESS => (shown, Some(neighbour)),
+            (Some(shown), _) => (shown, Some(otherwise)),
+            (None, Some(neighbour)) if field.space != ADDRESS => (neighbour, Some(otherwise)),
+            (None, _) => (otherwise, neighbour),
+        }
+    }
+
+    #[inline]
+    pub fn learn(&mut self, field: &Field, shift: u32) {
+        let (own, near) = Self::keys(field);
+        self.shown.set(own, shift);
+        self.neighbours.set(near, shift);
+        self.last[usize::from(field.sort)] = shift;
+    }
+}

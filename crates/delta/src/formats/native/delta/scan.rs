@@ -1,0 +1,292 @@
+//! Finds the fields in a stretch of an old program, by the readings of its region.
+
+use super::dex;
+use super::field::{ADDRESS, Bits, Field, Rule};
+use super::program::{Reading, Region};
+use crate::bytes::Fields;
+
+/// How many instructions after an `ADRP` the rest of its address is looked for.
+const ADRP_REACH: usize = 12;
+const LITERAL_SLOTS: usize = 1024;
+
+/// A stretch of old bytes that is copied as one, and lies within one region and one segment.
+#[derive(Clone, Copy)]
+pub struct Stretch<'a> {
+    /// The old bytes around it. Nothing outside them is looked at.
+    pub around: &'a [u8],
+    pub start: usize,
+    pub len: usize,
+    pub region: Option<&'a Region>,
+    /// Where it starts in the old program's file, in its memory, and in the new program's memory.
+    pub offset: u32,
+    pub address: u32,
+    pub new_address: u32,
+    pub address_bound: u32,
+}
+
+impl Stretch<'_> {
+    /// The word that starts `at` bytes in, with zeros for what is not there.
+    #[inline]
+    pub fn word(&self, at: usize) -> u32 {
+        word_at(self.around, self.start + at)
+    }
+
+    /// The four bytes before `at`, the nearest highest.
+    #[inline]
+    pub fn before(&self, at: usize) -> u32 {
+        (self.start + at).checked_sub(4).map_or(0, |at| word_at(self.around, at))
+    }
+}
+
+#[inline]
+pub fn word_at(bytes: &[u8], at: usize) -> u32 {
+    bytes.u32_at(at).unwrap_or_else(|| {
+        bytes
+            .get(at..)
+            .unwrap_or_default()
+            .iter()
+            .rfold(0, |word, &byte| word << 8 | u32::from(byte))
+    })
+}
+
+/// Whether an x86 displacement may follow the bytes `before`: a call, a jump, or a ModRM byte.
+#[inline]
+pub fn follows_x86_opcode(before: u32) -> bool {
+    let last = before >> 24;
+    last & 0xfe == 0xe8 || last & 0xc7 == 0x05 || before >> 16 & 0xf0ff == 0x800f
+}
+
+/// What the readings remember from earlier bytes of one program.
+pub struct Scanner {
+    /// For each register: the page that `ADRP` put there, or the address of the literal it holds.
+    registers: [Option<u32>; 32],
+    /// Addresses of literals, each with the program counter that was added to it.
+    literals: Box<[(u32, u32); LITERAL_SLOTS]>,
+    /// The page of the current block of relocations.
+    page: u32,
+    dex: Vec<dex::Site>,
+    next_site: usize,
+}
+
+impl Scanner {
+    pub fn new(dex: Vec<dex::Site>) -> Self {
+        Self { registers: [None; _], literals: Box::new([(0, 0); _]), page: 0, dex, next_site: 0 }
+    }
+
+    pub fn enter(&mut self, stretch: &Stretch) {
+        self.next_site = self.dex.partition_point(|site| site.location < stretch.offset);
+    }
+
+    /// The first offset from `at` on at which a field may start, or else `limit`. This only saves
+    /// time: [`Scanner::fields`] would find nothing before it.
+    #[inline]
+    pub fn skip(&mut self, stretch: &Stretch, at: usize, limit: usize) -> usize {
+        let Some(region) = stretch.region else { return limit };
+        let aligned = |step: u32| {
+            at + (stretch.address.wrapping_add(at as u32).wrapping_neg() % step) as usize
+        };
+        let next = match region.readings[..] {
+            [Reading::Dex] => self
+                .dex_site(stretch, at)
+                .map_or(limit, |site| (site.location - stretch.offset) as usize),
+            [Reading::X86] => {
+                (at..limit).find(|&at| follows_x86_opcode(stretch.before(at))).unwrap_or(limit)
+            }
+            _ if region.is_packed => at,
+            ref readings => {
+                let step = |reading: &Reading| match reading {
+                    Reading::X86 | Reading::Dex => 1,
+                    Reading::Thumb | Reading::Relocations => 2,
+                    _ => 4,
+                };
+                aligned(readings.iter().map(step).min().unwrap_or(4))
+            }
+        };
+        next.min(limit)
+    }
+
+    #[inline]
+    fn dex_site(&mut self, stretch: &Stretch, at: usize) -> Option<dex::Site> {
+        let offset = stretch.offset + at as u32;
+        self.next_site +=
+            self.dex[self.next_site..].iter().take_while(|it| it.location < offset).count();
+        self.dex.get(self.next_site).copied()
+    }
+
+    /// Adds the fields that start `at` bytes into the stretch and end within it.
+    #[inline]
+    pub fn fields(&mut self, stretch: &Stretch, at: usize, fields: &mut Vec<Field>) {
+        let Some(region) = stretch.region else { return };
+        let place = Place {
+            word: stretch.word(at),
+            address: stretch.address.wrapping_add(at as u32),
+            moved: stretch.new_address.wrapping_sub(stretch.address),
+        };
+        let is_aligned = place.address.is_multiple_of(4);
+        let is_even = place.address.is_multiple_of(2);
+        for (reading, index) in region.readings.iter().zip(0..) {
+            let field = match *reading {
+                Reading::X86 if follows_x86_opcode(stretch.before(at)) => {
+                    Some(place.relative(0, Bits::WORD, 0, 4))
+                }
+                Reading::Arm64 if is_aligned => self.arm64(stretch, at, place),
+                Reading::Arm32 if is_aligned => self.arm32(place),
+                Reading::Thumb
+                    if is_even
+                        && place.word & 0x8000_f800 == 0x8000_f000
+                        && place.word & 0x5000_0000 != 0 =>
+                {
+                    Some(place.relative(5, Bits::ThumbBranch, 1, 4))
+                }
+                Reading::Relative if (is_aligned || region.is_packed) && place.word != 0 => {
+                    Some(place.relative(6, Bits::Run { low: 0, len: 31 }, 0, 0))
+                }
+                Reading::Relocations if is_even => self.relocation(stretch, at, place),
+                Reading::Dex => {
+                    let site = self
+                        .dex_site(stretch, at)
+                        .filter(|it| it.location == stretch.offset + at as u32);
+                    site.map(|site| site.field(place.word, place.moved))
+                }
+                Reading::Anchored((old, new))
+                    if (is_aligned || region.is_packed) && place.word != 0 =>
+                {
+                    Some(Field {
+                        rule: Rule::Distance { origin_move: new.wrapping_sub(old) },
+                        target: old.wrapping_add(place.word),
+                        ..place.relative(8 + index, Bits::WORD, 0, 0)
+                    })
+                }
+                _ => None,
+            };
+            let fits = |field: &Field| {
+                field.target < stretch.address_bound && at + usize::from(field.width) <= stretch.len
+            };
+            fields.extend(field.filter(fits));
+        }
+    }
+
+    fn arm64(&mut self, stretch: &Stretch, at: usize, place: Place) -> Option<Field> {
+        let word = place.word;
+        let run = |low, len| Bits::Run { low, len };
+        if word & 0x7c00_0000 == 0x1400_0000 {
+            Some(place.relative(0, run(0, 26), 2, 0))
+        } else if word & 0xff00_0000 == 0x5400_0000
+            || word & 0x7e00_0000 == 0x3400_0000
+            || word & 0x3b00_0000 == 0x1800_0000
+        {
+            Some(place.relative(1, run(5, 19), 2, 0))
+        } else if word & 0x7e00_0000 == 0x3600_0000 {
+            Some(place.relative(1, run(5, 14), 2, 0))
+        } else if word & 0x9f00_0000 == 0x1000_0000 {
+            Some(place.relative(2, Bits::Adr, 0, 0))
+        } else if word & 0x9f00_0000 == 0x9000_0000 {
+            let field = place.relative(3, Bits::Adr, 12, 0);
+            let page = field.target & !0xfff;
+            self.registers[word as usize % 32] = Some(page);
+            let later = (1..=ADRP_REACH).map(|step| stretch.word(at + 4 * step));
+            let within = later.filter(|later| later >> 5 & 31 == word & 31).find_map(page_offset);
+            let rule = Rule::Page { origin: place.address.wrapping_add(place.moved) };
+            Some(Field { rule, target: page + within.map_or(0, |it| it.0), ..field })
+        } else {
+            let (within, scale) = page_offset(word)?;
+            let base = word as usize >> 5 & 31;
+            let page = self.registers[base]?;
+            // An addition or a load into the same register uses the page up.
+            if base == word as usize % 32 {
+                self.registers[base] = None;
+            }
+            Some(Field {
+                rule: Rule::InPage,
+                target: page.wrapping_add(within),
+                ..place.relative(4, run(10, 12), scale, 0)
+            })
+        }
+    }
+
+    fn arm32(&mut self, place: Place) -> Option<Field> {
+        let Place { word, address, .. } = place;
+        let slot = |address: u32| address as usize / 4 % LITERAL_SLOTS;
+        if let (literal, counter) = self.literals[slot(address)]
+            && literal == address
+        {
+            return Some(place.relative(2, Bits::WORD, 0, counter.wrapping_sub(address)));
+        }
+        if word & 0x0e00_0000 == 0x0a00_0000 {
+            return Some(place.relative(0, Bits::Run { low: 0, len: 24 }, 2, 8));
+        }
+        if word & 0x0fff_0000 == 0x059f_0000 {
+            let field = Field {
+                target: address.wrapping_add(8 + (word & 0xfff)),
+                ..place.relative(1, Bits::Run { low: 0, len: 12 }, 0, 8)
+            };
+            self.registers[word as usize >> 12 & 15] = Some(field.target);
+            return Some(field);
+        }
+        // `ADD Rd, PC, Rm` or `LDR Rd, [PC, Rm]`.
+        if matches!(word & 0x0fff_0ff0, 0x008f_0000 | 0x079f_0000) {
+            let literal = self.registers[word as usize & 15]?;
+            self.literals[slot(literal)] = (literal, address.wrapping_add(8));
+        }
+        None
+    }
+
+    /// A block is a page's address, its own short length, and an entry for each place in the page.
+    fn relocation(&mut self, stretch: &Stretch, at: usize, place: Place) -> Option<Field> {
+        if place.address.is_multiple_of(4)
+            && place.word.is_multiple_of(1 << 12)
+            && stretch.word(at + 4) < 0x3000
+        {
+            self.page = place.word;
+            return None;
+        }
+        let field = place.relative(7, Bits::Run { low: 0, len: 12 }, 0, 0);
+        let target = self.page | place.word & 0xfff;
+        (place.word & 0xffff >= 0x3000).then_some(Field {
+            width: 2,
+            rule: Rule::InPage,
+            target,
+            ..field
+        })
+    }
+}
+
+/// The offset and the scale of an `ADD`, a load or a store with an unsigned immediate.
+#[inline]
+fn page_offset(word: u32) -> Option<(u32, u8)> {
+    let scale = match word {
+        _ if word & 0xffc0_0000 == 0x9100_0000 => 0,
+        _ if word & 0xff80_0000 == 0x3d80_0000 => 4,
+        _ if word & 0x3b00_0000 == 0x3900_0000 => word >> 30,
+        _ => return None,
+    };
+    Some(((word >> 10 & 0xfff) << scale, scale as u8)).filter(|it| it.0 < 1 << 12)
+}
+
+/// An old word, its address, and how far it has moved.
+#[derive(Clone, Copy)]
+struct Place {
+    word: u32,
+    address: u32,
+    moved: u32,
+}
+
+impl Place {
+    /// A field that counts from `bias` bytes past its own address.
+    #[inline]
+    fn relative(self, sort: u8, bits: Bits, scale: u8, bias: u32) -> Field {
+        let target = self
+            .address
+            .wrapping_add(bias)
+            .wrapping_add_signed(bits.signed(bits.get(self.word)) << scale);
+        Field {
+            sort,
+            width: 4,
+            bits,
+            scale,
+            rule: Rule::Distance { origin_move: self.moved },
+            space: ADDRESS,
+            target,
+        }
+    }
+}
