@@ -2,6 +2,8 @@
 
 use super::{Coder, hash, logistic};
 
+/// A counter is sure when the rarer bit has at most this probability, in 4,096ths.
+const MAX_DOUBT: i32 = 24;
 /// The most observations that are counted. From there on, old ones fade.
 const MAX_COUNT: u32 = 255;
 
@@ -28,6 +30,12 @@ impl Counter {
         let bit = coder.code(bit, ((self.0 >> 16) + 32768).max(1) as u32);
         self.update(bit);
         bit
+    }
+
+    /// Whether the counter has seen so many bits, nearly all alike, that no other opinion is needed.
+    #[inline]
+    pub fn is_sure(self) -> bool {
+        self.count() >= 128 && (self.0 >> 20).abs() >= 2048 - MAX_DOUBT
     }
 
     /// Makes `counters` those of `owner`, whom the first records. Another owner's are forgotten.

@@ -13,10 +13,6 @@ pub trait Coder {
         false
     }
 
-    fn written(&self) -> usize {
-        0
-    }
-
     /// Codes the low `count` bits of `value` as they are.
     #[inline]
     fn code_bits(&mut self, value: u64, count: u32) -> u64 {
@@ -82,9 +78,6 @@ impl Encoder {
 #[cfg(feature = "generate")]
 impl Coder for Encoder {
     const ENCODES: bool = true;
-    fn written(&self) -> usize {
-        self.bytes.len()
-    }
 
     #[inline]
     fn code(&mut self, bit: bool, odds: u32) -> bool {

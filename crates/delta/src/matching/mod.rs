@@ -33,17 +33,19 @@ pub struct Matcher<'a> {
     /// Identical runs of this length are left out of the sort. Lower is faster, but loses short
     /// matches into those runs.
     pub settled_len: usize,
+    /// What the best path pays between look-ups. Lower finds more short matches, slowly.
+    pub lookup_interval: u32,
     pub progress: Option<Progress<'a>>,
 }
 
 impl<'a> Matcher<'a> {
     pub fn new(costs: Costs, effort: Effort, progress: Option<Progress<'a>>) -> Self {
-        let settled_len = match effort {
-            Effort::Fast => 64,
-            Effort::Default => 256,
-            Effort::Best => 1 << 20,
+        let (settled_len, lookup_interval) = match effort {
+            Effort::Fast => (64, 480),
+            Effort::Default => (256, 160),
+            Effort::Best => (1 << 20, 80),
         };
-        Self { costs, settled_len, progress }
+        Self { costs, settled_len, lookup_interval, progress }
     }
 
     /// Matches in ascending order of their new offsets, which do not overlap.
@@ -61,7 +63,7 @@ impl<'a> Matcher<'a> {
 
         let matching = Stage::start(self.progress, "matching", new.len() as u64);
         let paths = pieces.par_iter().zip(&seeds).map(|(piece, seeds)| {
-            let path = path::cheapest(old, new, piece, seeds, &suffixes, &self.costs);
+            let path = path::cheapest(old, new, piece, seeds, &suffixes, self);
             matching.advance(piece.len());
             path
         });

@@ -8,9 +8,9 @@
 
 use std::ops::Range;
 
-use super::Match;
 use super::costs::{Costs, Differences, Literals};
 use super::suffixes::SuffixIndex;
+use super::{Match, Matcher};
 use crate::matches::common_prefix;
 
 /// More lanes keep more alternatives alive, and slow every step.
@@ -19,8 +19,6 @@ const MAX_LANES: usize = 6;
 const REMEMBERED_LANES: usize = 4;
 /// How far back a new lane may start. A power of two.
 const HISTORY_LEN: usize = 1024;
-/// The cost that the best path pays between look-ups. Lower finds more short matches, slowly.
-const LOOKUP_INTERVAL: u32 = 20 * 8;
 /// Fruitless look-ups grow this many times rarer, as they do in compressed data.
 const MAX_BACKOFF: u32 = 8;
 /// How far behind a fresh start a lane may fall before it is abandoned.
@@ -33,7 +31,7 @@ pub fn cheapest(
     piece: &Range<usize>,
     mut seeds: &[Match],
     suffixes: &SuffixIndex,
-    costs: &Costs,
+    Matcher { costs, lookup_interval, .. }: &Matcher,
 ) -> Vec<Match> {
     let shift = seeds.first().map_or(0, Match::shift);
     let mut walk = Walk::new(old, &new[..piece.end], piece.start, shift, costs);
@@ -49,7 +47,7 @@ pub fn cheapest(
             seeds.iter().take(1).for_each(|seed| walk.consider(seed.shift()));
             suffixes.search(&new[at..], |old_at| walk.consider(old_at as isize - at as isize));
             fruitless = if walk.lanes.is_empty() { fruitless + 1 } else { 0 };
-            next_lookup = best.cost + LOOKUP_INTERVAL * (1 + fruitless / 16).min(MAX_BACKOFF);
+            next_lookup = best.cost + lookup_interval * (1 + fruitless / 16).min(MAX_BACKOFF);
         }
         walk.advance();
     }

@@ -16,9 +16,9 @@ mod format;
 #[cfg(feature = "generate")]
 mod generate;
 #[cfg(feature = "generate")]
-pub mod labels;
+mod labels;
 #[cfg(feature = "generate")]
-pub mod program;
+mod program;
 mod projection;
 
 pub use apply::apply;

@@ -7,6 +7,7 @@ use super::layout::Layout;
 use super::literals;
 use super::mends::Mender;
 use super::script::Script;
+use super::signature::Signer;
 use super::walk::Walk;
 use crate::bytes::Reader;
 use crate::coding::Decoder;
@@ -32,6 +33,7 @@ pub fn decode(
     let mut script = Script::default();
     script.code(&mut Decoder::new(layout.script), (old.len(), new_len), max_memory, |_, _| ())?;
 
+    let out = &mut Signer::new(out, &script.signatures);
     let mender = Mender::new(Decoder::new(layout.mends), Decoder::new(layout.gaps), new_len);
     let walk = Walk::new(mender, old, &script, max_memory);
     if let Some(codec) = layout.literal_codec {

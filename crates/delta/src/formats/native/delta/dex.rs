@@ -1,11 +1,14 @@
 //! The fields of a DEX file. Unlike machine code it can be parsed exactly, so the applier does.
 
-use super::field::{ADDRESS, Bits, Field, Rule};
+use super::field::{ADDRESS, Bits, DEX, Field, Rule};
 use crate::executable::dex::{Meaning, Storage};
 pub use crate::executable::dex::{Operand as Site, operands as sites};
 
 /// About what the sites of a DEX file take, for each of its bytes.
 pub const MEMORY_PER_BYTE: u64 = 2;
+/// How many tables indices can point into.
+#[cfg(feature = "generate")]
+pub const TABLES: usize = 7;
 
 impl Site {
     /// The field, given its old word and how far it has moved.
@@ -18,7 +21,7 @@ impl Site {
         let value = bits.get(word).wrapping_sub((self.storage == Storage::LebPlusOne).into());
         let rule = Rule::Distance { origin_move: 0 };
         let field = Field {
-            sort: 16 + self.sort,
+            sort: DEX + self.sort,
             width: self.width,
             bits,
             scale: 0,

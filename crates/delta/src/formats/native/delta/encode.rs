@@ -5,12 +5,10 @@ use super::mends::Mender;
 use super::script::{MEMORY_PER_MATCH, Script};
 use super::text::Text;
 use super::walk::{self, Walk};
-use super::{knob, literals, survey};
+use super::{literals, odds, survey};
 use crate::coding::Encoder;
 use crate::compression::Codec;
 use crate::formats::pieces::Pieces;
-use crate::formats::source::Source;
-use crate::matching::{Costs, Matcher};
 use crate::options::Stage;
 use crate::{DiffOptions, Effort, Result};
 
@@ -27,26 +25,8 @@ pub struct Encoded {
 
 /// Encodes `new` against `old`. `marks` are ascending offsets in `new`.
 pub fn encode(old: &Pieces, new: &[u8], marks: &[usize], options: &DiffOptions) -> Result<Encoded> {
-    let mut script = {
-        let mut source = old;
-        let whole = (&mut source as &mut dyn Source).read(0..old.len() as u64)?;
-        let costs = Costs {
-            start: knob("START", 160),
-            distance_bit: knob("DBIT", 8),
-            gap: knob("GAP", 24),
-            literal: knob("LIT", 48),
-            predicted_literal: knob("PLIT", 16),
-            interruption: knob("INT", 24),
-            difference: knob("DIFF", 48),
-            repeated_difference: knob("RDIFF", 10),
-        };
-        survey::script(
-            &whole,
-            new,
-            &Matcher::new(costs, options.effort, options.progress),
-            options.effort,
-        )?
-    };
+    let (mut script, new) = survey::script(&old.joined(0..old.len()), new, options)?;
+    let new = &new[..];
 
     let ledger = || Ledger { marks, costs: vec![0; marks.len() + 1], spent: 0 };
     let (mut coder, mut script_ledger) = (Encoder::default(), ledger());
@@ -61,17 +41,6 @@ pub fn encode(old: &Pieces, new: &[u8], marks: &[usize], options: &DiffOptions) 
         || encode_literals(old, new, &script, options.effort, &mut literal_ledger, &stage),
     );
     let ([mends, gaps], (literal_codec, literals, literal_memory)) = (mends?, literals?);
-    if knob("STATS", 0) > 0 {
-        eprintln!(
-            "script {} ({}) gaps {} mends {} literals {} of {}",
-            coder.written(),
-            script.matches.len(),
-            gaps.len(),
-            mends.len(),
-            literals.len(),
-            script.gaps(new.len()).map(|it| it.new.len()).sum::<usize>()
-        );
-    }
 
     let layout = Layout {
         literal_codec,
@@ -82,7 +51,7 @@ pub fn encode(old: &Pieces, new: &[u8], marks: &[usize], options: &DiffOptions) 
     };
     let memory = script.matches.len() as u64 * MEMORY_PER_MATCH
         + script.programs.iter().map(walk::memory).max().unwrap_or(0)
-        + (4 << Mender::<Encoder>::table_bits(new.len()))
+        + (4 << odds::table_bits(new.len()))
         + literal_memory;
     let ledgers = [script_ledger, mend_ledger, literal_ledger];
     let costs = (0..=marks.len()).map(|at| ledgers.iter().map(|it| it.costs[at]).sum()).collect();
@@ -117,26 +86,13 @@ fn encode_mends(
         script,
         u64::MAX,
     );
-    let mut dump = String::new();
-    let verbose = knob("STATS", 0) > 1;
     for mut rest in script.matches.iter().copied() {
         while rest.len > 0 {
             let at = rest.new;
             stage.advance(walk.step(&mut rest, new)?.len());
             let spent = walk.mender.coders().iter().map(|it| it.written()).sum();
-            if verbose {
-                dump += &format!(
-                    "{at} {} {} {}\n",
-                    rest.old - (rest.new - at),
-                    rest.new - at,
-                    spent - ledger.spent
-                );
-            }
             ledger.note(at, spent);
         }
-    }
-    if verbose {
-        std::fs::write("dump", dump)?;
     }
     Ok(walk.mender.finish().map(Encoder::finish))
 }
@@ -152,12 +108,10 @@ fn encode_literals(
 ) -> Result<(Option<Codec>, Vec<u8>, u64)> {
     let gaps = script.gaps(new.len());
     let len: usize = gaps.clone().map(|gap| gap.new.len()).sum();
-    // The model takes about a second for every two megabytes, to decode as to encode.
+    // The model takes about a second a megabyte, to decode as to encode.
     let (most_modelled, lesson, codec) = match effort {
         Effort::Fast => (256 << 10, 0, Codec::Zstd),
-        Effort::Default => {
-            (8 << 20, (len * 16).min(knob("LESSON", 128) as usize * 1024), Codec::Xz)
-        }
+        Effort::Default => (6 << 20, (len * 8).min(48 << 10), Codec::Xz),
         Effort::Best => (64 << 20, (len * 64).min(4 << 20), Codec::Xz),
     };
     if len > most_modelled {

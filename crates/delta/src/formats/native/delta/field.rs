@@ -88,9 +88,14 @@ pub enum Rule {
 pub type Space = u8;
 pub const ADDRESS: Space = Space::MAX;
 
+pub const RELATIVE: u8 = 6;
+pub const ANCHORED: u8 = 8;
+pub const DEX: u8 = 16;
+
 #[derive(Debug, Clone, Copy)]
 pub struct Field {
-    /// Tells apart fields that behave differently, as a context.
+    /// Tells apart fields that behave differently: up to 5 for instructions, [`RELATIVE`] and
+    /// [`ANCHORED`] on for plain words, 7 for relocations, and [`DEX`] on.
     pub sort: u8,
     /// In bytes.
     pub width: u8,
@@ -104,6 +109,11 @@ pub struct Field {
 }
 
 impl Field {
+    /// Whether nothing but its value suggests that it is a field.
+    pub fn is_plain(&self) -> bool {
+        matches!(self.sort, RELATIVE | ANCHORED..DEX)
+    }
+
     /// The field's bytes within a word.
     #[inline]
     pub fn mask(&self) -> u32 {

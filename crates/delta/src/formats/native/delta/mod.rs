@@ -14,9 +14,13 @@ mod layout;
 mod literals;
 mod mends;
 mod moves;
+mod odds;
 mod program;
+#[cfg(feature = "generate")]
+mod realign;
 mod scan;
 mod script;
+mod signature;
 #[cfg(feature = "generate")]
 mod survey;
 mod text;
@@ -26,7 +30,3 @@ pub use self::decode::decode;
 #[cfg(feature = "generate")]
 pub use self::encode::{Encoded, encode};
 pub use self::layout::sections;
-
-pub fn knob(name: &str, default: u32) -> u32 {
-    std::env::var(name).map_or(default, |v| v.parse().unwrap())
-}

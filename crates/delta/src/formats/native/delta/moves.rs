@@ -95,6 +95,12 @@ pub enum Basis {
     Last,
 }
 
+#[derive(Clone, Copy)]
+pub struct Likely {
+    pub shift: u32,
+    pub basis: Basis,
+}
+
 /// A lossy map.
 struct Memo(Vec<(u32, u32)>);
 
@@ -151,14 +157,17 @@ impl Moves {
 
     /// The likely shifts of a field's target, the likeliest first.
     #[inline]
-    pub fn likely(&self, field: &Field) -> ((u32, Basis), Option<(u32, Basis)>) {
+    pub fn likely(&self, field: &Field) -> (Likely, Option<Likely>) {
         let (own, near) = Self::keys(field);
-        let neighbour = self.neighbours.get(near).map(|shift| (shift, Basis::Neighbour));
+        let neighbour =
+            self.neighbours.get(near).map(|shift| Likely { shift, basis: Basis::Neighbour });
         // Nothing is learned of a target without its neighbourhood, whose memo is quicker to ask.
-        let shown = neighbour.and_then(|_| self.shown.get(own)).map(|shift| (shift, Basis::Shown));
+        let shown = neighbour
+            .and_then(|_| self.shown.get(own))
+            .map(|shift| Likely { shift, basis: Basis::Shown });
         let otherwise = match field.space {
-            ADDRESS => (self.implied.shift(field.target), Basis::Implied),
-            _ => (self.last[usize::from(field.sort)], Basis::Last),
+            ADDRESS => Likely { shift: self.implied.shift(field.target), basis: Basis::Implied },
+            _ => Likely { shift: self.last[usize::from(field.sort)], basis: Basis::Last },
         };
         match (shown, neighbour) {
             (Some(shown), Some(neighbour)) if field.space != ADDRESS => (shown, Some(neighbour)),

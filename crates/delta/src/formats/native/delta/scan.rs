@@ -1,7 +1,7 @@
 //! Finds the fields in a stretch of an old program, by the readings of its region.
 
 use super::dex;
-use super::field::{ADDRESS, Bits, Field, Rule};
+use super::field::{ADDRESS, ANCHORED, Bits, Field, RELATIVE, Rule};
 use super::program::{Reading, Region};
 use crate::bytes::Fields;
 
@@ -31,6 +31,15 @@ impl Stretch<'_> {
         word_at(self.around, self.start + at)
     }
 
+    /// Whether a field counts from itself to a target that moves with it, and so stays as it is.
+    #[inline]
+    pub fn contains_both_ends(&self, field: &Field) -> bool {
+        let moved = self.new_address.wrapping_sub(self.address);
+        matches!(field.rule, Rule::Distance { origin_move } if origin_move == moved)
+            && field.space == ADDRESS
+            && (field.target.wrapping_sub(self.address) as usize) < self.len
+    }
+
     /// The four bytes before `at`, the nearest highest.
     #[inline]
     pub fn before(&self, at: usize) -> u32 {
@@ -49,11 +58,10 @@ pub fn word_at(bytes: &[u8], at: usize) -> u32 {
     })
 }
 
-/// Whether an x86 displacement may follow the bytes `before`: a call, a jump, or a ModRM byte.
+/// Whether an x86 displacement may follow two bytes: a call, a jump, or a ModRM byte.
 #[inline]
-pub fn follows_x86_opcode(before: u32) -> bool {
-    let last = before >> 24;
-    last & 0xfe == 0xe8 || last & 0xc7 == 0x05 || before >> 16 & 0xf0ff == 0x800f
+fn ends_x86_opcode(first: u8, second: u8) -> bool {
+    (second & 0xfe == 0xe8) | (second & 0xc7 == 0x05) | ((first == 0x0f) & (second & 0xf0 == 0x80))
 }
 
 /// What the readings remember from earlier bytes of one program.
@@ -66,15 +74,31 @@ pub struct Scanner {
     page: u32,
     dex: Vec<dex::Site>,
     next_site: usize,
+    /// Fields in the current stretch start at multiples of this.
+    step: u32,
 }
 
 impl Scanner {
     pub fn new(dex: Vec<dex::Site>) -> Self {
-        Self { registers: [None; _], literals: Box::new([(0, 0); _]), page: 0, dex, next_site: 0 }
+        Self {
+            registers: [None; _],
+            literals: Box::new([(0, 0); _]),
+            page: 0,
+            dex,
+            next_site: 0,
+            step: 1,
+        }
     }
 
     pub fn enter(&mut self, stretch: &Stretch) {
         self.next_site = self.dex.partition_point(|site| site.location < stretch.offset);
+        let step = |reading: &Reading| match reading {
+            Reading::X86 | Reading::Dex => 1,
+            Reading::Thumb | Reading::Relocations => 2,
+            _ => 4,
+        };
+        let aligned = stretch.region.filter(|region| !region.is_packed);
+        self.step = aligned.and_then(|region| region.readings.iter().map(step).min()).unwrap_or(1);
     }
 
     /// The first offset from `at` on at which a field may start, or else `limit`. This only saves
@@ -82,27 +106,43 @@ impl Scanner {
     #[inline]
     pub fn skip(&mut self, stretch: &Stretch, at: usize, limit: usize) -> usize {
         let Some(region) = stretch.region else { return limit };
-        let aligned = |step: u32| {
-            at + (stretch.address.wrapping_add(at as u32).wrapping_neg() % step) as usize
-        };
-        let next = match region.readings[..] {
-            [Reading::Dex] => self
-                .dex_site(stretch, at)
-                .map_or(limit, |site| (site.location - stretch.offset) as usize),
-            [Reading::X86] => {
-                (at..limit).find(|&at| follows_x86_opcode(stretch.before(at))).unwrap_or(limit)
+        let readings = &region.readings[..];
+        if readings == [Reading::Dex] {
+            let next =
+                self.dex_site(stretch, at).map(|site| (site.location - stretch.offset) as usize);
+            return next.map_or(limit, |next| next.min(limit));
+        }
+        if readings == [Reading::X86] && stretch.start + at >= 4 {
+            let mut pairs =
+                stretch.around[stretch.start + at - 2..stretch.start + limit].windows(2);
+            return pairs
+                .position(|pair| ends_x86_opcode(pair[0], pair[1]))
+                .map_or(limit, |skipped| limit.min(at + skipped));
+        }
+        let step = self.step;
+        let mut at =
+            at + (stretch.address.wrapping_add(at as u32).wrapping_neg() & (step - 1)) as usize;
+        while at < limit {
+            let (word, address) = (stretch.word(at), stretch.address.wrapping_add(at as u32));
+            let reaches = |origin: u32, distance: u32| {
+                word != 0 && origin.wrapping_add(distance) < stretch.address_bound
+            };
+            let may_start = |reading: &Reading| match *reading {
+                Reading::X86 => {
+                    matches!(stretch.before(at).to_le_bytes(), [.., first, second] if ends_x86_opcode(first, second))
+                }
+                Reading::Anchored((anchor, _)) => reaches(anchor, word),
+                Reading::Relative => reaches(address, ((word << 1) as i32 >> 1) as u32),
+                // What is left is arithmetic between registers, vectors, and pairs on the stack.
+                Reading::Arm64 => word & 0x1000_0000 != 0,
+                _ => true,
+            };
+            if readings.iter().any(may_start) {
+                return at;
             }
-            _ if region.is_packed => at,
-            ref readings => {
-                let step = |reading: &Reading| match reading {
-                    Reading::X86 | Reading::Dex => 1,
-                    Reading::Thumb | Reading::Relocations => 2,
-                    _ => 4,
-                };
-                aligned(readings.iter().map(step).min().unwrap_or(4))
-            }
-        };
-        next.min(limit)
+            at += step as usize;
+        }
+        limit
     }
 
     #[inline]
@@ -126,7 +166,10 @@ impl Scanner {
         let is_even = place.address.is_multiple_of(2);
         for (reading, index) in region.readings.iter().zip(0..) {
             let field = match *reading {
-                Reading::X86 if follows_x86_opcode(stretch.before(at)) => {
+                Reading::X86
+                    if let [.., first, second] = stretch.before(at).to_le_bytes()
+                        && ends_x86_opcode(first, second) =>
+                {
                     Some(place.relative(0, Bits::WORD, 0, 4))
                 }
                 Reading::Arm64 if is_aligned => self.arm64(stretch, at, place),
@@ -139,7 +182,7 @@ impl Scanner {
                     Some(place.relative(5, Bits::ThumbBranch, 1, 4))
                 }
                 Reading::Relative if (is_aligned || region.is_packed) && place.word != 0 => {
-                    Some(place.relative(6, Bits::Run { low: 0, len: 31 }, 0, 0))
+                    Some(place.relative(RELATIVE, Bits::Run { low: 0, len: 31 }, 0, 0))
                 }
                 Reading::Relocations if is_even => self.relocation(stretch, at, place),
                 Reading::Dex => {
@@ -154,7 +197,7 @@ impl Scanner {
                     Some(Field {
                         rule: Rule::Distance { origin_move: new.wrapping_sub(old) },
                         target: old.wrapping_add(place.word),
-                        ..place.relative(8 + index, Bits::WORD, 0, 0)
+                        ..place.relative(ANCHORED + index, Bits::WORD, 0, 0)
                     })
                 }
                 _ => None,

@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use super::program::{self, Program};
+use super::signature::{self, Signature};
 use crate::Result;
 use crate::coding::{Coder, Number};
 use crate::error::{check_limit, ensure};
@@ -21,6 +22,7 @@ pub struct Script {
     pub matches: Vec<Match>,
     /// In order in the new file, and apart.
     pub programs: Vec<Program>,
+    pub signatures: Vec<Signature>,
 }
 
 /// The bytes between two matches.
@@ -67,7 +69,8 @@ impl Script {
             }
             (at, index) = (at + matched.len, index + 1);
         }
-        program::code_all(coder, &mut self.programs, (old_len, new_len), max_memory)
+        program::code_all(coder, &mut self.programs, (old_len, new_len), max_memory)?;
+        signature::code_all(coder, &mut self.signatures, new_len, max_memory)
     }
 
     /// The non-empty gaps of a new file of `new_len` bytes.

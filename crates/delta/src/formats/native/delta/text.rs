@@ -1,6 +1,5 @@
 //! A context-mixing model of bytes that match nothing.
 
-use super::knob;
 use super::scan::word_at;
 use crate::bytes::Fields;
 use crate::coding::{Coder, Counter, Mixer, hash};
@@ -13,25 +12,23 @@ const GUESSES: usize = 3;
 const BUCKET: usize = 16;
 /// Guesses are told apart by how long they have been right, up to this.
 const MAX_STREAK: usize = 15;
-const GUESS_COUNTERS: usize = GUESSES * (MAX_STREAK + 1) * 256 * 4 + 256 * 256;
+const GUESS_COUNTERS: usize = GUESSES * 512 + 256 * 256;
 /// The old file is indexed at no more than this many places.
 const MAX_OLD_PLACES: usize = 1 << 22;
+/// Nor at more than this many for each byte modelled, so that a small patch is quick to apply.
+const OLD_PLACES_PER_BYTE: usize = 16;
+const LEARNING_RATE: i32 = 6;
 
-/// Places in the old file, by the hash of the bytes before them.
+/// Places in the old file, by the hash of the six bytes before them.
 struct OldIndex {
     slots: Vec<u32>,
     stride: usize,
-    spare: u32,
 }
 
 impl OldIndex {
     fn new(old: &Pieces, places: usize) -> Self {
         let stride = old.len().div_ceil(places.max(1)).max(1);
-        let mut index = Self {
-            slots: vec![0; (old.len() / stride).max(1)],
-            stride,
-            spare: 64 - 8 * knob("OO", 6),
-        };
+        let mut index = Self { slots: vec![0; (old.len() / stride).max(1)], stride };
         let mut end = 0;
         while places > 0 && end < old.len() {
             let (start, piece) = old.piece_at(end);
@@ -47,7 +44,7 @@ impl OldIndex {
     /// `recent` holds the last eight bytes, the latest highest.
     #[inline]
     fn slot(&self, recent: u64) -> usize {
-        let hash = (recent >> self.spare).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 32;
+        let hash = (recent >> 16).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 32;
         ((hash * self.slots.len() as u64) >> 32) as usize
     }
 }
@@ -88,11 +85,11 @@ pub struct Text<'a> {
 
 impl<'a> Text<'a> {
     fn bucket_bits(len: usize) -> u32 {
-        (len * 4).clamp(1 << 8, 1 << knob("TB", 18)).next_power_of_two().ilog2()
+        (len * 4).clamp(1 << 8, 1 << 18).next_power_of_two().ilog2()
     }
 
     fn old_places(len: usize) -> usize {
-        len.saturating_mul(knob("OP", 64) as usize).min(MAX_OLD_PLACES)
+        len.saturating_mul(OLD_PLACES_PER_BYTE).min(MAX_OLD_PLACES)
     }
 
     /// What a model of `len` bytes takes.
@@ -117,7 +114,7 @@ impl<'a> Text<'a> {
             phase: 4,
             counters: vec![Counter::default(); GUESS_COUNTERS + (BUCKET << bits)],
             bucket_shift: 32 - bits,
-            mixer: Mixer::new(5 * 27, knob("TR", 6) as i32),
+            mixer: Mixer::new(5 * 27, LEARNING_RATE),
         }
     }
 
@@ -177,29 +174,29 @@ impl<'a> Text<'a> {
 
         let mut node = 1;
         for half in [4, 0] {
-            let buckets: [usize; HASHED] = std::array::from_fn(|input| {
-                self.bucket(hash(hash(bases[input], input as u32), node as u32))
-            });
+            let mut buckets = [0; HASHED];
+            for input in 0..HASHED {
+                buckets[input] = self.bucket(hash(hash(bases[input], input as u32), node as u32));
+            }
             let mut twig = 1;
             for at in (half..half + 4).rev() {
-                let mut set = self.phase as usize;
-                let places = std::array::from_fn(|input| match input.checked_sub(HASHED) {
-                    None => buckets[input] + twig,
-                    Some(GUESSES) => {
-                        GUESS_COUNTERS - 256 * 256 + (last as usize >> 24) * 256 + node
-                    }
-                    Some(number) => {
-                        let (guess, streak) = guesses[number];
-                        let holds = guess >> (at + 1) == node;
-                        set = set * 3 + usize::from(holds) + usize::from(holds && streak > 7);
-                        let (streak, opinion) =
-                            if holds { (streak, 2 + (guess >> at & 1)) } else { (0, 0) };
-                        ((number * (MAX_STREAK + 1) + streak) * 4 + opinion) * 256
-                            + if holds { at } else { node }
-                    }
-                });
+                let (mut places, mut set) = ([0; _], self.phase as usize);
+                for input in 0..HASHED {
+                    places[input] = buckets[input] + twig;
+                }
+                for (number, &(guess, streak)) in guesses.iter().enumerate() {
+                    let holds = guess >> (at + 1) == node;
+                    set = set * 3 + usize::from(holds) + usize::from(holds && streak > 7);
+                    let opinion = if holds {
+                        ((streak * 2 + (guess >> at & 1)) * 8 + at) + 256
+                    } else {
+                        node
+                    };
+                    places[HASHED + number] = number * 512 + opinion;
+                }
+                places[HASHED + GUESSES] = GUESSES * 512 + (last as usize >> 24) * 256 + node;
                 let bit =
-                    self.mixer.code(coder, &mut self.counters, places, set, byte >> at & 1 == 1);
+                    self.mixer.code(coder, &mut self.counters, &places, set, byte >> at & 1 == 1);
                 (node, twig) = (node * 2 + usize::from(bit), twig * 2 + usize::from(bit));
             }
         }
