@@ -56,7 +56,6 @@ pub fn common_prefix(a: &[u8], b: &[u8]) -> usize {
 
 /// The length of the longest common suffix.
 #[inline]
-#[cfg(feature = "generate")]
 pub fn common_suffix(a: &[u8], b: &[u8]) -> usize {
     let mut len = 0;
     for (x, y) in a.as_rchunks::<8>().1.iter().rev().zip(b.as_rchunks::<8>().1.iter().rev()) {

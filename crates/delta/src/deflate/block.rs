@@ -100,12 +100,25 @@ impl Block {
 
     /// Writes the block. Its tokens are in range, but its table need not suit them.
     pub fn write(&self, bits: &mut BitWriter) -> Result<(), Malformed> {
-        bits.put(u64::from(self.is_last) | u64::from(self.coding.number()) << 1, 3);
+        self.write_part(bits, true, true)
+    }
+
+    /// Writes the tokens as one part of a block that is too long to hold, with the header if they
+    /// open it and the end-of-block symbol if they close it. A stored block has only one part.
+    pub fn write_part(
+        &self,
+        bits: &mut BitWriter,
+        opens: bool,
+        closes: bool,
+    ) -> Result<(), Malformed> {
+        if opens {
+            bits.put(u64::from(self.is_last) | u64::from(self.coding.number()) << 1, 3);
+        }
         if let Coding::Stored { padding } = self.coding {
             return self.write_stored(padding, bits);
         }
         let mut lengths = self.coding.lengths()?;
-        if let Coding::Dynamic(table) = &self.coding {
+        if opens && let Coding::Dynamic(table) = &self.coding {
             table.write(bits)?;
         }
         lengths.literals.resize(288, 0);
@@ -128,8 +141,10 @@ impl Block {
                 bits.put(first | second << first_len, first_len + second_len);
             }
         }
-        let (word, len) = coded(literals[END_OF_BLOCK], 0, 0);
-        bits.put(word, len);
+        if closes {
+            let (word, len) = coded(literals[END_OF_BLOCK], 0, 0);
+            bits.put(word, len);
+        }
         all_have_codes.then_some(()).ok_or(Malformed("a symbol is not in its Huffman table"))
     }
 

@@ -3,6 +3,7 @@
 //! - [`inflate`] gives a stream's content, and [`zlib`] recompresses it if stock zlib wrote it.
 //! - [`block`] stops half way, at tokens and tables, which works for any compressor. [`puff`] lays
 //!   those out as bytes.
+//! - [`replay`] goes all the way for any compressor, by predicting its choices.
 
 pub mod bits;
 pub mod block;
@@ -11,6 +12,8 @@ mod compressors;
 mod huffman;
 mod inflate;
 pub mod puff;
+#[allow(dead_code, unused_imports)]
+pub mod replay;
 pub mod table;
 pub mod token;
 pub mod zlib;

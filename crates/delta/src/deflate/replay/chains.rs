@@ -1,0 +1,213 @@
+//! Hash chains: for each position, the earlier ones whose first bytes hash alike, nearest first.
+
+use super::view::View;
+use crate::deflate::token::MAX_DISTANCE;
+use crate::matches::common_prefix;
+
+const FARTHEST: u32 = MAX_DISTANCE as u32;
+/// Added to positions in the heads, so that zero is out of reach.
+const BIAS: u32 = 1 << 16;
+
+/// A hash of the four bytes at a position. A `u32` alone is its width in bits.
+#[derive(Clone, Copy)]
+pub enum Hash {
+    /// zlib's, of three bytes.
+    Shift(u32),
+    Chromium(u32),
+    /// CRC-32C of so many bytes.
+    Crc(u32),
+    /// By this factor, to this width.
+    Multiply(u32, u32),
+    /// libdeflate's, of three bytes.
+    Triple,
+    /// miniz's at level 1, of three bytes.
+    Fold,
+    Go,
+}
+
+/// The CRC-32C remainder of each value of each byte of a word.
+static CRC: [[u16; 256]; 4] = {
+    let mut table = [[0; _]; _];
+    let mut entry = 0;
+    while entry < 1024 {
+        let (mut remainder, mut bit) = ((entry as u32 % 256) << (entry / 256 * 8), 0);
+        while bit < 32 {
+            remainder = (remainder >> 1) ^ ((remainder & 1) * 0x82f6_3b78);
+            bit += 1;
+        }
+        table[entry / 256][entry % 256] = remainder as u16;
+        entry += 1;
+    }
+    table
+};
+
+impl Hash {
+    /// The factor that libdeflate and Go took from Snappy.
+    pub const SNAPPY: u32 = 0x1e35_a7bd;
+
+    fn bits(self) -> u32 {
+        match self {
+            Self::Shift(bits) | Self::Chromium(bits) | Self::Multiply(_, bits) => bits,
+            Self::Crc(_) | Self::Triple => 15,
+            Self::Fold => 12,
+            Self::Go => 17,
+        }
+    }
+
+    #[inline(always)]
+    pub fn of(self, word: u32) -> usize {
+        let (triple, bits) = (word & 0xff_ffff, self.bits());
+        let hash = match self {
+            Self::Shift(_) => {
+                let shift = bits.div_ceil(3);
+                ((word & 255) << shift ^ (word >> 8) & 255) << shift ^ triple >> 16
+            }
+            Self::Chromium(_) => word.wrapping_add(1).wrapping_mul(66521) >> 16,
+            Self::Crc(len) => {
+                let bytes = if len == 3 { triple } else { word }.to_le_bytes();
+                (0..4).fold(0, |hash, at| hash ^ u32::from(CRC[at][usize::from(bytes[at])]))
+            }
+            Self::Multiply(factor, _) => word.wrapping_mul(factor) >> (32 - bits),
+            Self::Triple => triple.wrapping_mul(Self::SNAPPY) >> (32 - bits),
+            Self::Fold => triple ^ triple >> 17,
+            Self::Go => word.swap_bytes().wrapping_mul(Self::SNAPPY) >> (32 - bits),
+        };
+        (hash & ((1 << bits) - 1)) as usize
+    }
+}
+
+#[derive(Clone, Copy)]
+pub struct Match {
+    pub len: usize,
+    pub distance: usize,
+}
+
+/// The bounds of one search.
+pub struct Search {
+    /// A match must be longer than this, which is 2 or more.
+    pub beat: usize,
+    /// A match is no longer than this.
+    pub limit: usize,
+    /// A match this long ends the search.
+    pub nice: usize,
+    pub tries: usize,
+    /// The greatest distance of the first candidate, and of the others.
+    pub reach: (usize, usize),
+    /// Whether tries come in threes, as in miniz: a promising candidate uses up the rest of its three.
+    pub is_grouped: bool,
+}
+
+pub struct Chains {
+    hash: Hash,
+    /// The latest position with each hash.
+    heads: Vec<u32>,
+    /// The position before each position, both modulo 65,536. A chain ends by leading out of reach.
+    links: Box<[u16; 1 << 16]>,
+    /// The first position that has been neither indexed nor skipped.
+    next: u64,
+}
+
+impl Chains {
+    pub fn new(hash: Hash) -> Self {
+        let links = vec![0; 1 << 16].try_into().expect("the lengths agree");
+        Self { hash, heads: vec![0; 1 << hash.bits()], links, next: 0 }
+    }
+
+    /// Indexes the positions up to and including `at`.
+    #[inline(always)]
+    pub fn index_through(&mut self, view: View, at: u64) {
+        // Each arm is a loop of its own, with the choice of hash made outside it.
+        match self.hash {
+            Hash::Shift(15) => self.index_by(view, at, Hash::Shift(15)),
+            Hash::Chromium(15) => self.index_by(view, at, Hash::Chromium(15)),
+            _ => self.index_by_any(view, at),
+        }
+    }
+
+    #[inline(never)]
+    fn index_by_any(&mut self, view: View, at: u64) {
+        self.index_by(view, at, self.hash);
+    }
+
+    #[inline(always)]
+    fn index_by(&mut self, view: View, last: u64, hash: Hash) {
+        for at in self.next.max(last.saturating_sub(FARTHEST.into()))..last + 1 {
+            let here = (at as u32).wrapping_add(BIAS);
+            let before = std::mem::replace(&mut self.heads[hash.of(view.word(at))], here);
+            let distance = here.wrapping_sub(before).min(FARTHEST);
+            self.links[usize::from(at as u16)] = here.wrapping_sub(distance) as u16;
+        }
+        self.skip_to(last + 1);
+    }
+
+    /// Leaves out the positions before `at` that have not been indexed.
+    #[inline]
+    pub fn skip_to(&mut self, at: u64) {
+        self.next = self.next.max(at);
+    }
+
+    /// Forgets what was skipped: every position in reach will be indexed afresh.
+    pub fn restart(&mut self) {
+        self.heads.fill(0);
+        self.next = 0;
+    }
+
+    /// The distances along the chain of `at`, while they are within `reach`.
+    #[inline]
+    pub fn distances(&self, at: u64, reach: usize) -> impl Iterator<Item = usize> {
+        let mut link = at as u16;
+        std::iter::from_fn(move || {
+            link = self.links[usize::from(link)];
+            let distance = usize::from((at as u16).wrapping_sub(link));
+            (1..=reach).contains(&distance).then_some(distance)
+        })
+    }
+
+    /// The first of the longest matches on the chain of `at`.
+    #[inline(always)]
+    pub fn longest(&self, view: View, at: u64, search: &Search) -> Option<Match> {
+        let before = (at as u16).wrapping_sub(1);
+        let mut link = self.links[usize::from(at as u16)];
+        // One less than the distance, so that a single comparison also rules out zero.
+        let mut gap = usize::from(before.wrapping_sub(link));
+        if gap >= search.reach.0 || search.beat >= search.limit || search.tries == 0 {
+            return None;
+        }
+        let (here, ahead) = (view.index(at), view.slice(at, search.limit));
+        let (mut best, mut tries) = (Match { len: search.beat, distance: 0 }, search.tries);
+        'search: loop {
+            // A longer match agrees in the bytes up to the one just past the best so far.
+            let offset = best.len.saturating_sub(3);
+            let mask = if search.is_grouped { 0xffff_0000 } else { u32::MAX };
+            let mask = mask >> (8 * (offset + 3 - best.len));
+            let wanted = view.word(at + offset as u64);
+            let probes = &view.bytes[..here + offset + 3];
+            loop {
+                let probe = probes[..probes.len() - gap].last_chunk().copied().unwrap_or_default();
+                let is_promising = (u32::from_le_bytes(probe) ^ wanted) & mask == 0;
+                tries -= 1;
+                if is_promising {
+                    let len = common_prefix(ahead, &view.bytes[here - gap - 1..]);
+                    if len > best.len {
+                        best = Match { len, distance: gap + 1 };
+                        if len >= search.nice.min(search.limit) {
+                            break 'search;
+                        }
+                    }
+                    if search.is_grouped {
+                        tries -= tries % 3;
+                    }
+                }
+                link = self.links[usize::from(link)];
+                gap = usize::from(before.wrapping_sub(link));
+                if gap >= search.reach.1 || tries == 0 {
+                    break 'search;
+                }
+                if is_promising {
+                    break;
+                }
+            }
+        }
+        (best.distance > 0).then_some(best)
+    }
+}

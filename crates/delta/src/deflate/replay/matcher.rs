@@ -1,0 +1,353 @@
+//! Guesses the next token.
+
+use super::chains::{Chains, Hash, Match, Search};
+use super::profile::WINDOW_MARGIN;
+use super::split::Tally;
+use super::view::View;
+use crate::deflate::token::{MAX_DISTANCE, MAX_MATCH, Token};
+use crate::matches::{common_prefix, common_suffix};
+
+const LONGEST: usize = MAX_MATCH as usize;
+/// miniz at level 1 takes the content in pieces of this length, and no match leaves its piece.
+const MINIZ_PIECE: u64 = 4096;
+/// How much of a chain a correction may refer to. More is slower and saves little.
+const MAX_RANKED: usize = 1024;
+
+/// How a compressor chooses among matches.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Parse {
+    Literals,
+    /// Only matches at distance 1.
+    Runs,
+    Greedy,
+    /// A match gives way to a longer one at the next byte.
+    Lazy,
+    /// A match gives way to one within so many bytes that is better by length and distance.
+    Weighing(usize),
+    /// A match gives way to the one after it, if that extends backwards over it.
+    Retreating,
+}
+
+/// Accidents of a compressor's data structures that show in its output.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Quirk {
+    None,
+    /// The first byte is never matched, and only a first candidate may lie at the full reach.
+    Zlib,
+    /// The first byte is hashed as zero. If it adapts, the shortest match depends on the content.
+    Libdeflate {
+        adapts: bool,
+    },
+    /// Multiples of 32,768 are never matched, and every second one ends its chain.
+    Miniz,
+    MinizFast,
+    /// Nothing is matched that has slid out of the buffer.
+    Go,
+}
+
+#[derive(Clone, Copy)]
+pub struct Rules {
+    pub parse: Parse,
+    pub hash: Hash,
+    pub quirk: Quirk,
+    /// Half of the compressor's buffer, by which it slides.
+    pub window: usize,
+    /// The greatest distance.
+    pub reach: usize,
+    /// With fewer bytes ahead there is no search.
+    pub needs: usize,
+    pub shortest: usize,
+    /// A match of this length is dropped if it lies beyond this distance.
+    pub too_far: (usize, usize),
+    /// To beat a match this long there are only `tries_when_good`.
+    pub good: usize,
+    /// A match this long gives way to nothing.
+    pub lazy: usize,
+    /// A match this long ends a search.
+    pub nice: usize,
+    pub tries: usize,
+    pub tries_when_good: usize,
+    /// The positions inside a longer match are not indexed.
+    pub longest_indexed: usize,
+    /// Whether its last one is, all the same.
+    pub indexes_last: bool,
+}
+
+pub struct Matcher {
+    rules: Rules,
+    chains: Chains,
+    /// libdeflate looks for matches of three bytes apart.
+    triples: Option<Chains>,
+    /// The last full flush.
+    origin: u64,
+    /// The match that an earlier one gave way to, and how many literals still come before it.
+    held: Option<(Match, usize)>,
+    /// Where an adapting compressor next reviews its shortest match.
+    review_at: u64,
+}
+
+impl Matcher {
+    pub fn new(rules: Rules) -> Self {
+        let adapts = rules.quirk == Quirk::Libdeflate { adapts: true };
+        let triples = adapts.then(|| Chains::new(Hash::Triple));
+        Self {
+            rules,
+            chains: Chains::new(rules.hash),
+            triples,
+            origin: 0,
+            held: None,
+            review_at: 0,
+        }
+    }
+
+    /// The token at `at`, from the bytes before `horizon`.
+    #[inline(always)]
+    pub fn propose(&mut self, view: View, at: u64, horizon: u64, tally: &Tally) -> Token {
+        match self.choose(view, at, horizon, tally) {
+            Some(Match { len, distance }) => Token { value: len as u16, distance: distance as u16 },
+            None => Token::literal(view.byte(at)),
+        }
+    }
+
+    /// Moves over a copy, whether proposed or not.
+    #[inline(always)]
+    pub fn pass_copy(&mut self, view: View, at: u64, len: usize, horizon: u64) {
+        let (end, rules) = (at + len as u64, &self.rules);
+        if len > rules.longest_indexed || rules.longest_indexed < LONGEST && horizon - end < 3 {
+            self.chains.index_through(view, at);
+            // zlib indexes the last two bytes before a flush when it resumes.
+            self.chains.skip_to((end - u64::from(rules.indexes_last)).min(horizon - 2));
+        }
+    }
+
+    /// Drops what was planned on the strength of a wrong proposal.
+    pub fn overrule(&mut self) {
+        self.held = None;
+    }
+
+    pub fn is_holding(&self) -> bool {
+        self.held.is_some()
+    }
+
+    pub fn forget_before(&mut self, at: u64) {
+        self.origin = at;
+    }
+
+    /// Starts over with the bytes in reach as a preset dictionary.
+    pub fn prime(&mut self) {
+        if self.rules.longest_indexed < LONGEST {
+            self.chains.restart();
+        }
+    }
+
+    /// The first position in the compressor's buffer while it works at `at`.
+    pub fn buffer_start(&self, at: u64) -> u64 {
+        let window = self.rules.window as u64;
+        let excess = at.saturating_sub(self.origin + 2 * window - WINDOW_MARGIN as u64);
+        self.origin + ((excess + window - 1) & !(window - 1))
+    }
+
+    /// The distances at which `len` bytes from `at` are known to recur, nearest first.
+    pub fn recurrences(&mut self, view: View, at: u64, len: usize) -> impl Iterator<Item = usize> {
+        let chains = self.triples.as_mut().filter(|_| len == 3).unwrap_or(&mut self.chains);
+        chains.index_through(view, at);
+        let distances = chains.distances(at, at.min(MAX_DISTANCE.into()) as usize);
+        distances.take(MAX_RANKED).filter(move |&distance| {
+            let (earlier, ahead) = (view.slice(at - distance as u64, len), view.slice(at, len));
+            earlier[len - 1] == ahead[len - 1] && earlier == ahead
+        })
+    }
+
+    #[inline(always)]
+    fn choose(&mut self, view: View, at: u64, horizon: u64, tally: &Tally) -> Option<Match> {
+        let current = match (self.held.take(), self.rules.parse) {
+            (Some((held, 0)), _) => held,
+            (Some((held, literals)), _) => return self.hold(held, literals),
+            (None, Parse::Literals) => return None,
+            (None, Parse::Runs) => return self.run(view, at, horizon),
+            (None, _) => {
+                if self.triples.is_some() {
+                    self.adapt(view, at, horizon, tally);
+                }
+                self.search(view, at, horizon, self.rules.shortest - 1, self.rules.tries)?
+            }
+        };
+        let rules = &self.rules;
+        match rules.parse {
+            Parse::Lazy if current.len < rules.lazy => {
+                let is_good = current.len >= rules.good;
+                let tries = if is_good { rules.tries_when_good } else { rules.tries };
+                match self.search(view, at + 1, horizon, current.len, tries) {
+                    Some(next) => self.hold(next, 1),
+                    None => Some(current),
+                }
+            }
+            Parse::Weighing(steps) if current.len < rules.nice => {
+                self.weigh(view, at, horizon, current, steps)
+            }
+            Parse::Retreating => self.retreat(view, at, horizon, current),
+            _ => Some(current),
+        }
+    }
+
+    /// Plans so many literals, the first of them now, and then `next`.
+    #[inline]
+    fn hold(&mut self, next: Match, literals: usize) -> Option<Match> {
+        self.held = Some((next, literals - 1));
+        None
+    }
+
+    fn run(&self, view: View, at: u64, horizon: u64) -> Option<Match> {
+        let limit = (horizon - at).min(LONGEST as u64) as usize;
+        let repeats = at > self.origin && view.byte(at - 1) == view.byte(at);
+        let len =
+            repeats.then(|| common_prefix(view.slice(at - 1, limit), view.slice(at, limit)))?;
+        (len >= 3).then_some(Match { len, distance: 1 })
+    }
+
+    fn weigh(
+        &mut self,
+        view: View,
+        at: u64,
+        horizon: u64,
+        current: Match,
+        steps: usize,
+    ) -> Option<Match> {
+        let worth = |it: Match| 4 * it.len as i32 - it.distance.ilog2() as i32;
+        for step in 1..=steps {
+            let tries = self.rules.tries >> step;
+            let next = self.search(view, at + step as u64, horizon, current.len - 1, tries);
+            if let Some(next) = next.filter(|&it| worth(it) - worth(current) > 4 * step as i32 - 2)
+            {
+                return self.hold(next, step);
+            }
+        }
+        Some(current)
+    }
+
+    fn retreat(&mut self, view: View, at: u64, horizon: u64, mut current: Match) -> Option<Match> {
+        let margin = WINDOW_MARGIN as u64;
+        let buffer_end = self.buffer_start(at) + 2 * self.rules.window as u64;
+        loop {
+            let end = at + current.len as u64;
+            if horizon - at <= margin || end + margin >= buffer_end {
+                return Some(current);
+            }
+            self.pass_copy(view, at, current.len, horizon);
+            let Some(next) = self.search(view, end, horizon, 3, self.rules.tries) else {
+                return Some(current);
+            };
+            let source = end - next.distance as u64;
+            let room = current.len.min(256usize.saturating_sub(next.len));
+            let room = (source - self.origin).saturating_sub(1).min(room as u64);
+            let tail = |end: u64| view.slice(end - room, room as usize);
+            let gain = common_suffix(tail(source), tail(end));
+            let longer = Match { len: next.len + gain, ..next };
+            match current.len - gain {
+                0 => current = longer,
+                1 => return self.hold(longer, 1),
+                _ => {
+                    self.held = Some((next, 0));
+                    return Some(current);
+                }
+            }
+        }
+    }
+
+    /// Sets the shortest match by how many different literals the block has: the fewer, the cheaper
+    /// they are.
+    fn adapt(&mut self, view: View, at: u64, horizon: u64, tally: &Tally) {
+        let variety = if tally.tokens == 0 {
+            self.review_at = at + 10_000;
+            let sample = view.slice(at, (horizon - at).min(4096) as usize);
+            let mut is_used = [sample.len() < 512; 256];
+            sample.iter().for_each(|&byte| is_used[usize::from(byte)] = true);
+            is_used.iter().filter(|&&it| it).count()
+        } else if at >= self.review_at && self.rules.parse != Parse::Greedy {
+            self.review_at += tally.len;
+            let rare = (tally.tokens - tally.copies) >> 10;
+            tally.literals[..256].iter().filter(|&&count| count > rare).count()
+        } else {
+            return;
+        };
+        let wanted = 3 + [80, 45, 16, 10, 8, 6].iter().filter(|&&bound| variety < bound).count();
+        self.rules.shortest = wanted.min(match self.rules.tries {
+            ..10 => 5,
+            10..16 => 7,
+            _ => 9,
+        });
+    }
+
+    #[inline(always)]
+    fn search(
+        &mut self,
+        view: View,
+        at: u64,
+        horizon: u64,
+        beat: usize,
+        tries: usize,
+    ) -> Option<Match> {
+        let rules = &self.rules;
+        let limit = (horizon - at).min(LONGEST as u64) as usize;
+        if limit < rules.needs {
+            return None;
+        }
+        let behind = (at - self.origin).min(MAX_DISTANCE as u64 + 1) as usize;
+        let mut search =
+            Search { beat, limit, nice: rules.nice, tries, reach: (0, 0), is_grouped: false };
+        let found = if rules.quirk == Quirk::Zlib {
+            let behind = behind.saturating_sub(1);
+            search.reach = (behind.min(rules.reach), behind.min(rules.reach - 1));
+            self.chains.index_through(view, at);
+            self.chains.longest(view, at, &search)
+        } else {
+            self.search_with_quirks(view, at, behind, search)
+        };
+        found.filter(|it| it.len != self.rules.too_far.0 || it.distance <= self.rules.too_far.1)
+    }
+
+    #[inline(never)]
+    fn search_with_quirks(
+        &mut self,
+        view: View,
+        at: u64,
+        behind: usize,
+        mut search: Search,
+    ) -> Option<Match> {
+        let Rules { hash, quirk, mut reach, .. } = self.rules;
+        match quirk {
+            Quirk::None | Quirk::Zlib => {}
+            Quirk::Libdeflate { .. } => {
+                if (1..=reach as u64).contains(&at) && view.word(0) != 0 {
+                    reach = at as usize - 1;
+                }
+            }
+            Quirk::Miniz => {
+                search.is_grouped = true;
+                let past = at % 65536;
+                if past > 0 && hash.of(view.word(at - past)) == hash.of(view.word(at)) {
+                    reach = reach.min(past as usize - 1);
+                }
+            }
+            Quirk::MinizFast => {
+                let left = (MINIZ_PIECE - at % MINIZ_PIECE) as usize;
+                if left < self.rules.needs {
+                    self.chains.skip_to(at + 1);
+                    return None;
+                }
+                (search.limit, reach) = (search.limit.min(left), usize::from(MAX_DISTANCE) - left);
+            }
+            Quirk::Go => reach = reach.min((at - self.buffer_start(at)) as usize),
+        }
+        search.reach = (reach.min(behind), reach.min(behind));
+        let mut triple = None;
+        if let Some(triples) = &mut self.triples {
+            triples.index_through(view, at);
+            triple = triples.longest(view, at, &Search { limit: 3, tries: 1, ..search });
+            search.beat = search.beat.max(3);
+        }
+        self.chains.index_through(view, at);
+        let found = self.chains.longest(view, at, &search).or(triple);
+        found.filter(|it| quirk != Quirk::Miniz || it.distance as u64 != at % 32768)
+    }
+}

@@ -1,0 +1,35 @@
+//! Makes a deflate stream again from its content and a recipe, whoever wrote it.
+//!
+//! A recipe names a compressor's settings, then corrects each decision that our model of that
+//! compressor guesses wrong. [`analyse`] and [`Replayer`] drive the same `predictor`, which asks
+//! the `matcher` for tokens, `split` for the ends of blocks and `header` for their tables.
+//!
+//! Every guess is part of the format: `docs/native-deflate.md` specifies them, and a change to one
+//! needs a new family number.
+
+#[cfg(feature = "generate")]
+mod analyse;
+#[cfg(test)]
+mod benchmark;
+mod chains;
+mod corrections;
+mod header;
+mod matcher;
+mod predictor;
+mod profile;
+mod replayer;
+mod settings;
+mod split;
+#[cfg(feature = "generate")]
+mod survey;
+#[cfg(test)]
+mod tests;
+mod trees;
+mod view;
+
+#[cfg(feature = "generate")]
+pub use self::analyse::analyse;
+pub use self::replayer::Replayer;
+
+/// The most memory that a [`Replayer`] takes, in bytes.
+pub const MEMORY: u64 = 8 << 20;
