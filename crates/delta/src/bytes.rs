@@ -135,6 +135,12 @@ impl<'a> Reader<&'a [u8]> {
         Ok((value, &before[..before.len() - self.inner.len()]))
     }
 
+    /// Bytes after their number, borrowed.
+    pub fn counted(&mut self) -> Result<&'a [u8]> {
+        let len = self.varint()?;
+        self.take(len)
+    }
+
     /// An unsigned LEB128 integer.
     #[inline]
     pub fn varint(&mut self) -> Result<u64> {
@@ -161,7 +167,6 @@ impl<'a> Reader<&'a [u8]> {
     }
 }
 
-#[cfg(feature = "generate")]
 pub fn put_varint(out: &mut Vec<u8>, mut value: u64) {
     while value >= 0x80 {
         out.push(value as u8 | 0x80);
@@ -170,9 +175,14 @@ pub fn put_varint(out: &mut Vec<u8>, mut value: u64) {
     out.push(value as u8);
 }
 
-#[cfg(feature = "generate")]
 pub fn put_signed_varint(out: &mut Vec<u8>, value: i64) {
     put_varint(out, (value << 1 ^ value >> 63) as u64);
+}
+
+/// Appends `bytes` after their number.
+pub fn put_counted(out: &mut Vec<u8>, bytes: &[u8]) {
+    put_varint(out, bytes.len() as u64);
+    out.extend(bytes);
 }
 
 fn damaged(name: &str, error: io::Error) -> Error {

@@ -33,7 +33,6 @@ mod bytes;
 #[allow(dead_code, unused_imports)]
 mod coding;
 mod compression;
-#[cfg(feature = "generate")]
 mod container;
 mod content;
 mod deflate;
@@ -60,9 +59,9 @@ mod programs;
 
 pub use content::Content;
 pub use error::{Error, Result};
-pub use formats::apply;
 #[cfg(feature = "generate")]
 pub use formats::diff;
 pub use formats::explain::{Explanation, Part, Section, explain};
+pub use formats::{NATIVE_REVISION, apply};
 pub use names::{Effort, Encoding, Format, UnknownName};
 pub use options::{ApplyOptions, BsdiffApplier, DiffOptions, Progress};

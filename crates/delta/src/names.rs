@@ -60,6 +60,8 @@ named_enum! {
     /// A patch's wire format.
     #[non_exhaustive]
     Format("format") {
+        /// Patchway's own: it opens nested archives and predicts what it can. The smallest.
+        Native = "native",
         /// `BSDIFF40`, as Colin Percival's `bspatch` reads it.
         Bsdiff = "bsdiff",
         /// Android's bsdiff, with a choice of bzip2 or brotli for each stream.
@@ -105,13 +107,15 @@ named_enum! {
 
 impl Format {
     /// The format to use when nobody chose one.
-    pub const DEFAULT: Self = Self::FileByFile;
+    pub const DEFAULT: Self = Self::Native;
 
     /// The encoding to use when nobody chose one.
     pub const fn default_encoding(self) -> Encoding {
         match self {
             Self::FileByFile | Self::Zucchini | Self::ZucchiniV1 => Encoding::Xz,
-            Self::Bsdiff | Self::Bsdf2 | Self::Puffin | Self::PuffinZucchini => Encoding::None,
+            Self::Native | Self::Bsdiff | Self::Bsdf2 | Self::Puffin | Self::PuffinZucchini => {
+                Encoding::None
+            }
         }
     }
 
@@ -122,7 +126,7 @@ impl Format {
 
     /// Whether applying a patch to a wrong old file is sure to be noticed, barring a collision.
     pub const fn has_checksum(self) -> bool {
-        matches!(self, Self::PuffinZucchini | Self::Zucchini | Self::ZucchiniV1)
+        matches!(self, Self::Native | Self::PuffinZucchini | Self::Zucchini | Self::ZucchiniV1)
     }
 
     /// Whether the patch holds a bsdiff delta, which a [`BsdiffApplier`](crate::BsdiffApplier) can

@@ -30,6 +30,9 @@ pub struct DiffOptions<'a> {
     pub max_expanded: u64,
     /// The most bytes that a File-by-File patch may ask a client to recompress. Default: 256 MiB.
     pub recompress_budget: u64,
+    /// The most bytes of either file that a native patch diffs at once. Memory follows it, and
+    /// larger files are diffed in windows. Default: 256 MiB.
+    pub window: usize,
     /// Who hears of progress.
     pub progress: Option<Progress<'a>>,
 }
@@ -44,6 +47,7 @@ impl DiffOptions<'_> {
             threads: 0,
             max_expanded: DEFAULT_MAX_EXPANDED,
             recompress_budget: 256 << 20,
+            window: 256 << 20,
             progress: None,
         }
     }
@@ -57,6 +61,9 @@ pub struct ApplyOptions<'a> {
     pub max_output: u64,
     /// The most bytes to inflate into memory, out of the old file or the patch. Default: 1 GiB.
     pub max_expanded: u64,
+    /// The most memory that a native patch may ask for, beyond the old file and the patch. One that
+    /// states a greater need is declined before any work is done. Default: 4 GiB.
+    pub max_memory: u64,
     /// Applies a patch's bsdiff delta in place of this crate's own code, as a cross-check. The
     /// delta and both its sides are then held in memory.
     pub bsdiff_applier: Option<BsdiffApplier>,
@@ -69,6 +76,7 @@ impl Default for ApplyOptions<'_> {
         Self {
             max_output: 64 << 30,
             max_expanded: DEFAULT_MAX_EXPANDED,
+            max_memory: 4 << 30,
             bsdiff_applier: None,
             progress: None,
         }

@@ -1,15 +1,25 @@
 //! Where the parts of an archive lie. Nothing here fails on a damaged archive: what cannot be
 //! understood is simply not listed, and is patched as plain bytes.
+//!
+//! [`zip`], [`gzip`], [`tar`] and [`ar`] know the headers. On them, `members` lists what an archive
+//! says it holds, and [`scan`] finds every header in any bytes, from front to back.
 
-mod gzip;
+pub mod ar;
+pub mod gzip;
+#[cfg(feature = "generate")]
+mod members;
+pub mod scan;
+#[cfg(feature = "generate")]
 mod streams;
-mod zip;
+pub mod tar;
+pub mod zip;
 
-use std::ops::Range;
-
-pub use self::streams::deflate_streams;
-use crate::deflate::{InflateError, inflate, measure};
-use crate::{Error, Result};
+#[cfg(feature = "generate")]
+pub use self::{
+    members::{Member, members},
+    streams::deflate_streams,
+};
+use crate::deflate::{InflateError, measure};
 
 /// How a member's content is kept.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -20,44 +30,6 @@ pub enum Method {
     Other,
 }
 
-/// A zip entry or a gzip member.
-#[derive(Debug, Clone, PartialEq, Eq)]
-pub struct Member<'a> {
-    /// Any bytes, and not always unique. Empty for a gzip member.
-    pub name: &'a [u8],
-    /// The stored bytes, without header or trailer.
-    pub data: Range<usize>,
-    pub method: Method,
-    /// The content's length, as the archive claims it.
-    pub plain_len: u64,
-}
-
-impl Member<'_> {
-    pub fn stored_bytes<'a>(&self, archive: &'a [u8]) -> &'a [u8] {
-        &archive[self.data.clone()]
-    }
-
-    /// The content of a deflated member, unless it is broken or its length is not as claimed.
-    pub fn inflate(&self, archive: &[u8]) -> Option<Vec<u8>> {
-        let plain = inflate(self.stored_bytes(archive), self.plain_len).ok()?;
-        (plain.len() as u64 == self.plain_len).then_some(plain)
-    }
-}
-
-/// The members of a zip or gzip file, in order and apart. Where only inflating shows the end of a
-/// member, at most `max_expanded` bytes are inflated.
-pub fn members(archive: &[u8], max_expanded: u64) -> Result<Vec<Member<'_>>> {
-    let mut gauge = Gauge { room: max_expanded, exhausted: false };
-    let mut members = gzip::members(archive, &mut gauge);
-    if members.is_empty() {
-        members = zip::members(archive, &mut gauge);
-    }
-    if gauge.exhausted {
-        return Err(Error::Limit { what: "the archive's expansion", limit: max_expanded });
-    }
-    Ok(members)
-}
-
 /// Finds the ends of deflate streams, within one limit for them all.
 struct Gauge {
     room: u64,
@@ -65,11 +37,10 @@ struct Gauge {
 }
 
 impl Gauge {
-    fn member<'a>(&mut self, archive: &[u8], start: usize, name: &'a [u8]) -> Option<Member<'a>> {
-        let measured = measure(archive.get(start..)?, self.room);
+    /// The length of the stream that `bytes` start with, and that of its content.
+    fn measure(&mut self, bytes: &[u8]) -> Option<(usize, u64)> {
+        let measured = measure(bytes, self.room);
         self.exhausted |= measured == Err(InflateError::TooLong);
-        let (len, plain_len) = measured.ok()?;
-        self.room -= plain_len;
-        Some(Member { name, data: start..start + len, method: Method::Deflate, plain_len })
+        measured.ok().inspect(|(_, plain_len)| self.room -= plain_len)
     }
 }

@@ -1,61 +1,24 @@
-//! The entries of a zip archive.
-//!
-//! The `zip` crate is no help here: it merges entries of one name, and gives up on an archive
-//! without a central directory.
+//! The headers of a zip archive.
 
-use memchr::memmem;
+use std::ops::Range;
 
-use super::{Gauge, Member, Method};
+use super::Method;
 use crate::bytes::Fields;
 
-const LOCAL_HEADER: &[u8] = b"PK\x03\x04";
-const CENTRAL_HEADER: &[u8] = b"PK\x01\x02";
-const END: &[u8] = b"PK\x05\x06";
-const ZIP64_END: &[u8] = b"PK\x06\x06";
-const ZIP64_LOCATOR: &[u8] = b"PK\x06\x07";
-const ZIP64_EXTRA_ID: u16 = 1;
+pub const LOCAL_HEADER: &[u8] = b"PK\x03\x04";
+pub const DESCRIPTOR: &[u8] = b"PK\x07\x08";
+pub const CENTRAL_HEADER: &[u8] = b"PK\x01\x02";
+pub const END: &[u8] = b"PK\x05\x06";
+pub const ZIP64_END: &[u8] = b"PK\x06\x06";
+pub const ZIP64_LOCATOR: &[u8] = b"PK\x06\x07";
+pub const ZIP64_EXTRA_ID: u16 = 1;
+/// The fixed fields of each header, which the name follows.
+pub const LOCAL_LEN: usize = 30;
+pub const CENTRAL_LEN: usize = 46;
 const ENCRYPTED: u16 = 1;
-/// The end record, with the longest comment.
-const MAX_END_LEN: usize = 22 + 0xffff;
+pub const HAS_DESCRIPTOR: u16 = 8;
 
-pub fn members<'a>(archive: &'a [u8], gauge: &mut Gauge) -> Vec<Member<'a>> {
-    let tail = archive.len().saturating_sub(MAX_END_LEN);
-    let mut ends = memmem::rfind_iter(&archive[tail..], END);
-    let Some((mut at, prefix_len)) = ends.find_map(|end| directory(archive, tail + end)) else {
-        return walk_local_headers(archive, gauge);
-    };
-    let mut members = Vec::new();
-    while let Some(header) = CentralHeader::parse(archive, at) {
-        members.extend(header.member(archive, prefix_len));
-        at += header.len;
-    }
-    members.sort_by_key(|member| member.data.start);
-    members.dedup_by(|next, last| next.data.start < last.data.end);
-    members
-}
-
-fn has(archive: &[u8], at: usize, signature: &[u8]) -> bool {
-    archive.slice_at(at, signature.len()) == Some(signature)
-}
-
-/// From the end record at `end`: where the central directory starts, and how many bytes before the
-/// archive its offsets leave out.
-fn directory(archive: &[u8], end: usize) -> Option<(usize, usize)> {
-    let zip64 = end.checked_sub(20).filter(|&locator| has(archive, locator, ZIP64_LOCATOR));
-    let (end, len, offset) = match zip64 {
-        Some(locator) => {
-            let near = locator.saturating_sub(4096);
-            let end = near + memmem::rfind(&archive[near..locator], ZIP64_END)?;
-            (end, archive.u64_at(end + 40)?, archive.u64_at(end + 48)?)
-        }
-        None => (end, archive.u32_at(end + 12)?.into(), archive.u32_at(end + 16)?.into()),
-    };
-    let start = end.checked_sub(len.try_into().ok()?)?;
-    let prefix_len = start.checked_sub(offset.try_into().ok()?)?;
-    has(archive, start, CENTRAL_HEADER).then_some((start, prefix_len))
-}
-
-fn method(flags: u16, number: u16) -> Method {
+pub fn method(flags: u16, number: u16) -> Method {
     match number {
         _ if flags & ENCRYPTED != 0 => Method::Other,
         0 => Method::Stored,
@@ -64,85 +27,85 @@ fn method(flags: u16, number: u16) -> Method {
     }
 }
 
-struct CentralHeader<'a> {
-    len: usize,
-    name: &'a [u8],
-    method: Method,
-    plain_len: u64,
-    stored_len: u64,
-    local_offset: u64,
+/// What a header or a data descriptor says of an entry's data.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Sizes {
+    pub crc: u32,
+    pub stored_len: u64,
+    pub plain_len: u64,
 }
 
-impl<'a> CentralHeader<'a> {
-    fn parse(archive: &'a [u8], at: usize) -> Option<Self> {
-        let header = archive.get(at..).filter(|header| header.starts_with(CENTRAL_HEADER))?;
-        let len_at = |at| header.u16_at(at).map(usize::from);
-        let name = header.slice_at(46, len_at(28)?)?;
-        let extra = header.slice_at(46 + name.len(), len_at(30)?)?;
-        // A field of all ones stands for the next value in the zip64 extra field.
-        let mut wide =
-            zip64_extra(extra).as_chunks().0.iter().map(|value| u64::from_le_bytes(*value));
-        let mut size_at = |at| match header.u32_at(at)? {
-            u32::MAX => wide.next().or(Some(u32::MAX.into())),
+impl Sizes {
+    /// Reads a whole data descriptor, whose length tells its layout.
+    pub fn of_descriptor(descriptor: &[u8]) -> Option<Self> {
+        let fields = match descriptor.len() {
+            12 | 20 => descriptor,
+            16 | 24 => &descriptor[DESCRIPTOR.len()..],
+            _ => return None,
+        };
+        let (stored_len, plain_len) = match fields.len() {
+            12 => (fields.u32_at(4)?.into(), fields.u32_at(8)?.into()),
+            _ => (fields.u64_at(4)?, fields.u64_at(12)?),
+        };
+        Some(Self { crc: fields.u32_at(0)?, stored_len, plain_len })
+    }
+}
+
+pub struct LocalHeader<'a> {
+    pub len: usize,
+    pub name: &'a [u8],
+    pub extra: &'a [u8],
+    pub method: Method,
+    pub has_descriptor: bool,
+    pub sizes: Sizes,
+}
+
+impl<'a> LocalHeader<'a> {
+    /// The header that `bytes` start with.
+    pub fn parse(bytes: &'a [u8]) -> Option<Self> {
+        bytes.starts_with(LOCAL_HEADER).then_some(())?;
+        let name = bytes.slice_at(LOCAL_LEN, bytes.u16_at(26)?.into())?;
+        let extra = bytes.slice_at(LOCAL_LEN + name.len(), bytes.u16_at(28)?.into())?;
+        let size_at = |at, index| match bytes.u32_at(at)? {
+            u32::MAX => zip64_values(extra).nth(index).or(Some(u32::MAX.into())),
             size => Some(size.into()),
         };
+        let flags = bytes.u16_at(6)?;
         Some(Self {
-            len: 46 + name.len() + extra.len() + len_at(32)?,
+            len: LOCAL_LEN + name.len() + extra.len(),
             name,
-            method: method(header.u16_at(8)?, header.u16_at(10)?),
-            plain_len: size_at(24)?,
-            stored_len: size_at(20)?,
-            local_offset: size_at(42)?,
+            extra,
+            method: method(flags, bytes.u16_at(8)?),
+            has_descriptor: flags & HAS_DESCRIPTOR != 0,
+            sizes: Sizes {
+                crc: bytes.u32_at(14)?,
+                stored_len: size_at(18, 1)?,
+                plain_len: size_at(22, 0)?,
+            },
         })
     }
 
-    fn member(&self, archive: &[u8], prefix_len: usize) -> Option<Member<'a>> {
-        let local = prefix_len.checked_add(self.local_offset.try_into().ok()?)?;
-        let start = local_header(archive, local)?.1;
-        let len = archive.slice_at(start, self.stored_len.try_into().ok()?)?.len();
-        let Self { name, method, plain_len, .. } = *self;
-        Some(Member { name, data: start..start + len, method, plain_len })
+    /// Whether a descriptor after `stored_len` bytes of data has 64-bit sizes.
+    pub fn is_wide(&self, stored_len: u64) -> bool {
+        stored_len >= u32::MAX.into() || extra_field(self.extra, ZIP64_EXTRA_ID).is_some()
     }
 }
 
-fn zip64_extra(mut extra: &[u8]) -> &[u8] {
-    while let (Some(id), Some(len)) = (extra.u16_at(0), extra.u16_at(2)) {
-        let Some((field, rest)) = extra[4..].split_at_checked(len.into()) else { break };
-        if id == ZIP64_EXTRA_ID {
-            return field;
-        }
-        extra = rest;
-    }
-    &[]
+/// The id of each whole field in `extra`, and where its data lie.
+pub fn extra_fields(extra: &[u8]) -> impl Iterator<Item = (u16, Range<usize>)> {
+    let mut at = 0;
+    std::iter::from_fn(move || {
+        let (id, start) = (extra.u16_at(at)?, at + 4);
+        at = start + extra.slice_at(start, extra.u16_at(at + 2)?.into())?.len();
+        Some((id, start..at))
+    })
 }
 
-/// The name in the local header at `at`, and where its entry's data start.
-fn local_header(archive: &[u8], at: usize) -> Option<(&[u8], usize)> {
-    let header = archive.get(at..).filter(|header| header.starts_with(LOCAL_HEADER))?;
-    let name = header.slice_at(30, header.u16_at(26)?.into())?;
-    Some((name, at + 30 + name.len() + usize::from(header.u16_at(28)?)))
+pub fn extra_field(extra: &[u8], id: u16) -> Option<Range<usize>> {
+    extra_fields(extra).find(|field| field.0 == id).map(|field| field.1)
 }
 
-/// Recovers the entries of an archive that has lost its central directory.
-fn walk_local_headers<'a>(archive: &'a [u8], gauge: &mut Gauge) -> Vec<Member<'a>> {
-    /// A zip64 data descriptor with its signature.
-    const MAX_DESCRIPTOR_LEN: usize = 24;
-    let mut entry_at = |at: usize| {
-        let (name, start) = local_header(archive, at)?;
-        match method(archive.u16_at(at + 6)?, archive.u16_at(at + 8)?) {
-            Method::Deflate => gauge.member(archive, start, name),
-            method => {
-                let len = archive.slice_at(start, archive.u32_at(at + 18)? as usize)?.len();
-                Some(Member { name, data: start..start + len, method, plain_len: len as u64 })
-            }
-        }
-    };
-    let mut members = Vec::new();
-    let mut next = Some(0);
-    while let Some(member) = next.and_then(&mut entry_at) {
-        let end = member.data.end;
-        next = (end..=end + MAX_DESCRIPTOR_LEN).find(|&at| has(archive, at, LOCAL_HEADER));
-        members.push(member);
-    }
-    members
+pub fn zip64_values(extra: &[u8]) -> impl Iterator<Item = u64> {
+    let field = &extra[extra_field(extra, ZIP64_EXTRA_ID).unwrap_or_default()];
+    field.as_chunks().0.iter().map(|value| u64::from_le_bytes(*value))
 }

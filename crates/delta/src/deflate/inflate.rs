@@ -19,7 +19,6 @@ pub fn inflate(bytes: &[u8], limit: u64) -> Result<Vec<u8>, InflateError> {
 }
 
 /// The length of the stream that `bytes` start with, and that of its content.
-#[cfg(feature = "generate")]
 pub fn measure(bytes: &[u8], limit: u64) -> Result<(usize, u64), InflateError> {
     run(bytes, limit, |_| ())
 }

@@ -18,9 +18,7 @@ pub mod table;
 pub mod token;
 pub mod zlib;
 
-#[cfg(feature = "generate")]
-pub use inflate::measure;
-pub use inflate::{InflateError, inflate};
+pub use inflate::{InflateError, inflate, measure};
 
 /// What is wrong with a block.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]

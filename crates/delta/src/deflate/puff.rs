@@ -2,7 +2,7 @@
 //! *Huffing* is the way back. Every 16-bit field is big-endian.
 
 use super::Malformed;
-use super::bits::BitWriter;
+use super::bits::{BitOffset, BitReader, BitWriter};
 use super::block::{Block, Coding};
 use super::table::Table;
 use super::token::{LONG_FORM_258, MAX_DISTANCE, MAX_MATCH, MIN_MATCH, Token};
@@ -74,6 +74,29 @@ pub fn huff(mut puffed: &[u8], bits: &mut BitWriter) -> Result<(), Malformed> {
     puffed.is_empty().then_some(()).ok_or(TRUNCATED)
 }
 
+/// The puff form of the whole stream that `bytes` start with, in at most `limit` bytes.
+pub fn puff_stream(bytes: &[u8], limit: usize) -> Result<Vec<u8>, Malformed> {
+    let (mut bits, mut block) = (BitReader::new(bytes, BitOffset(0)), Block::default());
+    let mut puffed = Vec::new();
+    while !block.is_last {
+        block.read(&mut bits, limit)?;
+        puff(&block, &mut puffed)?;
+        if puffed.len() > limit {
+            return Err(Malformed("a puffed stream is over the limit"));
+        }
+    }
+    puffed.shrink_to_fit();
+    Ok(puffed)
+}
+
+/// The stream whose puff form is `puffed`, with zeros in the rest of its last byte.
+pub fn huff_stream(puffed: &[u8]) -> Result<Vec<u8>, Malformed> {
+    let mut bits = BitWriter::default();
+    huff(puffed, &mut bits)?;
+    bits.put_padding(0);
+    Ok(bits.drain(<[u8]>::to_vec))
+}
+
 fn read_coding(header: &[u8]) -> Result<Coding, Malformed> {
     match (header[0] >> 5 & 3, &header[1..]) {
         (0, []) => Ok(Coding::Stored { padding: header[0] & 31 }),
@@ -132,24 +155,10 @@ mod tests {
     use proptest::test_runner::RngSeed;
 
     use super::*;
-    use crate::deflate::bits::{BitOffset, BitReader};
     use crate::deflate::compressors;
 
     fn puffed(stream: &[u8]) -> Result<Vec<u8>, Malformed> {
-        let (mut bits, mut block) = (BitReader::new(stream, BitOffset(0)), Block::default());
-        let mut puffed = Vec::new();
-        while !block.is_last {
-            block.read(&mut bits, usize::MAX)?;
-            puff(&block, &mut puffed)?;
-        }
-        Ok(puffed)
-    }
-
-    fn huffed(puffed: &[u8]) -> Result<Vec<u8>, Malformed> {
-        let mut bits = BitWriter::default();
-        huff(puffed, &mut bits)?;
-        bits.put_padding(0);
-        Ok(bits.drain(<[u8]>::to_vec))
+        puff_stream(stream, usize::MAX)
     }
 
     /// Noise, text of few letters, and long repeats.
@@ -166,7 +175,7 @@ mod tests {
         #[test]
         fn huff_undoes_puff_for_every_compressor(plain in content()) {
             for (maker, stream) in compressors::all(&plain) {
-                prop_assert!(puffed(&stream).and_then(|it| huffed(&it)) == Ok(stream), "{maker}");
+                prop_assert!(puffed(&stream).and_then(|it| huff_stream(&it)) == Ok(stream), "{maker}");
             }
         }
     }
@@ -180,7 +189,7 @@ mod tests {
         puff(&Block { is_last: true, coding: Coding::Fixed, tokens }, &mut bytes).unwrap();
         let head = [0, 0, 0xa0, 0, b'a', 0x80, 0, 0, 0xff, 128, 1, 43, 0x7f, 0xff, 0xff];
         assert_eq!(bytes, [&head[..], &[0; MAX_RUN], &[0, 0, 0xff, 0x81]].concat());
-        assert_eq!(puffed(&huffed(&bytes).unwrap()).unwrap(), bytes);
+        assert_eq!(puffed(&huff_stream(&bytes).unwrap()).unwrap(), bytes);
     }
 
     #[test]
@@ -190,7 +199,7 @@ mod tests {
             let header = [&[0xc0, 0, 0, 14, 0, 0x10, 0, 0, 0, 0, 0, 0, 1], steps].concat();
             [&[0, header.len() as u8 - 1], &header[..], tokens, &END_OF_BLOCK].concat()
         };
-        assert!(huffed(&dynamic(&[1, 155, 134, 1, 1], &[0, 0])).is_ok());
+        assert!(huff_stream(&dynamic(&[1, 155, 134, 1, 1], &[0, 0])).is_ok());
         for (puff, cause) in [
             (dynamic(&[1, 155, 134, 1, 1], &[0, 7]), "symbol is not in its Huffman table"),
             (dynamic(&[1, 1, 155, 133, 1, 1], &[]), "more codes than fit"),
@@ -202,7 +211,7 @@ mod tests {
             (vec![0, 0, 0x20, 0x80, 0x80, 0], "out of range"),
             (vec![0, 0, 0x20, 5, 1], "truncated"),
         ] {
-            let message = huffed(&puff).unwrap_err().to_string();
+            let message = huff_stream(&puff).unwrap_err().to_string();
             assert!(message.contains(cause), "{message:?} does not mention {cause:?}");
         }
     }

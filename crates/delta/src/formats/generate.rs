@@ -2,7 +2,7 @@
 
 use std::io::{self, Write};
 
-use super::{bsdiff, file_by_file, puffin, zucchini};
+use super::{bsdiff, file_by_file, native, puffin, zucchini};
 use crate::compression::Codec;
 use crate::options::Stage;
 use crate::{DiffOptions, Encoding, Error, Format, Result};
@@ -18,6 +18,7 @@ pub fn diff(old: &[u8], new: &[u8], out: &mut dyn Write, options: &DiffOptions) 
     let threads = rayon::ThreadPoolBuilder::new().num_threads(options.threads).build();
     let patch = threads.map_err(io::Error::other)?.install(|| {
         let patch = match format {
+            Format::Native => native::generate(old, new, options)?,
             Format::Bsdiff | Format::Bsdf2 => bsdiff::generate(old, new, options)?,
             Format::FileByFile => file_by_file::generate(old, new, options)?,
             Format::Puffin | Format::PuffinZucchini => puffin::generate(old, new, options)?,

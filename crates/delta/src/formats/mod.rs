@@ -3,6 +3,7 @@
 mod bsdiff;
 pub mod explain;
 mod file_by_file;
+mod native;
 mod pieces;
 mod puffin;
 mod source;
@@ -11,6 +12,7 @@ mod zucchini;
 
 use std::io::{self, BufRead, Write};
 
+pub use self::native::NATIVE_REVISION;
 use crate::bytes::Reader;
 use crate::compression::Codec;
 use crate::error::check_limit;
@@ -57,6 +59,7 @@ fn apply_plain(
     options: &ApplyOptions,
 ) -> Result<()> {
     match recognise(patch)? {
+        Format::Native => native::apply(old, patch, out, options),
         Format::Bsdiff | Format::Bsdf2 => bsdiff::apply(&mut &*old, patch, out, options),
         Format::Zucchini | Format::ZucchiniV1 => zucchini::apply(&mut &*old, patch, out, options),
         Format::Puffin | Format::PuffinZucchini => puffin::apply(old, patch, out, options),
@@ -78,6 +81,7 @@ impl Format {
 
 fn recognise(patch: &[u8]) -> Result<Format> {
     const MAGICS: &[(&[u8], Format)] = &[
+        (native::MAGIC, Format::Native),
         (bsdiff::BSDIFF40_MAGIC, Format::Bsdiff),
         (bsdiff::BSDF2_MAGIC, Format::Bsdf2),
         (file_by_file::MAGIC, Format::FileByFile),

@@ -1,6 +1,7 @@
 //! A run of bytes that is held in pieces, some borrowed from a file and some made from it.
 
 use std::borrow::Cow;
+use std::ops::Range;
 
 use super::source::Source;
 use crate::Result;
@@ -18,6 +19,36 @@ impl<'a> Pieces<'a> {
         if !piece.is_empty() {
             self.len += piece.len();
             self.pieces.push((start, piece));
+        }
+    }
+
+    pub fn len(&self) -> usize {
+        self.len
+    }
+
+    /// The bytes of `range`, which lies within the length, piece by piece.
+    pub fn slices(&self, mut range: Range<usize>) -> impl Iterator<Item = &[u8]> {
+        std::iter::from_fn(move || {
+            let (start, piece) = (!range.is_empty()).then(|| self.piece_at(range.start))?;
+            let slice = &piece[range.start - start..piece.len().min(range.end - start)];
+            range.start += slice.len();
+            Some(slice)
+        })
+    }
+
+    /// The bytes of `ranges`, one after another.
+    pub fn select(&self, ranges: &[Range<usize>]) -> Pieces<'_> {
+        let mut selected = Pieces::default();
+        ranges.iter().flat_map(|it| self.slices(it.clone())).for_each(|it| selected.push(it));
+        selected
+    }
+
+    /// All of `range` at once, copied only if it is not in one piece.
+    #[cfg(feature = "generate")]
+    pub fn joined(&self, range: Range<usize>) -> Cow<'_, [u8]> {
+        match self.slices(range).collect::<Vec<_>>()[..] {
+            [only] => only.into(),
+            ref slices => slices.concat().into(),
         }
     }
 

@@ -13,17 +13,29 @@ pub struct Sketch(Vec<u32>);
 
 impl Sketch {
     pub fn of(bytes: &[u8]) -> Self {
+        Self::sparse(bytes, BYTES_PER_SAMPLE)
+    }
+
+    /// Samples one window in `spacing`. Shared bytes are then understated in proportion.
+    pub fn sparse(bytes: &[u8], spacing: usize) -> Self {
+        let threshold = u64::MAX / spacing as u64;
         let mut samples = Vec::new();
         let mut rolling = 0u64;
         for &byte in bytes {
             rolling = (rolling << 2).wrapping_add(SCRAMBLED[usize::from(byte)]);
-            if rolling < u64::MAX / BYTES_PER_SAMPLE as u64 {
+            if rolling < threshold {
                 samples.push((rolling >> 26) as u32);
             }
         }
         samples.sort_unstable();
         samples.dedup();
         Self(samples)
+    }
+
+    /// The share of this content, from 0 to 1, that `source` lacks.
+    pub fn novelty(&self, source: &Self) -> f64 {
+        let lacking = self.0.iter().filter(|sample| source.0.binary_search(sample).is_err());
+        (lacking.count() + 1) as f64 / (self.0.len() + 1) as f64
     }
 }
 
@@ -47,6 +59,10 @@ pub struct Wanted(HashSet<u32>);
 impl Wanted {
     pub fn new<'a>(sketches: impl IntoIterator<Item = &'a Sketch>) -> Self {
         Self(sketches.into_iter().flat_map(|sketch| sketch.0.iter().copied()).collect())
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
     }
 
     /// About how many wanted bytes `source` holds.

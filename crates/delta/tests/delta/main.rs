@@ -2,11 +2,13 @@
 
 mod awkward;
 mod bsdiff;
+mod containers;
 mod content;
 mod explain;
 mod file_by_file;
 mod fixtures;
 mod harness;
+mod native;
 mod outside;
 mod programs;
 mod properties;

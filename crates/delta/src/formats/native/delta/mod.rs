@@ -28,5 +28,5 @@ mod walk;
 
 pub use self::decode::decode;
 #[cfg(feature = "generate")]
-pub use self::encode::{Encoded, encode};
+pub use self::encode::encode;
 pub use self::layout::sections;

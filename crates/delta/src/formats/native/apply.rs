@@ -1,0 +1,90 @@
+//! Checks the old file, flattens it, and collapses the delta's output into the new file.
+
+use std::io::{self, BufWriter, Write};
+
+use sha2::{Digest, Sha256};
+
+use super::delta;
+use super::flat::{collapse, flatten};
+use super::format::{Identity, Patch};
+use super::pipe::pipe;
+use super::tree::Level;
+use crate::error::{check_limit, ensure};
+use crate::formats::pieces::Pieces;
+use crate::options::Stage;
+use crate::{ApplyOptions, Error, Result};
+
+/// Headers are short, and are gathered into writes of this length.
+const BUFFER_LEN: usize = 64 << 10;
+
+pub fn apply(old: &[u8], patch: &[u8], out: &mut dyn Write, options: &ApplyOptions) -> Result<()> {
+    let patch = Patch::parse(patch)?;
+    check_limit("the new file", patch.new.len, options.max_output)?;
+    check_limit("the memory that the patch needs", patch.memory.total(), options.max_memory)?;
+    if patch.old.len != old.len() as u64 {
+        let (len, expected) = (old.len(), patch.old.len);
+        return Err(Error::wrong_old(format!("it has {len} bytes instead of {expected}")));
+    }
+    if patch.old != Identity::of(old) {
+        return Err(Error::wrong_old("its SHA-256 is not the one that the patch was made for"));
+    }
+
+    let tree = Level::of_old(old, patch.choices, patch.memory.old, options.max_expanded)?;
+    let flat_old = flatten(old, &tree).bytes;
+    let mut new = Checked {
+        out: BufWriter::with_capacity(BUFFER_LEN, out),
+        sha256: Sha256::new(),
+        left: patch.new.len,
+        stage: Stage::start(options.progress, "applying", patch.new.len),
+    };
+    if patch.transforms == 0 {
+        decode(&flat_old, &patch, &mut new)?;
+    } else {
+        pipe(
+            |flat| decode(&flat_old, &patch, flat),
+            |flat| collapse(flat, patch.memory.new, &mut new),
+        )?;
+    }
+    ensure!(new.left == 0, "it makes a shorter file than its header states");
+    new.flush()?;
+    ensure!(new.sha256.finalize()[..] == patch.new.sha256, "the new file has the wrong SHA-256");
+    Ok(())
+}
+
+/// Writes flat new.
+fn decode(old: &Pieces, patch: &Patch, out: &mut dyn Write) -> Result<()> {
+    for window in &patch.windows {
+        let end = window.sources.last().map(|last| last.end);
+        ensure!(end <= Some(old.len()), "a window's source is out of range");
+        let selected = end.map(|_| old.select(&window.sources));
+        let old = selected.as_ref().unwrap_or(old);
+        delta::decode(old, window.delta, window.len, patch.memory.delta, out)?;
+    }
+    Ok(())
+}
+
+/// Hashes the new file, and stops it at its stated length.
+struct Checked<'a> {
+    out: BufWriter<&'a mut dyn Write>,
+    sha256: Sha256,
+    left: u64,
+    stage: Stage<'a>,
+}
+
+impl Write for Checked<'_> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.left = self.left.checked_sub(bytes.len() as u64).ok_or_else(|| {
+            io::Error::other(Error::corrupt("it makes a longer file than its header states"))
+        })?;
+        self.sha256.update(bytes);
+        self.out.write_all(bytes)?;
+        if !bytes.is_empty() {
+            self.stage.advance(bytes.len());
+        }
+        Ok(bytes.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.out.flush()
+    }
+}

@@ -1,0 +1,26 @@
+//! Patchway's own format, which docs/native.md specifies.
+//!
+//! Each file is parsed into a [`tree`] of records, with some of its deflate streams opened, and
+//! written out in a [`flat`] form in which whatever can be derived is zero. A [`delta`] for each
+//! window turns flat old into flat new, which the applier collapses as it arrives.
+
+mod apply;
+mod delta;
+mod explain;
+mod flat;
+mod format;
+#[cfg(feature = "generate")]
+mod generate;
+mod notes;
+mod pipe;
+#[cfg(feature = "generate")]
+mod plan;
+mod tree;
+#[cfg(feature = "generate")]
+mod windows;
+
+pub use apply::apply;
+pub use explain::explain;
+pub use format::{MAGIC, NATIVE_REVISION};
+#[cfg(feature = "generate")]
+pub use generate::generate;
