@@ -80,13 +80,21 @@ def ratio_table(title: str, matches: Matches) -> Iterator[str]:
     yield f"\n{title}"
     yield line("", [*(f"{kind} ({len(pairs)})" for kind, pairs in groups.items()), "worst"])
     for name, by_pair in ratios(matches).items():
-        means = [geometric_mean(by_pair[pair] for pair in pairs) for pairs in groups.values()]
+        # A peer whose size was read from a record has no times, and a partial mean would mislead.
+        means = [
+            f"{geometric_mean(map(by_pair.__getitem__, pairs)):.3f}"
+            if by_pair.keys() >= {*pairs}
+            else "-"
+            for pairs in groups.values()
+        ]
         worst = max(by_pair, key=by_pair.__getitem__)
-        yield line(name, (f"{ratio:.3f}" for ratio in [*means, by_pair[worst]])) + f"  {worst.name}"
+        yield line(name, [*means, f"{by_pair[worst]:.3f}"]) + f"  {worst.name}"
 
 
 def summary(results: Results, ours: str, comparison: Comparison) -> Iterator[str]:
-    rivals: dict[str, Sequence[str]] = {peer: [peer] for peer in comparison.peers}
+    rivals: dict[str, Sequence[str]] = {
+        peer: [peer] for peer in comparison.yardsticks or comparison.peers
+    }
     if comparison.best_peer:
         rivals["the best peer of each pair"] = comparison.peers
     for label, peers in rivals.items():

@@ -21,6 +21,10 @@ from tools import CLASSES, FORMATS, PEERS, Tool, patchway
 
 ROOT = Path(__file__).resolve().parent.parent
 CACHE = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "patchway"
+RECORDED_HELP = (
+    "read the peers' sizes instead of diffing; for native, still run each pair's best peer,"
+    " archive-patcher and Zucchini, for their times"
+)
 
 
 def parse_arguments() -> argparse.Namespace:
@@ -35,7 +39,8 @@ def parse_arguments() -> argparse.Namespace:
     add("--peers", action="extend", type=names, help=", ".join(peer.name for peer in PEERS))
     add("--effort", choices=["fast", "default", "best"], default="default")
     add("--repeat", type=int, default=1, metavar="N", help="keep the fastest of N runs")
-    add("--recorded", type=Path, metavar="TSV", help="read the peers' sizes instead of diffing")
+    add("--recorded", type=Path, metavar="TSV", help=RECORDED_HELP)
+    add("--sizes-only", action="store_true", help="with --recorded, run no peer's diff at all")
     add("--pairs", type=Path, default=fetch.PAIRS, metavar="TSV", help="another table of pairs")
     add("--corpus", type=Path, default=CACHE / "corpus", metavar="DIR", help="default: %(default)s")
     add("--patchway", type=Path, metavar="PATH", help="measure this binary instead of building one")
@@ -53,6 +58,8 @@ def parse_arguments() -> argparse.Namespace:
     args.peers = chosen("peer", args.peers, [peer.name for peer in PEERS])
     if args.repeat < 1:
         parser.error("--repeat must be at least 1")
+    if args.sizes_only and not args.recorded:
+        parser.error("--sizes-only needs --recorded")
     if args.patchway and not args.patchway.is_file():
         parser.error(f"--patchway: no such file: {args.patchway}")
     return args
@@ -88,6 +95,7 @@ class Benchmark:
     repeat: int
     peers: list[Tool]
     recorded: dict[tuple[str, str], Result] | None
+    sizes_only: bool = False
     failures: list[str] = field(default_factory=list)
 
     def run(self, bench: Bench) -> dict[str, Result]:
@@ -106,9 +114,10 @@ class Benchmark:
             for peer in peers:
                 if peer.speaks == name and not peer.missing_programs():
                     self.cross_check(bench, ours, peer)
+        timed = self.timed_peers(bench.pair, formats)
         for peer in peers:
             compared = any(peer.name in FORMATS[name].peers for name in formats)
-            if compared and (result := self.peer_result(bench, peer)):
+            if compared and (result := self.peer_result(bench, peer, peer.name in timed)):
                 results[peer.name] = result
                 print(report.line(peer.name, report.cells(result)), flush=True)
         return results
@@ -121,17 +130,33 @@ class Benchmark:
         else:
             print(f"    applied by {peer.name}", flush=True)
 
-    def peer_result(self, bench: Bench, peer: Tool) -> Result | None:
-        if self.recorded is not None:
-            result = self.recorded.get((bench.pair.name, peer.name))
+    def timed_peers(self, pair: Pair, formats: list[str]) -> set[str]:
+        """The peers to run on this pair. The sizes of the others come from the record."""
+        if self.recorded is None:
+            return {peer.name for peer in self.peers}
+        timed: set[str] = set()
+        for comparison in (FORMATS[name] for name in formats if not self.sizes_only):
+            timed.update(comparison.yardsticks)
+            sizes = {
+                peer: result.patch_bytes
+                for peer in comparison.peers
+                if (result := self.recorded.get((pair.name, peer)))
+            }
+            if comparison.best_peer and sizes:
+                timed.add(min(sizes, key=sizes.__getitem__))
+        return timed
+
+    def peer_result(self, bench: Bench, peer: Tool, timed: bool) -> Result | None:
+        if not timed:
             reason = "no recorded size"
         elif missing := peer.missing_programs():
-            result, reason = None, f"not on PATH: {', '.join(missing)}"
+            reason = f"not on PATH: {', '.join(missing)}"
         else:
             try:
                 return bench.round_trip(peer, self.repeat)
             except ToolError as error:
-                result, reason = None, str(error)
+                reason = str(error)
+        result = (self.recorded or {}).get((bench.pair.name, peer.name))
         if result is None:
             print(f"  {peer.name} left out ({reason})", flush=True)
         return result
@@ -149,6 +174,7 @@ def main() -> None:
         repeat=args.repeat,
         peers=[peer for peer in PEERS if peer.name in args.peers],
         recorded=report.read_sizes(args.recorded) if args.recorded else None,
+        sizes_only=args.sizes_only,
     )
     pairs = fetch_pairs(args)
     binary: Path = args.patchway.resolve() if args.patchway else build_patchway()

@@ -5,7 +5,8 @@ import unittest
 from pathlib import Path
 
 import report
-from measure import Bench, Pair, Result, ToolError
+from measure import Bench, Cost, Pair, Result, ToolError
+from run import Benchmark
 from tools import CLASSES, FORMATS, PEERS, Comparison, Tool
 
 WHOLE_FILE = Tool("whole", "cp {new} {raw};cat {raw} > {patch}", "cp {patch} {out}")
@@ -44,7 +45,23 @@ class BenchmarkTest(unittest.TestCase):
         *_, sizes = report.summary(results, "ours", Comparison(CLASSES, ("a", "b"), best_peer=True))
         self.assertEqual(sizes.split()[1:], ["0.500", "0.125", "2.000", "2.000", "other"])
 
+    def test_a_record_spares_all_peers_but_the_best_and_the_yardsticks(self) -> None:
+        recorded = {("pair", "bsdiff"): Result(9), ("pair", "xdelta3"): Result(5)}
+        benchmark = Benchmark(["native"], "default", 1, list(PEERS), recorded)
+        timed = benchmark.timed_peers(self.pair, ["native", "bsdiff"])
+        self.assertEqual(timed, {"xdelta3", *FORMATS["native"].yardsticks})
+        benchmark.sizes_only = True
+        self.assertEqual(benchmark.timed_peers(self.pair, ["native"]), set())
+
+    def test_times_are_averaged_only_over_classes_in_which_every_peer_ran(self) -> None:
+        other = Pair("other", "zip", self.pair.old, self.pair.new)
+        ran = Result(10, Cost(1, 1, 1))
+        matches = {self.pair: (ran, ran), other: (ran, Result(10))}
+        times = list(report.ratio_table("", matches))[3]
+        self.assertEqual(times.split(), ["diff_wall_s", "-", "1.000", "-", "1.000", "pair"])
+
     def test_formats_name_only_known_peers_and_classes(self) -> None:
         for comparison in FORMATS.values():
             self.assertLessEqual({*comparison.peers}, {peer.name for peer in PEERS})
             self.assertLessEqual({*comparison.classes}, {*CLASSES})
+            self.assertLessEqual({*comparison.yardsticks}, {*comparison.peers})

@@ -39,6 +39,8 @@ class Comparison:
     peers: tuple[str, ...]
     # Also compare with whichever of those peers makes the smallest patch of each pair.
     best_peer: bool = False
+    # Those of the peers that are run even where a record says that another is the best.
+    yardsticks: tuple[str, ...] = ()
 
 
 XZ = "xz -9 -T1 -c {raw} > {patch}"
@@ -118,6 +120,22 @@ PEERS = (
 )
 
 FORMATS = {
+    "native": Comparison(
+        CLASSES,
+        (
+            "bsdiff",
+            "xdelta3",
+            "zstd-19",
+            "hdiffz-lzma2",
+            "zucchini+xz",
+            "archive-patcher+xz",
+            "puffin-bsdiff",
+            "puffin-zucchini",
+            "update_engine",
+        ),
+        best_peer=True,
+        yardsticks=("zucchini+xz", "archive-patcher+xz"),
+    ),
     "bsdiff": Comparison(CLASSES, ("bsdiff", "hdiffz-bsdiff")),
     "bsdf2": Comparison(CLASSES, ("bsdiff", "hdiffz-bsdiff")),
     "file-by-file": Comparison(("zip",), ("archive-patcher+xz",)),
