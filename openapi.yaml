@@ -571,6 +571,14 @@ paths:
         required: false
         schema:
           type: string
+      - name: native_revision
+        in: query
+        description: 'The latest revision of the `native` format that it can apply. Default: any.'
+        required: false
+        schema:
+          type: integer
+          format: int32
+          minimum: 0
       - name: client_id
         in: query
         description: Accepted, and not used or stored.
@@ -784,6 +792,7 @@ components:
             - format
             - encoding
             - state
+            - refining
             - attempts
             - full_size
             - cross_checked
@@ -818,6 +827,16 @@ components:
                 - string
                 - 'null'
                 description: Why it is not offered, or why its last attempt failed.
+              refining:
+                type: boolean
+                description: It is ready as a quick draft, and a smaller patch may replace it.
+              revision:
+                type:
+                - integer
+                - 'null'
+                format: int32
+                description: The revision that an applier needs, once a `native` patch is built.
+                minimum: 0
               sha256:
                 oneOf:
                 - $ref: '#/components/schemas/Sha256'
@@ -884,6 +903,7 @@ components:
       - format
       - encoding
       - state
+      - refining
       - attempts
       - full_size
       - cross_checked
@@ -918,6 +938,16 @@ components:
           - string
           - 'null'
           description: Why it is not offered, or why its last attempt failed.
+        refining:
+          type: boolean
+          description: It is ready as a quick draft, and a smaller patch may replace it.
+        revision:
+          type:
+          - integer
+          - 'null'
+          format: int32
+          description: The revision that an applier needs, once a `native` patch is built.
+          minimum: 0
         sha256:
           oneOf:
           - $ref: '#/components/schemas/Sha256'

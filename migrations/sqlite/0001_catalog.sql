@@ -34,13 +34,20 @@ CREATE TABLE patches (
     new_size      BIGINT NOT NULL,
     state         TEXT   NOT NULL,
     priority      BIGINT NOT NULL,
+    awaited       BIGINT NOT NULL DEFAULT 0, -- a client asked for it while it was queued
     attempts      BIGINT NOT NULL DEFAULT 0,
     -- Grows with every claim. A write that names an older value comes from a worker that lost the job.
     fence         BIGINT NOT NULL DEFAULT 0,
     -- When the job may next be claimed: the end of a back-off if queued, of the lease if building.
     due_at        BIGINT NOT NULL DEFAULT 0,
+    -- A row that is queued or building and has a blob is offered: the blob is a draft, and the job
+    -- is to make a smaller patch.
     sha256        TEXT,
     size          BIGINT,
+    revision      BIGINT, -- of the native format
+    -- The draft that the blob replaced. It is still served, to clients that hold an earlier plan.
+    draft_sha256  TEXT,
+    draft_size    BIGINT,
     build_ms      BIGINT,
     cross_checked BIGINT NOT NULL DEFAULT 0,
     reason        TEXT,
@@ -48,3 +55,4 @@ CREATE TABLE patches (
 );
 CREATE INDEX patches_by_state ON patches (state, priority);
 CREATE INDEX patches_by_sha256 ON patches (sha256);
+CREATE INDEX patches_by_draft ON patches (draft_sha256);

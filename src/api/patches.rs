@@ -26,11 +26,15 @@ pub struct Patch {
     format: &'static str,
     encoding: &'static str,
     state: PatchState,
+    /// It is ready as a quick draft, and a smaller patch may replace it.
+    refining: bool,
     attempts: u64,
     /// The size of the file that it makes.
     full_size: u64,
     /// Its size, once built.
     size: Option<u64>,
+    /// The revision that an applier needs, once a `native` patch is built.
+    revision: Option<u32>,
     /// Its hash, once ready.
     sha256: Option<Sha256>,
     /// Where to download it, once ready.
@@ -52,9 +56,11 @@ impl From<PatchRecord> for Patch {
             format: patch.key.format.name(),
             encoding: patch.key.encoding.name(),
             state: patch.state,
+            refining: patch.refining,
             attempts: patch.attempts,
             full_size: patch.new_size,
             size: patch.built.map(|built| built.size),
+            revision: patch.built.and_then(|built| built.revision),
             sha256,
             url: sha256.map(blob_url),
             build_ms: patch.built.map(|built| built.build_ms),

@@ -27,6 +27,8 @@ pub struct UpdateQuery {
     channel: Option<ChannelName>,
     /// The formats that it can apply, comma-separated. Default: all.
     formats: Option<String>,
+    /// The latest revision of the `native` format that it can apply. Default: any.
+    native_revision: Option<u32>,
 }
 
 /// Check for an update
@@ -52,7 +54,7 @@ pub async fn check_update(
         base: query.from_sha256.map(Base::File).or(query.from.map(Base::Version)),
         to: query.to,
         channel: query.channel.unwrap_or_default(),
-        accepted: Accepted::from_list(&query.formats.unwrap_or_default()),
+        accepted: Accepted::new(&query.formats.unwrap_or_default(), query.native_revision),
     };
     Ok(([(header::CACHE_CONTROL, "no-cache")], Json(api.service.plan(&check).await?)))
 }

@@ -8,20 +8,23 @@ use sqlx::any::AnyRow;
 use sqlx::{FromRow, Row};
 
 use super::row::integer;
-use super::{Catalog, PatchKey, PatchRecord, Result, now};
+use super::{Catalog, PatchKey, PatchRecord, PatchState, Result, now};
 
 /// Who asked for a patch. Each has its own share of the queue, and the admin's jobs go first.
+/// Nobody waits for a background job: it improves on a draft.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Priority {
-    Client = 0,
-    Admin = 1,
+    Background = 0,
+    Client = 1,
+    Admin = 2,
 }
 
 impl Priority {
-    pub const ALL: [Self; 2] = [Self::Client, Self::Admin];
+    pub const ALL: [Self; 3] = [Self::Background, Self::Client, Self::Admin];
 
     pub fn name(self) -> &'static str {
         match self {
+            Self::Background => "background",
             Self::Client => "client",
             Self::Admin => "admin",
         }
@@ -33,6 +36,8 @@ impl Priority {
 pub struct Built {
     pub sha256: Sha256,
     pub size: u64,
+    /// The revision of the native format that an applier needs, for a patch in that format.
+    pub revision: Option<u32>,
     pub build_ms: u64,
     /// The `bsdiff` crate applied it too.
     pub cross_checked: bool,
@@ -56,6 +61,10 @@ impl FromRow<'_, AnyRow> for Job {
 pub enum Verdict {
     /// The patch's blob is durable.
     Ready(Built),
+    /// The same, but it was built in haste, and is to be built again in the background.
+    Draft(Built),
+    /// The second build gave nothing better, so the draft stays for good.
+    KeepDraft(String),
     TooLarge(Built, String),
     Unsuitable(String),
     /// It failed, and is to be tried again after a pause.
@@ -67,7 +76,7 @@ impl Verdict {
     /// The state that the patch enters.
     pub fn state(&self) -> &'static str {
         match self {
-            Self::Ready(_) => "ready",
+            Self::Ready(_) | Self::Draft(_) | Self::KeepDraft(_) => "ready",
             Self::TooLarge(..) => "too-large",
             Self::Unsuitable(_) => "unsuitable",
             Self::Retry(..) => "queued",
@@ -75,12 +84,12 @@ impl Verdict {
         }
     }
 
-    /// Why the patch is not ready.
+    /// Why the attempt gave no patch to offer.
     pub fn reason(&self) -> Option<&str> {
         match self {
-            Self::Ready(_) => None,
+            Self::Ready(_) | Self::Draft(_) => None,
             Self::TooLarge(_, why) | Self::Retry(why, _) => Some(why),
-            Self::Unsuitable(why) | Self::Failed(why) => Some(why),
+            Self::KeepDraft(why) | Self::Unsuitable(why) | Self::Failed(why) => Some(why),
         }
     }
 }
@@ -99,8 +108,8 @@ impl Catalog {
     ) -> Result<Option<PatchRecord>> {
         sqlx::query(
             "INSERT INTO patches
-                 (old_sha256, new_sha256, format, encoding, app, new_size, state, priority)
-             SELECT $1, $2, $3, $4, $5, $6, 'queued', $7
+                 (old_sha256, new_sha256, format, encoding, app, new_size, state, priority, awaited)
+             SELECT $1, $2, $3, $4, $5, $6, 'queued', $7, $9
              WHERE (SELECT COUNT(*) FROM patches
                     WHERE state IN ('queued', 'building') AND priority = $7) < $8
              ON CONFLICT (new_sha256, old_sha256, format, encoding)
@@ -114,9 +123,19 @@ impl Catalog {
         .bind(integer(target.size))
         .bind(priority as i64)
         .bind(integer(limit))
+        .bind(i64::from(priority == Priority::Client))
         .execute(&self.pool)
         .await?;
         self.patch(key).await
+    }
+
+    /// Notes that a client is waiting for a patch, if its build has yet to begin.
+    pub async fn mark_awaited(&self, patch: &PatchRecord) -> Result<()> {
+        if patch.state == PatchState::Queued && !patch.awaited {
+            let sql = "UPDATE patches SET awaited = 1 WHERE id = $1";
+            sqlx::query(sql).bind(patch.id).execute(&self.pool).await?;
+        }
+        Ok(())
     }
 
     /// Gives a patch that was settled as anything but ready a fresh set of attempts as the admin's
@@ -124,7 +143,8 @@ impl Catalog {
     pub async fn requeue(&self, patch: &PatchRecord, limit: u32) -> Result<Option<PatchRecord>> {
         let rows = sqlx::query_as(
             "UPDATE patches SET state = 'queued', priority = $2, attempts = 0, due_at = 0,
-                                sha256 = NULL, size = NULL, build_ms = NULL, reason = NULL
+                                awaited = 0, sha256 = NULL, size = NULL, revision = NULL,
+                                build_ms = NULL, reason = NULL
              WHERE id = $1 AND state IN ('too-large', 'unsuitable', 'failed')
                AND (SELECT COUNT(*) FROM patches
                     WHERE state IN ('queued', 'building') AND priority = $2) < $3
@@ -181,25 +201,39 @@ impl Catalog {
 
     /// Records how an attempt ended. False means that the job was no longer the caller's.
     pub async fn settle(&self, job: &Job, verdict: &Verdict) -> Result<bool> {
-        let (built, pause) = match verdict {
-            Verdict::Ready(built) | Verdict::TooLarge(built, _) => (Some(built), Duration::ZERO),
-            Verdict::Retry(_, pause) => (None, *pause),
-            Verdict::Unsuitable(_) | Verdict::Failed(_) => (None, Duration::ZERO),
+        let draft = job.patch.ready();
+        let (built, replaced, pause) = match verdict {
+            Verdict::Ready(built) => (Some(built), draft, Duration::ZERO),
+            Verdict::Draft(built) | Verdict::TooLarge(built, _) => {
+                (Some(built), None, Duration::ZERO)
+            }
+            Verdict::KeepDraft(_) => (draft, None, Duration::ZERO),
+            Verdict::Retry(_, pause) => (draft, None, *pause),
+            Verdict::Unsuitable(_) | Verdict::Failed(_) => (None, None, Duration::ZERO),
         };
+        // One statement publishes a draft and queues its second build, and one swaps the blobs.
+        let again = matches!(verdict, Verdict::Draft(_));
         let done = sqlx::query(
             "UPDATE patches SET state = $3, reason = $4, due_at = $5, sha256 = $6, size = $7,
-                                build_ms = $8, cross_checked = $9
+                                build_ms = $8, cross_checked = $9, revision = $10,
+                                draft_sha256 = $11, draft_size = $12,
+                                priority = COALESCE($13, priority), attempts = COALESCE($14, attempts)
              WHERE id = $1 AND fence = $2 AND state = 'building'",
         )
         .bind(job.patch.id)
         .bind(job.fence)
-        .bind(verdict.state())
+        .bind(if again { "queued" } else { verdict.state() })
         .bind(verdict.reason().map(str::to_owned))
         .bind(after(pause))
         .bind(built.map(|built| built.sha256.to_string()))
         .bind(built.map(|built| integer(built.size)))
         .bind(built.map(|built| integer(built.build_ms)))
         .bind(i64::from(built.is_some_and(|built| built.cross_checked)))
+        .bind(built.and_then(|built| built.revision).map(i64::from))
+        .bind(replaced.map(|draft| draft.sha256.to_string()))
+        .bind(replaced.map(|draft| integer(draft.size)))
+        .bind(again.then_some(Priority::Background as i64))
+        .bind(again.then_some(0i64))
         .execute(&self.pool)
         .await?;
         Ok(done.rows_affected() == 1)

@@ -56,6 +56,10 @@ pub struct PatchRecord {
     /// The size of the file it makes.
     pub new_size: u64,
     pub state: PatchState,
+    /// It is ready as a draft, and its job is to make a smaller patch.
+    pub refining: bool,
+    /// A client asked for it while it was queued.
+    pub awaited: bool,
     pub attempts: u64,
     /// Present once it is ready, or known to be too large.
     pub built: Option<Built>,
@@ -76,10 +80,14 @@ impl FromRow<'_, AnyRow> for PatchRecord {
             Ok(Built {
                 sha256: row.parsed(sha256)?,
                 size: row.unsigned("size")?,
+                revision: row.optional("revision", Columns::unsigned)?.map(|it| it as u32),
                 build_ms: row.unsigned("build_ms")?,
                 cross_checked: row.unsigned("cross_checked")? != 0,
             })
         };
+        let (state, built): (PatchState, _) =
+            (row.parsed("state")?, row.optional("sha256", built)?);
+        let refining = state.is_pending() && built.is_some();
         Ok(Self {
             id: row.try_get("id")?,
             key: PatchKey {
@@ -89,9 +97,11 @@ impl FromRow<'_, AnyRow> for PatchRecord {
                 encoding: row.parsed("encoding")?,
             },
             new_size: row.unsigned("new_size")?,
-            state: row.parsed("state")?,
+            state: if refining { PatchState::Ready } else { state },
+            refining,
+            awaited: row.unsigned("awaited")? != 0,
             attempts: row.unsigned("attempts")?,
-            built: row.optional("sha256", built)?,
+            built,
             reason: row.try_get("reason")?,
         })
     }
@@ -168,15 +178,17 @@ impl Catalog {
         .await
     }
 
-    /// The blob with this hash, if it is a release that is not withdrawn or a ready patch to one.
+    /// The blob with this hash, if it is a release that is not withdrawn or a patch to one that is
+    /// or was offered.
     pub async fn served_blob(&self, sha256: Sha256) -> Result<Option<ServedBlob>> {
         sqlx::query_as(
             "SELECT app, 'full' AS format, size, size AS full_size FROM releases
              WHERE sha256 = $1 AND withdrawn_at IS NULL
              UNION ALL
-             SELECT r.app, p.format, p.size, r.size
+             SELECT r.app, p.format, CASE WHEN p.sha256 = $1 THEN p.size ELSE p.draft_size END, r.size
              FROM patches p JOIN releases r ON r.sha256 = p.new_sha256
-             WHERE p.sha256 = $1 AND p.state = 'ready' AND r.withdrawn_at IS NULL
+             WHERE (p.sha256 = $1 OR p.draft_sha256 = $1) AND p.state <> 'too-large'
+               AND r.withdrawn_at IS NULL
              LIMIT 1",
         )
         .bind(sha256.to_string())
@@ -189,7 +201,7 @@ impl Catalog {
         sqlx::query_as(
             "SELECT app, format, COUNT(*) AS patches, CAST(SUM(size) AS BIGINT) AS bytes,
                     CAST(SUM(new_size) AS BIGINT) AS full_bytes
-             FROM patches WHERE state = 'ready' GROUP BY app, format",
+             FROM patches WHERE sha256 IS NOT NULL AND state <> 'too-large' GROUP BY app, format",
         )
         .fetch_all(&self.pool)
         .await

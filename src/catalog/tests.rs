@@ -8,9 +8,12 @@ use patchway_delta::{Encoding, Format};
 use super::*;
 
 const LONG: Duration = Duration::from_secs(3600);
-const BUILT: fn() -> Verdict = || {
-    Verdict::Ready(Built { sha256: Sha256::of(b"p"), size: 1, build_ms: 1, cross_checked: true })
-};
+const BUILT: fn() -> Verdict = || Verdict::Ready(built(1));
+
+fn built(size: u64) -> Built {
+    let sha256 = Sha256::of(&size.to_le_bytes());
+    Built { sha256, size, revision: Some(1), build_ms: 1, cross_checked: true }
+}
 
 async fn catalog() -> (Catalog, tempfile::TempDir) {
     let dir = tempfile::Builder::new().prefix("odd name?#%41").tempdir().unwrap();
@@ -74,5 +77,26 @@ async fn a_renewed_lease_and_a_back_off_both_keep_a_job_from_others() {
     assert!(catalog.renew(&job, LONG).await.unwrap());
     assert!(catalog.claim(LONG).await.unwrap().is_none());
     assert!(catalog.settle(&job, &Verdict::Retry("crashed".into(), LONG)).await.unwrap());
+    assert!(catalog.claim(LONG).await.unwrap().is_none());
+}
+
+#[tokio::test]
+async fn a_draft_stays_ready_while_it_is_built_again_behind_all_other_work() {
+    let (catalog, _dir) = catalog().await;
+    let key = enqueue(&catalog, 0, Priority::Admin).await;
+    let claim = async || catalog.claim(LONG).await.unwrap().unwrap();
+    let offered = async || catalog.patch(&key).await.unwrap().unwrap().ready().copied();
+    catalog.settle(&claim().await, &Verdict::Draft(built(9))).await.unwrap();
+    let later = enqueue(&catalog, 1, Priority::Client).await;
+    assert_eq!(claim().await.patch.key, later);
+
+    for verdict in [Verdict::Retry("crashed".into(), Duration::ZERO), Verdict::KeepDraft("".into())]
+    {
+        assert_eq!(offered().await, Some(built(9)));
+        let job = claim().await;
+        assert!(job.patch.refining && offered().await == Some(built(9)));
+        catalog.settle(&job, &verdict).await.unwrap();
+    }
+    assert_eq!(offered().await, Some(built(9)));
     assert!(catalog.claim(LONG).await.unwrap().is_none());
 }

@@ -30,6 +30,9 @@ pub struct Args {
     /// Refuse a patch that expands an archive past this size
     #[arg(long, value_name = "SIZE")]
     max_expanded: Option<ByteSize>,
+    /// Refuse a native patch that needs more memory than this
+    #[arg(long, value_name = "SIZE")]
+    max_memory: Option<ByteSize>,
 }
 
 pub fn run(args: Args) -> Result<()> {
@@ -60,6 +63,7 @@ impl Args {
             let mut options = ApplyOptions::default();
             options.max_output = self.max_output.map_or(options.max_output, |size| size.0);
             options.max_expanded = self.max_expanded.map_or(options.max_expanded, |size| size.0);
+            options.max_memory = self.max_memory.map_or(options.max_memory, |size| size.0);
             options.progress = progress;
             patchway_delta::apply(old, patch, new, &options)
         })

@@ -32,6 +32,9 @@ pub struct Args {
     /// Pass over a patch that expands an archive past this size, such as 500MB or 2GiB
     #[arg(long, value_name = "SIZE")]
     max_expanded: Option<ByteSize>,
+    /// Pass over a native patch that needs more memory than this
+    #[arg(long, value_name = "SIZE")]
+    max_memory: Option<ByteSize>,
 }
 
 pub fn run(args: Args) -> Result<()> {
@@ -45,6 +48,7 @@ pub fn run(args: Args) -> Result<()> {
             options.query.formats = args.formats.into_iter().flatten().collect();
         }
         options.max_expanded = args.max_expanded.map(|size| size.0);
+        options.max_memory = args.max_memory.map(|size| size.0);
         options.progress = progress;
         Client::new(args.remote.server).update(&args.app, &args.file, &options)
     })?;

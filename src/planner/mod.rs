@@ -4,7 +4,7 @@
 mod tests;
 
 use patchway_client::wire::{Plan, PlanOption, Release, Sha256, Status, Target};
-use patchway_delta::{Content, Format};
+use patchway_delta::{Content, Effort, Format, NATIVE_REVISION};
 
 use crate::catalog::{PatchRecord, PatchState};
 
@@ -13,37 +13,39 @@ pub fn formats_for(old: Content, new: Content) -> &'static [Format] {
     use Content::{Executable, Gzip, Zip, Zlib};
     use Format::*;
     match (old, new) {
-        (Zip, Zip) => &[FileByFile, PuffinZucchini, Puffin, Bsdf2, Bsdiff],
+        (Zip, Zip) => &[Native, FileByFile, PuffinZucchini, Puffin, Bsdf2, Bsdiff],
         // File-by-File needs stock zlib's output, which few gzip files are.
-        (Zip | Gzip, Zip | Gzip) => &[PuffinZucchini, Puffin, FileByFile, Bsdf2, Bsdiff],
-        (Zlib, Zlib) => &[PuffinZucchini, Puffin, Bsdf2, Bsdiff],
-        (Executable, Executable) => &[Zucchini, ZucchiniV1, Bsdf2, Bsdiff],
-        _ => &[Bsdf2, Bsdiff, Zucchini, ZucchiniV1],
+        (Zip | Gzip, Zip | Gzip) => &[Native, PuffinZucchini, Puffin, FileByFile, Bsdf2, Bsdiff],
+        (Zlib, Zlib) => &[Native, PuffinZucchini, Puffin, Bsdf2, Bsdiff],
+        (Executable, Executable) => &[Native, Zucchini, ZucchiniV1, Bsdf2, Bsdiff],
+        _ => &[Native, Bsdf2, Bsdiff, Zucchini, ZucchiniV1],
     }
 }
 
-/// The formats that a client can apply.
+/// The patches that a client can apply.
 #[derive(Clone, Debug)]
-pub enum Accepted {
-    /// It named none.
-    All,
-    Only(Vec<Format>),
+pub struct Accepted {
+    /// `None` if it named none.
+    formats: Option<Vec<Format>>,
+    /// The latest revision of the native format that it knows, if it said.
+    native_revision: Option<u32>,
 }
 
 impl Accepted {
+    pub const ALL: Self = Self { formats: None, native_revision: None };
+
     /// Reads a comma-separated list. Unknown names are skipped: the client may be newer than we are.
-    pub fn from_list(list: &str) -> Self {
-        if list.trim().is_empty() {
-            return Self::All;
-        }
-        Self::Only(list.split(',').filter_map(|name| name.trim().parse().ok()).collect())
+    pub fn new(list: &str, native_revision: Option<u32>) -> Self {
+        let known = list.split(',').filter_map(|name| name.trim().parse().ok());
+        Self { formats: (!list.trim().is_empty()).then(|| known.collect()), native_revision }
     }
 
-    fn includes(&self, format: Format) -> bool {
-        match self {
-            Self::All => true,
-            Self::Only(formats) => formats.contains(&format),
-        }
+    /// Whether it can apply `patch` or, if that is not built, what we would build in `format`.
+    fn includes(&self, format: Format, patch: Option<&PatchRecord>) -> bool {
+        let revision = patch.and_then(|patch| patch.built?.revision).unwrap_or(NATIVE_REVISION);
+        self.formats.as_ref().is_none_or(|formats| formats.contains(&format))
+            && (format != Format::Native
+                || self.native_revision.is_none_or(|known| known >= revision))
     }
 }
 
@@ -52,8 +54,8 @@ impl Accepted {
 pub enum Need {
     /// It is ready, or there will be none.
     Nothing,
-    /// It is in the queue.
-    Time,
+    /// It is in the queue, under this id.
+    Time(i64),
     /// Nobody has asked for it yet.
     Build(Format),
 }
@@ -61,19 +63,28 @@ pub enum Need {
 /// Walks the `suitable` formats that the client accepts, best first, past those that came to
 /// nothing. `patches` are the pair's.
 pub fn need(suitable: &[Format], accepted: &Accepted, patches: &[PatchRecord]) -> Need {
-    for &format in suitable.iter().filter(|&&format| accepted.includes(format)) {
+    for &format in suitable {
         let patch = patches.iter().find(|patch| {
             patch.key.format == format && patch.key.encoding == format.default_encoding()
         });
-        match patch.map(|patch| patch.state) {
-            None => return Need::Build(format),
-            Some(PatchState::Queued | PatchState::Building) => return Need::Time,
+        if !accepted.includes(format, patch) {
+            continue;
+        }
+        let Some(patch) = patch else { return Need::Build(format) };
+        match patch.state {
+            PatchState::Queued | PatchState::Building => return Need::Time(patch.id),
             // Where the better format saves too little, the files have too little in common.
-            Some(PatchState::Ready | PatchState::TooLarge) => return Need::Nothing,
-            Some(PatchState::Unsuitable | PatchState::Failed) => {}
+            PatchState::Ready | PatchState::TooLarge => return Need::Nothing,
+            PatchState::Unsuitable | PatchState::Failed => {}
         }
     }
     Need::Nothing
+}
+
+/// Whether to build `patch` at fast effort first, and again later at `effort`. Only the native
+/// format's efforts differ enough in time to be worth two builds.
+pub fn wants_draft(patch: &PatchRecord, effort: Effort) -> bool {
+    patch.key.format == Format::Native && patch.awaited && !patch.refining && effort != Effort::Fast
 }
 
 /// Whether a patch is smaller than the full file by at least `min_percent` of it.
@@ -94,7 +105,7 @@ pub fn plan(
         Target { version: target.version.clone(), sha256: target.sha256, size: target.size };
     let mut options: Vec<_> = patches
         .iter()
-        .filter(|patch| accepted.includes(patch.key.format))
+        .filter(|patch| accepted.includes(patch.key.format, Some(patch)))
         .filter_map(patch_option)
         .collect();
     options.sort_by_key(|option| option.size);

@@ -1,5 +1,5 @@
 use patchway_client::wire::Platform;
-use patchway_delta::Format::{Bsdf2, Bsdiff, FileByFile, PuffinZucchini};
+use patchway_delta::Format::{Bsdf2, Bsdiff, FileByFile, Native};
 
 use super::*;
 use crate::catalog::{Built, PatchKey};
@@ -11,8 +11,16 @@ fn patch(format: Format, state: PatchState, size: u64) -> PatchRecord {
         key: PatchKey { old, new, format, encoding: format.default_encoding() },
         new_size: 100,
         state,
+        refining: false,
+        awaited: false,
         attempts: 1,
-        built: Some(Built { sha256: Sha256::of(b"p"), size, build_ms: 0, cross_checked: false }),
+        built: Some(Built {
+            sha256: Sha256::of(b"p"),
+            size,
+            revision: (format == Native).then_some(7),
+            build_ms: 0,
+            cross_checked: false,
+        }),
         reason: None,
     }
 }
@@ -20,26 +28,26 @@ fn patch(format: Format, state: PatchState, size: u64) -> PatchRecord {
 #[test]
 fn the_next_format_is_tried_only_when_the_better_one_came_to_nothing() {
     let suitable = formats_for(Content::Zip, Content::Zip);
-    assert_eq!(need(suitable, &Accepted::All, &[]), Need::Build(FileByFile));
+    assert_eq!(need(suitable, &Accepted::ALL, &[]), Need::Build(Native));
     for (state, expected) in [
-        (PatchState::Queued, Need::Time),
-        (PatchState::Building, Need::Time),
+        (PatchState::Queued, Need::Time(1)),
+        (PatchState::Building, Need::Time(1)),
         (PatchState::Ready, Need::Nothing),
         (PatchState::TooLarge, Need::Nothing),
-        (PatchState::Unsuitable, Need::Build(PuffinZucchini)),
-        (PatchState::Failed, Need::Build(PuffinZucchini)),
+        (PatchState::Unsuitable, Need::Build(FileByFile)),
+        (PatchState::Failed, Need::Build(FileByFile)),
     ] {
-        assert_eq!(need(suitable, &Accepted::All, &[patch(FileByFile, state, 1)]), expected);
+        assert_eq!(need(suitable, &Accepted::ALL, &[patch(Native, state, 1)]), expected);
     }
 }
 
 #[test]
 fn only_a_listed_format_is_built() {
     let need =
-        |list| need(formats_for(Content::Zip, Content::Zip), &Accepted::from_list(list), &[]);
+        |list| need(formats_for(Content::Zip, Content::Zip), &Accepted::new(list, None), &[]);
     assert_eq!(need("from-the-future, bsdiff"), Need::Build(Bsdiff));
     assert_eq!(need("from-the-future"), Need::Nothing);
-    assert_eq!(need(""), Need::Build(FileByFile));
+    assert_eq!(need(""), Need::Build(Native));
 }
 
 #[test]
@@ -56,7 +64,7 @@ fn a_plan_lists_ready_patches_cheapest_first_and_then_the_full_file() {
         patch(Bsdf2, PatchState::Ready, 20),
         patch(FileByFile, PatchState::TooLarge, 99),
     ];
-    let plan = plan(&target, Some(Sha256::of(b"old")), &Accepted::All, &patches, false);
+    let plan = plan(&target, Some(Sha256::of(b"old")), &Accepted::ALL, &patches, false);
     let formats: Vec<_> = plan.options.iter().map(|option| option.format.as_str()).collect();
     assert_eq!(formats, ["bsdf2", "bsdiff", "full"]);
 }
@@ -65,4 +73,32 @@ fn a_plan_lists_ready_patches_cheapest_first_and_then_the_full_file() {
 fn a_patch_must_save_something_and_at_least_the_minimum() {
     assert!(saves_enough(95, 100, 5) && saves_enough(1, u64::MAX, 99));
     assert!(!saves_enough(96, 100, 5) && !saves_enough(100, 100, 0) && !saves_enough(9, 0, 0));
+}
+
+#[test]
+fn native_comes_first_for_every_content() {
+    for &old in Content::ALL {
+        assert!(Content::ALL.iter().all(|&new| formats_for(old, new)[0] == Native));
+    }
+}
+
+#[test]
+fn a_built_patch_is_judged_by_its_own_revision_and_a_missing_one_by_ours() {
+    let need = |revision, patches: &[PatchRecord]| {
+        need(&[Native, Bsdf2], &Accepted::new("", Some(revision)), patches)
+    };
+    let seventh = [patch(Native, PatchState::Ready, 1)];
+    assert_eq!([need(7, &seventh), need(6, &seventh)], [Need::Nothing, Need::Build(Bsdf2)]);
+    assert_eq!(need(NATIVE_REVISION, &[]), Need::Build(Native));
+    assert_eq!(need(NATIVE_REVISION - 1, &[]), Need::Build(Bsdf2));
+}
+
+#[test]
+fn only_an_awaited_native_patch_is_drafted_and_only_once() {
+    let awaited = |format| PatchRecord { awaited: true, ..patch(format, PatchState::Building, 1) };
+    assert!(wants_draft(&awaited(Native), Effort::Default));
+    assert!(!wants_draft(&awaited(Native), Effort::Fast));
+    assert!(!wants_draft(&awaited(Bsdiff), Effort::Default));
+    assert!(!wants_draft(&PatchRecord { awaited: false, ..awaited(Native) }, Effort::Default));
+    assert!(!wants_draft(&PatchRecord { refining: true, ..awaited(Native) }, Effort::Default));
 }

@@ -90,8 +90,9 @@ impl Service {
         let deadline = Instant::now() + wait;
         let mut found = self.node.catalog.patch(key).await?;
         self.node.metrics.patch_lookup(found.as_ref().and_then(PatchRecord::ready).is_some());
-        if found.is_none() {
-            found = self.enqueue(pair, key, Priority::Client).await?;
+        match &found {
+            Some(patch) => self.node.catalog.mark_awaited(patch).await?,
+            None => found = self.enqueue(pair, key, Priority::Client).await?,
         }
         loop {
             let patch = found.ok_or(Error::QueueFull)?;
@@ -127,7 +128,13 @@ impl Service {
         let patches = self.node.catalog.patches_between(old, new).await?;
         let pending = match planner::need(pair.formats(), accepted, &patches) {
             Need::Nothing => false,
-            Need::Time => true,
+            Need::Time(id) => {
+                let awaited = patches.iter().find(|patch| patch.id == id);
+                if let Some(patch) = awaited.filter(|_| priority == Priority::Client) {
+                    self.node.catalog.mark_awaited(patch).await?;
+                }
+                true
+            }
             Need::Build(format) => {
                 self.enqueue(pair, &pair.key(Some(format), None)?, priority).await?.is_some()
             }
@@ -144,7 +151,7 @@ impl Service {
     ) -> Result<Option<PatchRecord>> {
         let limit = match priority {
             Priority::Admin => self.settings.admin_queue,
-            Priority::Client => self.settings.client_queue,
+            Priority::Client | Priority::Background => self.settings.client_queue,
         };
         let patch = self.node.catalog.enqueue(key, &pair.new.release, priority, limit).await?;
         self.node.job_queued.notify_waiters();

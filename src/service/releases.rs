@@ -54,7 +54,7 @@ impl Service {
 
         for old in catalog.likely_bases(&publication, &record, self.settings.bases).await? {
             let pair = Pair { old, new: record.clone() };
-            self.advance(&pair, &Accepted::All, Priority::Admin).await?;
+            self.advance(&pair, &Accepted::ALL, Priority::Admin).await?;
         }
         Ok((record, created))
     }

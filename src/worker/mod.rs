@@ -8,6 +8,7 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result};
 use patchway_client::wire::Sha256;
+use patchway_delta::Effort;
 use tracing::{Instrument, error, info, info_span, warn};
 
 use crate::catalog::{Job, PatchRecord, Verdict};
@@ -79,6 +80,8 @@ impl Worker {
                 metrics.generated(job.patch.key.format, state, took);
                 match &verdict {
                     Verdict::Ready(built) => info!(size = built.size, ?took, "patch ready"),
+                    Verdict::Draft(built) => info!(size = built.size, ?took, "draft ready"),
+                    Verdict::KeepDraft(reason) => info!(reason, ?took, "draft kept"),
                     _ => warn!(state, reason = verdict.reason(), ?took, "no patch"),
                 }
             }
@@ -99,7 +102,19 @@ impl Worker {
         }
     }
 
+    /// Whatever becomes of a second build, its draft stays on offer.
     async fn attempt(&self, patch: &PatchRecord) -> Verdict {
+        match self.build_or_give_up(patch).await {
+            Verdict::TooLarge(_, why) | Verdict::Unsuitable(why) | Verdict::Failed(why)
+                if patch.refining =>
+            {
+                Verdict::KeepDraft(why)
+            }
+            verdict => verdict,
+        }
+    }
+
+    async fn build_or_give_up(&self, patch: &PatchRecord) -> Verdict {
         // Only a job whose worker died during its last attempt is claimed once more.
         if patch.attempts > self.settings.max_attempts {
             return Verdict::Failed("its worker died during the last attempt".into());
@@ -115,6 +130,16 @@ impl Worker {
     }
 
     async fn build(&self, patch: &PatchRecord) -> Result<Verdict> {
+        // A draft that comes to nothing says little of what more effort can do.
+        if planner::wants_draft(patch, self.settings.effort)
+            && let Verdict::Ready(built) = self.build_at(patch, Effort::Fast).await?
+        {
+            return Ok(Verdict::Draft(built));
+        }
+        self.build_at(patch, self.settings.effort).await
+    }
+
+    async fn build_at(&self, patch: &PatchRecord, effort: Effort) -> Result<Verdict> {
         let (store, settings) = (&self.node.store, &self.settings);
         let output = store.scratch_file()?;
         let task = Task {
@@ -123,7 +148,7 @@ impl Worker {
             output: output.to_path_buf(),
             format: patch.key.format,
             encoding: patch.key.encoding,
-            effort: settings.effort,
+            effort,
             threads: settings.diff_threads,
             max_expanded: settings.max_expanded.as_u64(),
             max_memory: settings.diff_memory.as_u64(),
@@ -133,6 +158,10 @@ impl Worker {
             Outcome::Unsuitable(reason) => return Ok(Verdict::Unsuitable(reason)),
             Outcome::Failed(reason) => anyhow::bail!(reason),
         };
+        if patch.ready().is_some_and(|draft| draft.size <= built.size) {
+            let reason = format!("more effort gave no smaller patch ({} bytes)", built.size);
+            return Ok(Verdict::KeepDraft(reason));
+        }
         if !planner::saves_enough(built.size, patch.new_size, settings.min_saving) {
             let reason = format!(
                 "the patch ({} bytes) saves less than {}% of the full file ({} bytes)",

@@ -8,7 +8,7 @@ use std::time::Instant;
 use anyhow::{Context, Result, ensure};
 use patchway_client::files::{HashingWriter, MappedFile};
 use patchway_client::wire::Sha256;
-use patchway_delta::{ApplyOptions, DiffOptions, Effort, Encoding, Format};
+use patchway_delta::{ApplyOptions, DiffOptions, Effort, Encoding, Format, NATIVE_REVISION};
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 use serde::{Deserialize, Serialize};
 
@@ -104,6 +104,7 @@ impl Task {
         Ok(Built {
             sha256: Sha256::of(&patch),
             size: patch.len() as u64,
+            revision: (self.format == Format::Native).then_some(NATIVE_REVISION),
             build_ms: started.elapsed().as_millis() as u64,
             cross_checked,
         })

@@ -27,6 +27,16 @@ fn a_patch_is_small_and_rebuilds_the_new_file() {
 }
 
 #[test]
+fn the_default_is_native_which_states_its_memory_and_needs_no_hash_to_replace_old() {
+    let sandbox = Sandbox::new();
+    sandbox.succeeds("diff old new -o patch");
+    assert!(sandbox.succeeds("explain patch").starts_with("native patch"));
+    sandbox.fails("apply old patch -o out --max-memory 1KiB", 1, "memory");
+    sandbox.succeeds("apply old patch -o old --max-memory 128MiB");
+    assert!(sandbox.read("old") == sandbox.read("new"));
+}
+
+#[test]
 fn empty_files_round_trip() {
     let sandbox = Sandbox::new();
     sandbox.write("empty", b"");

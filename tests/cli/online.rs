@@ -45,11 +45,26 @@ fn a_published_release_reaches_a_client_as_a_patch() {
 
     assert!(run("update app mine --to 1.0+b1").contains("with the full file"));
     assert!(sandbox.read("mine") == sandbox.read("old"));
-    assert!(run("update app mine --wait 120").contains(" patch: "));
+    assert!(run("update app mine --wait 120").contains("with a native patch: "));
     assert!(sandbox.read("mine") == sandbox.read("new"));
     assert_eq!(run("update app mine"), "mine is up to date at 2.0\n");
     assert!(run("update app old --formats full").contains("with the full file"));
     assert_eq!(sandbox.names(), ["mine", "new", "old", "unusual"]);
+}
+
+#[test]
+fn a_patch_that_needs_too_much_memory_is_passed_over() {
+    let sandbox = Sandbox::new();
+    let server = Server::start(&sandbox);
+    let flag = &server.flag;
+    sandbox.succeeds(&format!("publish app 1 old {flag}"));
+    sandbox.succeeds(&format!("publish app 2 new {flag}"));
+    let update = format!("update app old --wait 120 --max-memory 1KiB {flag}");
+    let output = sandbox.command(&update).output().unwrap();
+    let [said, warned] = [output.stdout, output.stderr].map(|it| String::from_utf8(it).unwrap());
+    assert!(warned.contains("a native patch failed") && warned.contains("memory"), "{warned}");
+    assert!(output.status.success() && said.contains("with the full file"), "{said}");
+    assert!(sandbox.read("old") == sandbox.read("new"));
 }
 
 #[test]

@@ -29,7 +29,7 @@ fn an_upload_queues_patches_from_the_latest_few_releases() {
 
 #[test]
 fn a_missing_patch_is_built_once_however_many_ask() {
-    let app = &TestApp::start("--workers 2 --bases 0");
+    let app = &TestApp::start("--workers 2 --bases 0 --effort fast");
     app.publish_all(&versions(2));
     std::thread::scope(|scope| {
         for _ in 0..20 {
@@ -126,13 +126,15 @@ fn a_diff_that_crashes_is_tried_again() {
 
 #[test]
 fn an_archive_that_expands_past_the_limit_is_refused_once_and_another_format_tried() {
-    let app = TestApp::start("--max-expanded 200KiB");
+    let app = TestApp::start("--max-expanded 200KiB --bases 0");
     app.publish_all(&[apk(1), apk(2)]);
+    let query = "from=1&formats=file-by-file,bsdf2";
+    app.plan(query);
     let patch = app.patch_in("unsuitable");
     assert_eq!(patch["attempts"], 1);
     assert_reason(&patch, "limit");
     wait_for_patch(&app, "1/2?format=file-by-file").refused(422, "limit");
-    app.final_plan("from=1");
+    app.final_plan(query);
     assert_eq!(app.list("patches")[0]["format"], "bsdf2");
 }
 

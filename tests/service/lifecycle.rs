@@ -126,7 +126,7 @@ fn kill_9_during_an_upload_and_a_diff_loses_nothing_acknowledged() {
 
     app.restart("");
     let plan = app.final_plan("from=1");
-    assert_eq!(formats(&plan), ["bsdf2", "full"]);
+    assert_eq!(formats(&plan), ["native", "full"]);
     let (patch, mut patched) = (app.get(&plan.options[0].url).body, Vec::new());
     patchway_delta::apply(&files[0], &patch, &mut patched, &Default::default()).unwrap();
     assert!(patched == files[1]);

@@ -2,6 +2,7 @@
 
 mod api;
 mod blobs;
+mod drafts;
 mod end_to_end;
 mod jobs;
 mod lifecycle;

@@ -20,7 +20,7 @@ fn patches_lookups_and_downloads_are_counted() {
     assert_eq!(value(&app, "cache_misses_total"), Some(1.0));
     assert_eq!(value(&app, r#"queue_depth{priority="admin"}"#), Some(1.0));
 
-    app.restart("");
+    app.restart("--effort fast");
     app.patch_in("ready");
     let patch = app.plan("from=1").options.remove(0);
     app.request("HEAD", &patch.url, &[], b"").expect(200);
@@ -29,11 +29,11 @@ fn patches_lookups_and_downloads_are_counted() {
     }
     let (size, full) = (patch.size as f64, files[1].len() as f64);
     for (series, expected) in [
-        (r#"patch_bytes{app="demo",format="bsdf2"}"#, size),
-        (r#"patch_ratio{app="demo",format="bsdf2"}"#, size / full),
-        (r#"bytes_served_total{app="demo",format="bsdf2"}"#, size),
-        (r#"bytes_saved_total{app="demo",format="bsdf2"}"#, full - size),
-        (r#"generation_seconds_count{format="bsdf2",state="ready"}"#, 1.0),
+        (r#"patch_bytes{app="demo",format="native"}"#, size),
+        (r#"patch_ratio{app="demo",format="native"}"#, size / full),
+        (r#"bytes_served_total{app="demo",format="native"}"#, size),
+        (r#"bytes_saved_total{app="demo",format="native"}"#, full - size),
+        (r#"generation_seconds_count{format="native",state="ready"}"#, 1.0),
         (r#"queue_depth{priority="admin"}"#, 0.0),
         ("cache_hits_total", 1.0),
         (
@@ -68,5 +68,8 @@ fn a_separate_worker_serves_its_own_metrics() {
     let worker = app.worker("--metrics-listen 127.0.0.1:0");
     worker.wait_for("patch ready");
     app.address = worker.wait_for("metrics are on")["address"].as_str().unwrap().into();
-    assert_eq!(value(&app, r#"generation_seconds_count{format="bsdf2",state="ready"}"#), Some(1.0));
+    assert_eq!(
+        value(&app, r#"generation_seconds_count{format="native",state="ready"}"#),
+        Some(1.0)
+    );
 }

@@ -1,6 +1,7 @@
 //! What an update check offers.
 
 use patchway_client::wire::{Sha256, Status};
+use patchway_delta::NATIVE_REVISION;
 
 use crate::support::fixtures::{apk, noise, versions};
 use crate::support::{TestApp, formats};
@@ -15,9 +16,9 @@ fn the_full_file_is_offered_until_the_patch_is_ready() {
     assert!(early.pending && early.status == Status::Update);
     assert_eq!(formats(&early), ["full"]);
 
-    let _worker = app.worker("");
+    let _worker = app.worker("--effort fast");
     let plan = app.final_plan(&query);
-    assert_eq!(formats(&plan), ["bsdf2", "full"]);
+    assert_eq!(formats(&plan), ["native", "full"]);
     assert_eq!(plan, app.plan("from=1"));
     let [patch, full] = [0, 1].map(|n| app.get(&plan.options[n].url).expect(200).body);
     assert_eq!(Sha256::of(&patch), plan.options[0].sha256);
@@ -52,8 +53,10 @@ fn formats_follow_the_content_and_not_the_name() {
     for (version, file) in ["1.apk?platform=b", "2.apk?platform=b"].into_iter().zip(versions(2)) {
         app.put(version, &file).expect(201);
     }
+    app.plan("from=1.txt&formats=bsdf2,file-by-file");
+    app.plan("from=1.apk&platform=b&formats=bsdf2,file-by-file");
     let queued: Vec<_> = app.list("patches").iter().map(|patch| patch["format"].clone()).collect();
-    assert_eq!(queued, ["bsdf2", "file-by-file"]);
+    assert_eq!(queued, ["bsdf2", "file-by-file", "native", "native"]);
 }
 
 #[test]
@@ -61,8 +64,8 @@ fn executables_are_served_as_zucchini_in_either_version() {
     let app = TestApp::start("");
     let files: Vec<_> = versions(2).iter().map(|file| [b"\x7fELF", &file[..]].concat()).collect();
     app.publish_all(&files);
-    for (query, format) in [("", "zucchini"), ("&formats=bsdiff,zucchini-v1", "zucchini-v1")] {
-        app.assert_serves(&format!("from=1{query}"), format, "xz", &files);
+    for format in ["zucchini", "zucchini-v1"] {
+        app.assert_serves(&format!("from=1&formats=bsdiff,{format}"), format, "xz", &files);
     }
 }
 
@@ -93,6 +96,18 @@ fn only_the_formats_that_a_client_lists_are_offered() {
     assert_eq!(formats(&app.final_plan("from=1&formats=future")), ["full"]);
     let all = app.final_plan("from=1");
     assert!(all.options.len() == 3 && all.options.is_sorted_by_key(|option| option.size));
+}
+
+#[test]
+fn a_client_that_is_too_old_for_the_native_patch_gets_the_next_format() {
+    let app = TestApp::start("");
+    app.publish_all(&versions(2));
+    assert_eq!(app.patch_in("ready")["revision"], NATIVE_REVISION);
+    let plan = |revision| app.final_plan(&format!("from=1&native_revision={revision}"));
+    assert_eq!(formats(&plan(NATIVE_REVISION)), ["native", "full"]);
+    assert_eq!(formats(&plan(NATIVE_REVISION + 1)), ["native", "full"]);
+    assert_eq!(formats(&plan(NATIVE_REVISION - 1)), ["bsdf2", "full"]);
+    app.get("/v1/apps/demo/update?native_revision=new").refused(400, "native_revision");
 }
 
 #[test]
@@ -139,9 +154,9 @@ fn a_withdrawn_release_is_not_offered_but_can_be_left() {
         app.get(&option.url).expect(404);
     }
     assert_eq!(app.list("releases")[0]["withdrawn"], true);
-    assert_eq!(formats(&app.final_plan("from=2")), ["bsdf2", "full"]);
+    assert_eq!(formats(&app.final_plan("from=2")), ["native", "full"]);
 
     app.put("2", b"other").expect(409);
     app.put("2", &files[1]).expect(200);
-    assert_eq!(formats(&app.plan("from=1")), ["bsdf2", "full"]);
+    assert_eq!(formats(&app.plan("from=1")), ["native", "full"]);
 }

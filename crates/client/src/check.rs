@@ -3,6 +3,8 @@
 use std::thread::sleep;
 use std::time::{Duration, Instant};
 
+use patchway_delta::NATIVE_REVISION;
+
 use crate::http::{read_json, successful};
 use crate::wire::{AppName, ChannelName, Plan, PlanOption, Platform, Sha256, Version};
 use crate::{Client, Format, Result};
@@ -66,6 +68,7 @@ impl Client {
             .query("platform", query.platform.as_str())
             .query("channel", query.channel.as_str())
             .query("formats", formats)
+            .query("native_revision", NATIVE_REVISION.to_string())
             .query_pairs(from.map(|hash| ("from_sha256", hash.to_string())))
             .query_pairs(query.to.as_ref().map(|version| ("to", version.as_str())));
         read_json(&url, successful(&url, request.call())?)

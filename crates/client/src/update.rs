@@ -20,6 +20,9 @@ pub struct UpdateOptions<'a> {
     pub query: Query,
     /// How many bytes a patch may expand an archive to, if not the applier's default.
     pub max_expanded: Option<u64>,
+    /// How much memory a native patch may ask for, if not the applier's default. One that asks for
+    /// more is passed over.
+    pub max_memory: Option<u64>,
     /// Told how each stage advances.
     pub progress: Option<Progress<'a>>,
 }
@@ -140,6 +143,7 @@ impl Update<'_> {
         let mut limits = ApplyOptions::default();
         limits.max_output = target.size;
         limits.max_expanded = self.options.max_expanded.unwrap_or(limits.max_expanded);
+        limits.max_memory = self.options.max_memory.unwrap_or(limits.max_memory);
         limits.progress = self.options.progress;
         patchway_delta::apply(&old, &patch, &mut new, &limits)?;
         verify("the patched file", new.sha256(), target.sha256)?;

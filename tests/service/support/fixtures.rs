@@ -27,7 +27,8 @@ pub fn versions(count: u64) -> Vec<Vec<u8>> {
 /// Two files whose diff runs for long enough to be interrupted, and needs tens of megabytes.
 pub fn slow_pair() -> [Vec<u8>; 2] {
     let old = noise(1, 12 << 20);
-    let new = old.chunks(1000).rev().collect::<Vec<_>>().concat();
+    // Pieces this short are all sorted.
+    let new = old.chunks(200).rev().collect::<Vec<_>>().concat();
     [old, new]
 }
 
@@ -45,7 +46,7 @@ pub fn apk(version: u8) -> Vec<u8> {
 }
 
 /// A zip whose entries are deflated by stock zlib, as Android's tools do it.
-fn archive(entries: &[(&str, &[u8])]) -> Vec<u8> {
+pub fn archive(entries: &[(&str, &[u8])]) -> Vec<u8> {
     let (mut zip, mut directory) = (Vec::new(), Vec::new());
     for (name, bytes) in entries {
         let deflated = deflate(bytes);

@@ -75,6 +75,8 @@ fn a_patch_is_all_that_is_downloaded() {
     let mock = Mock::start([device.offer(&[&patch]), ok(&patch), device.offer(&[])]);
     assert_eq!(device.update(&mock).unwrap().downloaded, patch.len() as u64);
     assert!(mock.requests()[0].target().contains(&Sha256::of(&device.old).to_string()));
+    let revision = format!("native_revision={}", patchway_delta::NATIVE_REVISION);
+    assert!(mock.requests()[0].target().contains(&revision));
     assert_eq!(device.update(&mock).unwrap().used, None);
     device.assert_holds_only(&device.new);
 }
