@@ -43,6 +43,7 @@ pub struct Record {
     pub end: usize,
     pub method: Method,
     /// The length of a deflated body's content, as the archive claims it.
+    #[cfg_attr(not(feature = "generate"), expect(dead_code))]
     pub plain_len: u64,
 }
 

@@ -44,7 +44,6 @@ pub enum Body {
 
 /// Why a body is left as it is.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-#[cfg_attr(not(feature = "generate"), expect(dead_code))]
 pub enum Closed {
     Unchanged,
     NotDeflate,
