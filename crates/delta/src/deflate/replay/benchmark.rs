@@ -12,7 +12,7 @@ use super::tests::replay;
 use crate::Effort;
 use crate::container::deflate_streams;
 use crate::deflate::compressors::{self, Tuning};
-use crate::deflate::inflate;
+use crate::deflate::{inflate, measure};
 
 const LIMIT: u64 = 1 << 30;
 
@@ -24,7 +24,8 @@ fn benchmark_replay() {
         println!("{}", path.display());
         if file.starts_with(b"PK") || file.starts_with(b"\x1f\x8b") {
             let streams = deflate_streams(&file, LIMIT).unwrap();
-            report("as it is", streams.iter().map(|it| it.bytes(&file).to_vec()).collect());
+            let whole = |bytes: &[u8]| Some(bytes[..measure(bytes, LIMIT).ok()?.0].to_vec());
+            report("as it is", streams.iter().filter_map(|it| whole(&it.bytes(&file))).collect());
             continue;
         }
         for (name, stream) in compressors::all(&file) {

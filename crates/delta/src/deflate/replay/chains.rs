@@ -1,6 +1,7 @@
 //! Hash chains: for each position, the earlier ones whose first bytes hash alike, nearest first.
 
 use super::view::View;
+use crate::bytes::Fields;
 use crate::deflate::token::MAX_DISTANCE;
 use crate::matches::common_prefix;
 
@@ -166,46 +167,44 @@ impl Chains {
     /// The first of the longest matches on the chain of `at`.
     #[inline(always)]
     pub fn longest(&self, view: View, at: u64, search: &Search) -> Option<Match> {
-        let before = (at as u16).wrapping_sub(1);
         let mut link = self.links[usize::from(at as u16)];
-        // One less than the distance, so that a single comparison also rules out zero.
-        let mut gap = usize::from(before.wrapping_sub(link));
-        if gap >= search.reach.0 || search.beat >= search.limit || search.tries == 0 {
+        let first = usize::from((at as u16).wrapping_sub(link));
+        if first.wrapping_sub(1) >= search.reach.0
+            || search.beat >= search.limit
+            || search.tries == 0
+        {
             return None;
         }
-        let (here, ahead) = (view.index(at), view.slice(at, search.limit));
+        // Candidates are counted from the farthest, so that a bounds check also checks the reach.
+        let reach = search.reach.1.max(first);
+        let farthest = at - reach as u64;
+        let (behind, ahead) = (&view.bytes[view.index(farthest)..], view.slice(at, search.limit));
         let (mut best, mut tries) = (Match { len: search.beat, distance: 0 }, search.tries);
-        'search: loop {
+        'search: while tries > 0 {
             // A longer match agrees in the bytes up to the one just past the best so far.
             let offset = best.len.saturating_sub(3);
             let mask = if search.is_grouped { 0xffff_0000 } else { u32::MAX };
             let mask = mask >> (8 * (offset + 3 - best.len));
-            let wanted = view.word(at + offset as u64);
-            let probes = &view.bytes[..here + offset + 3];
-            loop {
-                let probe = probes[..probes.len() - gap].last_chunk().copied().unwrap_or_default();
-                let is_promising = (u32::from_le_bytes(probe) ^ wanted) & mask == 0;
-                tries -= 1;
-                if is_promising {
-                    let len = common_prefix(ahead, &view.bytes[here - gap - 1..]);
-                    if len > best.len {
-                        best = Match { len, distance: gap + 1 };
-                        if len >= search.nice.min(search.limit) {
-                            break 'search;
-                        }
-                    }
-                    if search.is_grouped {
-                        tries -= tries % 3;
-                    }
-                }
-                link = self.links[usize::from(link)];
-                gap = usize::from(before.wrapping_sub(link));
-                if gap >= search.reach.1 || tries == 0 {
+            let (wanted, probes) = (view.word(at + offset as u64), &behind[offset..][..reach + 3]);
+            let candidate = loop {
+                let candidate = usize::from(link.wrapping_sub(farthest as u16));
+                let Some(probe) = probes.u32_at(candidate) else { break 'search };
+                (link, tries) = (self.links[usize::from(link)], tries - 1);
+                if (probe ^ wanted) & mask == 0 {
+                    break candidate;
+                } else if tries == 0 {
                     break 'search;
                 }
-                if is_promising {
+            };
+            let len = common_prefix(ahead, &behind[candidate..][..ahead.len()]);
+            if len > best.len {
+                best = Match { len, distance: reach - candidate };
+                if len >= search.nice.min(search.limit) {
                     break;
                 }
+            }
+            if search.is_grouped {
+                tries -= tries % 3;
             }
         }
         (best.distance > 0).then_some(best)

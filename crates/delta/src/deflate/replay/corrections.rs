@@ -258,6 +258,15 @@ impl Corrections<Decoder<'_>> {
         self.coder.has_run_dry()
     }
 
+    /// Passes up to `most` guesses that are known to be right, and says how many.
+    pub fn pass_right(&mut self, most: u64) -> u64 {
+        let count = most.min(self.run.saturating_sub(1));
+        if self.run != ENDLESS {
+            self.run -= count;
+        }
+        count
+    }
+
     /// Whether every correction has been used. Nothing can be decoded after this.
     pub fn is_spent(&mut self) -> bool {
         self.run == ENDLESS || self.run == 0 && !self.models.has_more.code(&mut self.coder, false)

@@ -19,6 +19,8 @@ pub enum Choice {
     /// Fixed if short and otherwise dynamic, unless that expands it.
     ByLength,
     Go,
+    /// Dynamic, unless that saves less than a sixteenth.
+    GoFast,
 }
 
 impl Choice {
@@ -41,6 +43,7 @@ impl Choice {
         let (fixed, dynamic) = (cost(&Lengths::fixed()), cost(&lengths) + table_bits(&table));
         let is_fixed = match self {
             Self::FixedOrStored => true,
+            Self::GoFast => false,
             Self::FewestBytes => fixed.div_ceil(8) <= dynamic.div_ceil(8),
             Self::ByLength => tally.len < 48,
             // Go counts a distance code that it adds to a block without copies.
@@ -55,6 +58,7 @@ impl Choice {
             Self::ByLength => {
                 (33..=32768).contains(&tally.len) && (phase + bits) / 8 + 1 >= tally.len
             }
+            Self::GoFast => (tally.len + 5) * 8 < (bits - extra + 3) * 17 / 16,
             Self::Go => is_buffered && (tally.len + 5) * 8 < bits,
             _ => is_buffered && tally.len + 4 <= bits.div_ceil(8),
         };

@@ -18,6 +18,7 @@ mod matcher;
 mod predictor;
 mod profile;
 mod replayer;
+mod rules;
 mod settings;
 mod split;
 #[cfg(feature = "generate")]

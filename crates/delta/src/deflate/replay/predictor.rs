@@ -7,12 +7,13 @@
 
 use super::corrections::Corrections;
 use super::header::STORED;
-use super::matcher::{Matcher, Parse};
+use super::matcher::Matcher;
 use super::profile::{Ending, Profile};
+use super::rules::Parse;
 use super::settings::Settings;
 use super::split::{Splitter, Tally, len_of};
 use super::view::View;
-use crate::coding::Coder;
+use crate::coding::{Coder, Decoder};
 use crate::deflate::Malformed;
 use crate::deflate::block::{Block, Coding};
 use crate::deflate::token::{LONG_FORM_258, MAX_DISTANCE, MAX_MATCH, Token};
@@ -254,5 +255,19 @@ impl<C: Coder> Predictor<C> {
 
     fn is_lazy(&self) -> bool {
         self.profile.rules.parse == Parse::Lazy
+    }
+}
+
+impl Predictor<Decoder<'_>> {
+    /// A short cut for level 0: takes many steps before `goal` at once, and returns their literals.
+    pub fn pass_literals<'a>(&mut self, view: View<'a>, goal: u64) -> &'a [u8] {
+        let is_plain = self.profile.rules.parse == Parse::Literals && !self.is_overdue;
+        let len = self.splitter.fixed_len().filter(|_| is_plain).unwrap_or(0).min(u16::MAX.into());
+        let left = goal.min(self.span_end).min(view.end()).saturating_sub(self.at);
+        let count = self.corrections.pass_right(len.saturating_sub(self.tally.len + 1).min(left));
+        let literals = view.slice(self.at, count as usize);
+        literals.iter().for_each(|&byte| self.tally.add(Token::literal(byte)));
+        self.at += count;
+        literals
     }
 }

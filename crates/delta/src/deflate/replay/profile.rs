@@ -2,13 +2,11 @@
 
 use super::chains::Hash;
 use super::header::Choice;
-use super::matcher::{Parse, Quirk, Rules};
+use super::rules::{Parse, Quirk, Rules, WINDOW_MARGIN};
 use super::settings::{Family, Settings, Strategy};
 use super::split::Split;
 use super::trees::Builder;
 
-/// zlib keeps this much of its window free for the bytes ahead.
-pub const WINDOW_MARGIN: usize = 262;
 /// A length or distance that nothing reaches.
 const NEVER: usize = usize::MAX;
 
@@ -196,10 +194,19 @@ impl Profile {
             good: NEVER,
             ..self.rules
         };
-        if level == 1 {
-            self.rules.too_far.1 = NEVER;
-        }
         self.split = Split::Tokens(1 << 14);
         (self.builder, self.choice, self.ending) = (Builder::Go, Choice::Go, Ending::Marker);
+        if level == 1 {
+            self.rules = Rules {
+                hash: Hash::Multiply(Hash::SNAPPY, 14),
+                quirk: Quirk::GoFast,
+                too_far: (4, NEVER),
+                tries: 1,
+                longest_indexed: 0,
+                indexes_last: true,
+                ..self.rules
+            };
+            (self.split, self.choice) = (Split::AsBefore, Choice::GoFast);
+        }
     }
 }

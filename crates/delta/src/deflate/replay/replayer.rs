@@ -99,6 +99,8 @@ impl<W: Write> Stream<'_, W> {
     fn run(&mut self, view: View, goal: u64) -> Result<()> {
         let damaged = |error| Error::corrupt(format!("a deflate recipe does not fit: {error}"));
         while self.state == State::Running {
+            let literals = self.predictor.pass_literals(view, goal);
+            self.block.tokens.extend(literals.iter().copied().map(Token::literal));
             let ends_block = loop {
                 if self.predictor.position() >= goal {
                     return Ok(());

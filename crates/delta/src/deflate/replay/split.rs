@@ -106,6 +106,11 @@ impl Splitter {
         Self { split, previous_len: u16::MAX.into(), checked: Default::default() }
     }
 
+    /// The length at which a block ends, if nothing else counts.
+    pub fn fixed_len(&self) -> Option<u64> {
+        matches!(self.split, Split::AsBefore).then_some(self.previous_len)
+    }
+
     pub fn end_block(&mut self, tally: &Tally) {
         self.checked = Default::default();
         if tally.len > 0 {

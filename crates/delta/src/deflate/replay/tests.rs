@@ -203,11 +203,13 @@ fn the_gzip_programs_have_small_recipes() {
 #[test]
 #[ignore = "needs node"]
 fn node_has_small_recipes() {
-    assert_program("node", &[4, 6, 9], 8);
+    assert_program("node", &[1, 4, 6, 9], 8);
 }
 
 #[test]
 #[ignore = "needs go"]
 fn go_has_small_recipes() {
     assert_program("go", &[2, 4, 6, 9], 16);
+    let plain = prose(9, 700_000);
+    assert_ceilings(&plain, [("go 1".into(), compressors::program("go", 1, &plain), 8)]);
 }

@@ -1,77 +1,17 @@
 //! Guesses the next token.
 
+mod quirks;
+
 use super::chains::{Chains, Hash, Match, Search};
-use super::profile::WINDOW_MARGIN;
+use super::rules::{Parse, Quirk, Rules, WINDOW_MARGIN};
 use super::split::Tally;
 use super::view::View;
 use crate::deflate::token::{MAX_DISTANCE, MAX_MATCH, Token};
 use crate::matches::{common_prefix, common_suffix};
 
 const LONGEST: usize = MAX_MATCH as usize;
-/// miniz at level 1 takes the content in pieces of this length, and no match leaves its piece.
-const MINIZ_PIECE: u64 = 4096;
 /// How much of a chain a correction may refer to. More is slower and saves little.
 const MAX_RANKED: usize = 1024;
-
-/// How a compressor chooses among matches.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Parse {
-    Literals,
-    /// Only matches at distance 1.
-    Runs,
-    Greedy,
-    /// A match gives way to a longer one at the next byte.
-    Lazy,
-    /// A match gives way to one within so many bytes that is better by length and distance.
-    Weighing(usize),
-    /// A match gives way to the one after it, if that extends backwards over it.
-    Retreating,
-}
-
-/// Accidents of a compressor's data structures that show in its output.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Quirk {
-    None,
-    /// The first byte is never matched, and only a first candidate may lie at the full reach.
-    Zlib,
-    /// The first byte is hashed as zero. If it adapts, the shortest match depends on the content.
-    Libdeflate {
-        adapts: bool,
-    },
-    /// Multiples of 32,768 are never matched, and every second one ends its chain.
-    Miniz,
-    MinizFast,
-    /// Nothing is matched that has slid out of the buffer.
-    Go,
-}
-
-#[derive(Clone, Copy)]
-pub struct Rules {
-    pub parse: Parse,
-    pub hash: Hash,
-    pub quirk: Quirk,
-    /// Half of the compressor's buffer, by which it slides.
-    pub window: usize,
-    /// The greatest distance.
-    pub reach: usize,
-    /// With fewer bytes ahead there is no search.
-    pub needs: usize,
-    pub shortest: usize,
-    /// A match of this length is dropped if it lies beyond this distance.
-    pub too_far: (usize, usize),
-    /// To beat a match this long there are only `tries_when_good`.
-    pub good: usize,
-    /// A match this long gives way to nothing.
-    pub lazy: usize,
-    /// A match this long ends a search.
-    pub nice: usize,
-    pub tries: usize,
-    pub tries_when_good: usize,
-    /// The positions inside a longer match are not indexed.
-    pub longest_indexed: usize,
-    /// Whether its last one is, all the same.
-    pub indexes_last: bool,
-}
 
 pub struct Matcher {
     rules: Rules,
@@ -84,6 +24,10 @@ pub struct Matcher {
     held: Option<(Match, usize)>,
     /// Where an adapting compressor next reviews its shortest match.
     review_at: u64,
+    /// The end of the last copy whose inside was not indexed.
+    copy_end: u64,
+    /// Where Go at level 1 next looks for a match, and 32 times its step from there.
+    stride: (u64, usize),
 }
 
 impl Matcher {
@@ -97,6 +41,8 @@ impl Matcher {
             origin: 0,
             held: None,
             review_at: 0,
+            copy_end: 0,
+            stride: (0, 32),
         }
     }
 
@@ -115,6 +61,7 @@ impl Matcher {
         let (end, rules) = (at + len as u64, &self.rules);
         if len > rules.longest_indexed || rules.longest_indexed < LONGEST && horizon - end < 3 {
             self.chains.index_through(view, at);
+            self.copy_end = end;
             // zlib indexes the last two bytes before a flush when it resumes.
             self.chains.skip_to((end - u64::from(rules.indexes_last)).min(horizon - 2));
         }
@@ -254,30 +201,6 @@ impl Matcher {
         }
     }
 
-    /// Sets the shortest match by how many different literals the block has: the fewer, the cheaper
-    /// they are.
-    fn adapt(&mut self, view: View, at: u64, horizon: u64, tally: &Tally) {
-        let variety = if tally.tokens == 0 {
-            self.review_at = at + 10_000;
-            let sample = view.slice(at, (horizon - at).min(4096) as usize);
-            let mut is_used = [sample.len() < 512; 256];
-            sample.iter().for_each(|&byte| is_used[usize::from(byte)] = true);
-            is_used.iter().filter(|&&it| it).count()
-        } else if at >= self.review_at && self.rules.parse != Parse::Greedy {
-            self.review_at += tally.len;
-            let rare = (tally.tokens - tally.copies) >> 10;
-            tally.literals[..256].iter().filter(|&&count| count > rare).count()
-        } else {
-            return;
-        };
-        let wanted = 3 + [80, 45, 16, 10, 8, 6].iter().filter(|&&bound| variety < bound).count();
-        self.rules.shortest = wanted.min(match self.rules.tries {
-            ..10 => 5,
-            10..16 => 7,
-            _ => 9,
-        });
-    }
-
     #[inline(always)]
     fn search(
         &mut self,
@@ -304,50 +227,5 @@ impl Matcher {
             self.search_with_quirks(view, at, behind, search)
         };
         found.filter(|it| it.len != self.rules.too_far.0 || it.distance <= self.rules.too_far.1)
-    }
-
-    #[inline(never)]
-    fn search_with_quirks(
-        &mut self,
-        view: View,
-        at: u64,
-        behind: usize,
-        mut search: Search,
-    ) -> Option<Match> {
-        let Rules { hash, quirk, mut reach, .. } = self.rules;
-        match quirk {
-            Quirk::None | Quirk::Zlib => {}
-            Quirk::Libdeflate { .. } => {
-                if (1..=reach as u64).contains(&at) && view.word(0) != 0 {
-                    reach = at as usize - 1;
-                }
-            }
-            Quirk::Miniz => {
-                search.is_grouped = true;
-                let past = at % 65536;
-                if past > 0 && hash.of(view.word(at - past)) == hash.of(view.word(at)) {
-                    reach = reach.min(past as usize - 1);
-                }
-            }
-            Quirk::MinizFast => {
-                let left = (MINIZ_PIECE - at % MINIZ_PIECE) as usize;
-                if left < self.rules.needs {
-                    self.chains.skip_to(at + 1);
-                    return None;
-                }
-                (search.limit, reach) = (search.limit.min(left), usize::from(MAX_DISTANCE) - left);
-            }
-            Quirk::Go => reach = reach.min((at - self.buffer_start(at)) as usize),
-        }
-        search.reach = (reach.min(behind), reach.min(behind));
-        let mut triple = None;
-        if let Some(triples) = &mut self.triples {
-            triples.index_through(view, at);
-            triple = triples.longest(view, at, &Search { limit: 3, tries: 1, ..search });
-            search.beat = search.beat.max(3);
-        }
-        self.chains.index_through(view, at);
-        let found = self.chains.longest(view, at, &search).or(triple);
-        found.filter(|it| quirk != Quirk::Miniz || it.distance as u64 != at % 32768)
     }
 }

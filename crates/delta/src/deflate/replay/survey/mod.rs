@@ -1,10 +1,11 @@
 //! One pass over a stream: checks it against its content, and gathers clues to who wrote it.
 
+mod suspects;
+
 use std::borrow::Cow;
 
 use super::predictor::{MAX_TOKENS, PARALLEL_SPAN, Span};
-use super::profile::{Profile, WINDOW_MARGIN};
-use super::settings::{Family, Settings, Strategy};
+use super::settings::{Family, Settings};
 use super::split::{Tally, len_of};
 use super::trees::Builder;
 use crate::deflate::bits::{BitOffset, BitReader};
@@ -14,8 +15,6 @@ use crate::deflate::block::{Block, Coding};
 const KEPT_BYTES: usize = 32 << 20;
 /// A span this long that copies nothing from before it is taken to follow a full flush.
 const TELLING_LEN: u64 = 1024;
-/// The levels in the order in which they are met in the wild.
-const LEVELS: [u8; 9] = [6, 9, 1, 5, 4, 2, 3, 7, 8];
 
 /// A flush: the position of one or more empty blocks.
 #[derive(Clone, Copy)]
@@ -38,8 +37,9 @@ pub struct Survey<'a> {
     /// The bits that fill the last byte.
     pub padding: u8,
     farthest: usize,
-    /// How many copies there are of up to 3 bytes, of up to 5, and of any length.
-    copies: [u64; 3],
+    /// The length of the shortest copy.
+    shortest: usize,
+    longest_stored: usize,
     /// The most tokens in a block that is not stored.
     most_tokens: usize,
     /// Whether there are stored, fixed and dynamic blocks with content.
@@ -51,7 +51,7 @@ pub struct Survey<'a> {
 impl<'a> Survey<'a> {
     /// `None` unless `stream` is exactly a deflate stream of `plain`.
     pub fn new(stream: &'a [u8], plain: &'a [u8]) -> Option<Self> {
-        let mut survey = Self { stream, plain, ..Self::default() };
+        let mut survey = Self { stream, plain, shortest: usize::MAX, ..Self::default() };
         let mut bits = BitReader::new(stream, BitOffset(0));
         let (mut block, mut at, mut kept_bytes) = (Block::default(), 0, 0usize);
         while !block.is_last {
@@ -77,9 +77,7 @@ impl<'a> Survey<'a> {
                 let source = at.checked_sub(distance)?;
                 (self.plain.get(at..at + len)? == &self.plain[source..][..len]).then_some(())?;
                 (earliest, self.farthest) = (earliest.min(source), self.farthest.max(distance));
-                self.copies[0] += u64::from(len <= 3);
-                self.copies[1] += u64::from(len <= 5);
-                self.copies[2] += 1;
+                self.shortest = self.shortest.min(len);
             }
             at += len;
         }
@@ -96,7 +94,9 @@ impl<'a> Survey<'a> {
         let is_parallel_end = (at as u64).is_multiple_of(PARALLEL_SPAN) && at < self.plain.len();
         self.parallel_ends += u64::from(is_parallel_end);
         self.has_type[usize::from(block.coding.number())] = true;
-        if block.coding.number() != 0 {
+        if block.coding.number() == 0 {
+            self.longest_stored = self.longest_stored.max(at - start);
+        } else {
             self.most_tokens = self.most_tokens.max(block.tokens.len());
         }
         if let (Coding::Dynamic(table), None) = (&block.coding, &self.builders) {
@@ -145,87 +145,5 @@ impl<'a> Survey<'a> {
 
     fn has_parallel_spans(&self) -> bool {
         self.parallel_ends == (self.plain.len() as u64).saturating_sub(1) / PARALLEL_SPAN
-    }
-
-    /// Whether the stream's first table is of a kind that no model makes.
-    pub fn is_foreign(&self) -> bool {
-        self.builders.as_ref().is_some_and(Vec::is_empty)
-    }
-
-    /// The settings that the clues allow, the likeliest first.
-    pub fn suspects(&self) -> Vec<Settings> {
-        let zlib = |level| Settings::new(Family::Zlib, level);
-        let mut suspects = Vec::new();
-        if self.has_type == [true, false, false] {
-            suspects.extend([zlib(0), Settings::new(Family::Go, 0)]);
-        }
-        // zlib's blocks have up to 64 << memory_level tokens, less one.
-        let memory_levels = [8, 9, 7, 6, 5, 4, 3, 2, 1].into_iter();
-        let mut memory_levels: Vec<u8> =
-            memory_levels.filter(|it| self.most_tokens < 64 << it).collect();
-        if let Some(&level) = memory_levels.iter().find(|&&it| self.most_tokens + 1 == 64 << it) {
-            memory_levels = vec![level];
-        }
-        let least_window = (self.farthest + WINDOW_MARGIN).next_power_of_two().ilog2().max(9) as u8;
-        let mut windows = vec![15];
-        windows.extend((least_window..15).filter(|&bits| self.plain.len() > 2 << bits).take(2));
-
-        let mut tuned = Vec::new();
-        for (rank, &memory_level) in memory_levels.iter().enumerate() {
-            for &window_bits in &windows {
-                let families =
-                    [Family::Zlib, Family::Chromium, Family::ChromiumCrc, Family::ZlibNg];
-                for family in families.into_iter().take(if rank < 2 { 4 } else { 1 }) {
-                    let sized = Settings { memory_level, window_bits, ..Settings::new(family, 1) };
-                    let list = if rank == 0 { &mut suspects } else { &mut tuned };
-                    list.extend(self.variants(sized));
-                }
-            }
-        }
-        let is_parallel = self.plain.len() as u64 > PARALLEL_SPAN && self.has_parallel_spans();
-        if is_parallel || self.flushes.len() > 1 {
-            let pigz = self.variants(Settings::new(Family::Pigz, 1));
-            let at = if is_parallel { 0 } else { suspects.len() };
-            suspects.splice(at..at, pigz);
-        }
-        for family in [Family::Gzip, Family::Go, Family::Libdeflate, Family::Miniz] {
-            suspects.extend(LEVELS.map(|level| Settings::new(family, level)));
-        }
-        if !self.has_type[2] {
-            suspects.push(Settings::new(Family::ZlibNg, 1));
-        }
-        suspects.extend(tuned);
-        suspects.retain(|&settings| self.allows(settings));
-        suspects
-    }
-
-    /// `base` at each level and strategy that the kinds of token and block allow.
-    fn variants(&self, base: Settings) -> Vec<Settings> {
-        let with = |strategy, level| Settings { strategy, level, ..base };
-        let mut variants = LEVELS.map(|level| with(Strategy::Default, level)).to_vec();
-        if self.copies[1] == 0 {
-            variants.extend([6, 9, 5, 4, 7, 8].map(|level| with(Strategy::Filtered, level)));
-        }
-        if !self.has_type[2] && self.has_type[1] {
-            variants.extend(LEVELS.map(|level| with(Strategy::FixedCodes, level)));
-        }
-        match self.farthest {
-            0 => variants.push(with(Strategy::HuffmanOnly, 1)),
-            1 => variants.push(with(Strategy::RunLength, 1)),
-            _ => {}
-        }
-        variants
-    }
-
-    fn allows(&self, settings: Settings) -> bool {
-        let profile = Profile::new(settings);
-        // A hash of four bytes finds a match of three only by collision.
-        let finds_triples = !matches!(
-            (settings.family, settings.level),
-            (Family::Chromium | Family::Go, _) | (Family::ZlibNg, ..9) | (Family::Libdeflate, 1)
-        );
-        (finds_triples || self.copies[0] <= 2 + self.copies[2] / 64)
-            && (self.farthest <= profile.rules.reach || settings.family == Family::Miniz)
-            && self.builders.as_ref().is_none_or(|it| it.contains(&profile.builder))
     }
 }
