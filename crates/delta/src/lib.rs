@@ -54,6 +54,10 @@ mod options;
 mod fixtures;
 #[cfg(test)]
 #[allow(dead_code)]
+#[path = "../tests/delta/images.rs"]
+mod images;
+#[cfg(test)]
+#[allow(dead_code)]
 #[path = "../tests/delta/programs/mod.rs"]
 mod programs;
 

@@ -5,6 +5,9 @@
 //! says it holds, and [`scan`] finds every header in any bytes, from front to back.
 
 pub mod ar;
+#[allow(dead_code)]
+#[cfg(feature = "generate")]
+pub mod ext4;
 pub mod gzip;
 #[cfg(feature = "generate")]
 mod members;
