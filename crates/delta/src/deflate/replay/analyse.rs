@@ -15,6 +15,8 @@ use crate::deflate::token::Token;
 /// For a stream that no model fits. It indexes every position, so corrections can name distances
 /// by rank.
 const FALLBACK_LEVEL: u8 = 7;
+/// So many suspects are ranked: those whose first wrong guess came latest.
+const MAX_RANKED: usize = 64;
 /// The rounds that rank the suspects: the wrong guesses that end a trial, and how many go on.
 const ROUNDS: [(u64, usize); 2] = [(12, 5), (400, 1)];
 
@@ -32,6 +34,7 @@ pub fn analyse(stream: &[u8], plain: &[u8], effort: Effort) -> Option<Vec<u8>> {
     // Most streams have an exact model, and a wrong one soon shows. One that is right throughout the
     // prefix goes on, with a little slack, rather than start again.
     let (mut best, mut spare): (Option<Vec<u8>>, _) = (None, 2 * plain.len() as u64 + 8 * prefix);
+    let mut tried = Vec::new();
     for &settings in &suspects {
         let allowed = |at| if at < prefix || best.is_some() { 0 } else { ROUNDS[0].0 };
         let trial = Trial::run(&survey, settings, |at, misses| misses > allowed(at))?;
@@ -40,6 +43,7 @@ pub fn analyse(stream: &[u8], plain: &[u8], effort: Effort) -> Option<Vec<u8>> {
             Some(recipe) => best = Some(recipe),
             None => {}
         }
+        tried.push((Reverse(trial.reached), settings));
         spare = spare.saturating_sub(trial.reached);
         if spare == 0 {
             break;
@@ -49,6 +53,10 @@ pub fn analyse(stream: &[u8], plain: &[u8], effort: Effort) -> Option<Vec<u8>> {
         return best;
     }
 
+    if tried.len() == suspects.len() {
+        tried.sort_by_key(|it| it.0);
+        suspects = tried.iter().take(MAX_RANKED).map(|it| it.1).collect();
+    }
     suspects.push(Settings::new(Family::Zlib, FALLBACK_LEVEL));
     for (allowed, survivors) in ROUNDS {
         if suspects.len() == 1 {

@@ -1,5 +1,7 @@
 //! Hash chains: for each position, the earlier ones whose first bytes hash alike, nearest first.
 
+use std::ops::Range;
+
 use super::view::View;
 use crate::bytes::Fields;
 use crate::deflate::token::MAX_DISTANCE;
@@ -8,6 +10,9 @@ use crate::matches::common_prefix;
 const FARTHEST: u32 = MAX_DISTANCE as u32;
 /// Added to positions in the heads, so that zero is out of reach.
 const BIAS: u32 = 1 << 16;
+/// Where nothing is skipped, indexing runs this far ahead. That changes no search, and lets the
+/// cache misses overlap.
+const LEAD: u64 = 512;
 
 /// A hash of the four bytes at a position. A `u32` alone is its width in bits.
 #[derive(Clone, Copy)]
@@ -106,39 +111,50 @@ pub struct Chains {
     links: Box<[u16; 1 << 16]>,
     /// The first position that has been neither indexed nor skipped.
     next: u64,
+    may_skip: bool,
 }
 
 impl Chains {
-    pub fn new(hash: Hash) -> Self {
+    pub fn new(hash: Hash, may_skip: bool) -> Self {
         let links = vec![0; 1 << 16].try_into().expect("the lengths agree");
-        Self { hash, heads: vec![0; 1 << hash.bits()], links, next: 0 }
+        Self { hash, heads: vec![0; 1 << hash.bits()], links, next: 0, may_skip }
     }
 
     /// Indexes the positions up to and including `at`.
     #[inline(always)]
     pub fn index_through(&mut self, view: View, at: u64) {
-        // Each arm is a loop of its own, with the choice of hash made outside it.
+        if self.next > at {
+            return;
+        }
+        let first = self.next.max(at.saturating_sub(FARTHEST.into()));
         match self.hash {
-            Hash::Shift(15) => self.index_by(view, at, Hash::Shift(15)),
-            Hash::Chromium(15) => self.index_by(view, at, Hash::Chromium(15)),
-            _ => self.index_by_any(view, at),
+            Hash::Shift(15) if self.may_skip => self.index_by(view, first..at + 1, Hash::Shift(15)),
+            _ if self.may_skip => self.index(view, first..at + 1),
+            _ => self.index(view, first..view.end().min(at + LEAD)),
         }
     }
 
     #[inline(never)]
-    fn index_by_any(&mut self, view: View, at: u64) {
-        self.index_by(view, at, self.hash);
+    fn index(&mut self, view: View, range: Range<u64>) {
+        // Each arm is a loop of its own, with the choice of hash made outside it.
+        match self.hash {
+            Hash::Shift(15) => self.index_by(view, range, Hash::Shift(15)),
+            Hash::Chromium(15) => self.index_by(view, range, Hash::Chromium(15)),
+            hash @ Hash::Multiply(..) => self.index_by(view, range, hash),
+            hash => self.index_by(view, range, hash),
+        }
     }
 
     #[inline(always)]
-    fn index_by(&mut self, view: View, last: u64, hash: Hash) {
-        for at in self.next.max(last.saturating_sub(FARTHEST.into()))..last + 1 {
+    fn index_by(&mut self, view: View, range: Range<u64>, hash: Hash) {
+        let (heads, links) = (&mut self.heads[..1 << hash.bits()], &mut *self.links);
+        for at in range.clone() {
             let here = (at as u32).wrapping_add(BIAS);
-            let before = std::mem::replace(&mut self.heads[hash.of(view.word(at))], here);
+            let before = std::mem::replace(&mut heads[hash.of(view.word(at))], here);
             let distance = here.wrapping_sub(before).min(FARTHEST);
-            self.links[usize::from(at as u16)] = here.wrapping_sub(distance) as u16;
+            links[usize::from(at as u16)] = here.wrapping_sub(distance) as u16;
         }
-        self.skip_to(last + 1);
+        self.next = range.end;
     }
 
     /// Leaves out the positions before `at` that have not been indexed.

@@ -73,9 +73,9 @@ fn heap_depths(counts: &[u32], used: &[usize]) -> Vec<(usize, usize)> {
     }
     fn sink(heap: &mut [Entry], mut at: usize) {
         let entry = heap[at];
-        while let Some(left) = heap.get(2 * at + 1) {
-            let goes_right = heap.get(2 * at + 2).is_some_and(|right| right.key <= left.key);
-            let child = 2 * at + 1 + usize::from(goes_right);
+        while 2 * at + 1 < heap.len() {
+            let (left, right) = (2 * at + 1, (2 * at + 2).min(heap.len() - 1));
+            let child = left + usize::from(heap[right].key <= heap[left].key) * (right - left);
             if entry.key <= heap[child].key {
                 break;
             }

@@ -33,10 +33,10 @@ pub struct Matcher {
 impl Matcher {
     pub fn new(rules: Rules) -> Self {
         let adapts = rules.quirk == Quirk::Libdeflate { adapts: true };
-        let triples = adapts.then(|| Chains::new(Hash::Triple));
+        let triples = adapts.then(|| Chains::new(Hash::Triple, false));
         Self {
             rules,
-            chains: Chains::new(rules.hash),
+            chains: Chains::new(rules.hash, rules.longest_indexed < LONGEST),
             triples,
             origin: 0,
             held: None,

@@ -23,7 +23,8 @@ impl Survey<'_> {
         let mut suspects = Vec::new();
         if self.has_type == [true, false, false] {
             suspects.extend([zlib(0), Settings::new(Family::Go, 0)]);
-            if self.longest_stored > LONGEST_HIDDEN {
+            // Fed in pieces, level 0 writes a window at a time.
+            if self.longest_stored > LONGEST_HIDDEN || self.longest_stored == 32768 {
                 return suspects;
             }
         }
