@@ -9,7 +9,7 @@ pub type Result<T, E = Error> = std::result::Result<T, E>;
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
-    /// The output could not be written.
+    /// The output could not be written, or a streamed input could not be read.
     #[error(transparent)]
     Io(io::Error),
     /// The patch is truncated or contradicts itself.
@@ -22,6 +22,12 @@ pub enum Error {
     #[error("wrong old file: {reason}")]
     WrongOld {
         /// What gave it away.
+        reason: String,
+    },
+    /// A public key was given, and the patch is not signed for it.
+    #[error("bad signature: {reason}")]
+    Signature {
+        /// What is wrong with it.
         reason: String,
     },
     /// The patch or the request needs something that this build lacks.

@@ -1,8 +1,9 @@
 //! Generates and applies binary patches: bytes in, bytes out.
 //!
 //! [`diff`] writes a patch in a chosen [`Format`]; [`apply`] recognises any of them by its magic.
-//! [`explain`] says where a patch's bytes went. None touches the file system, so callers usually
-//! pass memory maps.
+//! [`explain`] says where a patch's bytes went. They take bytes, so callers usually pass memory
+//! maps. Only the disk-image formats touch the file system, for a temporary file; [`crau`] applies
+//! those straight to a disk.
 //!
 //! ```
 //! use patchway_delta::{ApplyOptions, DiffOptions, Format, apply, diff};
@@ -60,6 +61,13 @@ mod images;
 #[allow(dead_code)]
 #[path = "../tests/delta/programs/mod.rs"]
 mod programs;
+
+/// Updates of whole disk images from a streamed payload, with resumption and signatures.
+pub mod crau {
+    pub use crate::formats::crau::{
+        Disk, Image, Journal, KeyError, SigningKey, VerifyingKey, apply_ab,
+    };
+}
 
 pub use content::Content;
 pub use error::{Error, Result};

@@ -76,6 +76,8 @@ named_enum! {
         Zucchini = "zucchini",
         /// Zucchini 1.0, as Android reads it.
         ZucchiniV1 = "zucchini-v1",
+        /// update_engine's A/B payload for disk images, as Android reads it.
+        Crau = "crau",
     }
 }
 
@@ -113,9 +115,12 @@ impl Format {
     pub const fn default_encoding(self) -> Encoding {
         match self {
             Self::FileByFile | Self::Zucchini | Self::ZucchiniV1 => Encoding::Xz,
-            Self::Native | Self::Bsdiff | Self::Bsdf2 | Self::Puffin | Self::PuffinZucchini => {
-                Encoding::None
-            }
+            Self::Native
+            | Self::Crau
+            | Self::Bsdiff
+            | Self::Bsdf2
+            | Self::Puffin
+            | Self::PuffinZucchini => Encoding::None,
         }
     }
 
@@ -126,7 +131,12 @@ impl Format {
 
     /// Whether applying a patch to a wrong old file is sure to be noticed, barring a collision.
     pub const fn has_checksum(self) -> bool {
-        matches!(self, Self::Native | Self::PuffinZucchini | Self::Zucchini | Self::ZucchiniV1)
+        !matches!(self, Self::Bsdiff | Self::Bsdf2 | Self::FileByFile | Self::Puffin)
+    }
+
+    /// Whether a patch can carry a signature.
+    pub const fn can_be_signed(self) -> bool {
+        matches!(self, Self::Crau)
     }
 
     /// Whether the patch holds a bsdiff delta, which a [`BsdiffApplier`](crate::BsdiffApplier) can

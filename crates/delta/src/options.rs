@@ -3,6 +3,7 @@
 use std::io;
 use std::sync::atomic::{AtomicU64, Ordering};
 
+use crate::crau::{SigningKey, VerifyingKey};
 use crate::{Effort, Encoding, Format};
 
 const DEFAULT_MAX_EXPANDED: u64 = 1 << 30;
@@ -33,6 +34,10 @@ pub struct DiffOptions<'a> {
     /// The most bytes of either file that a native patch diffs at once. Memory follows it, and
     /// larger files are diffed in windows. Default: 256 MiB.
     pub window: usize,
+    /// The partition that an A/B payload names. Default: `system`.
+    pub partition: &'a str,
+    /// Signs the patch, whose format must [allow that](Format::can_be_signed).
+    pub signing_key: Option<&'a SigningKey>,
     /// Who hears of progress.
     pub progress: Option<Progress<'a>>,
 }
@@ -48,6 +53,8 @@ impl DiffOptions<'_> {
             max_expanded: DEFAULT_MAX_EXPANDED,
             recompress_budget: 256 << 20,
             window: 256 << 20,
+            partition: "system",
+            signing_key: None,
             progress: None,
         }
     }
@@ -67,6 +74,10 @@ pub struct ApplyOptions<'a> {
     /// Applies a patch's bsdiff delta in place of this crate's own code, as a cross-check. The
     /// delta and both its sides are then held in memory.
     pub bsdiff_applier: Option<BsdiffApplier>,
+    /// The partition to take from an A/B payload. Needed only if it has several.
+    pub partition: Option<&'a str>,
+    /// Refuses any patch that is not signed for this key.
+    pub public_key: Option<&'a VerifyingKey>,
     /// Who hears of progress.
     pub progress: Option<Progress<'a>>,
 }
@@ -78,6 +89,8 @@ impl Default for ApplyOptions<'_> {
             max_expanded: DEFAULT_MAX_EXPANDED,
             max_memory: 4 << 30,
             bsdiff_applier: None,
+            partition: None,
+            public_key: None,
             progress: None,
         }
     }

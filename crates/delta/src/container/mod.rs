@@ -20,7 +20,7 @@ pub mod zip;
 #[cfg(feature = "generate")]
 pub use self::{
     members::{Member, members},
-    streams::deflate_streams,
+    streams::{Stream, deflate_streams, embedded_deflate_streams},
 };
 use crate::deflate::{InflateError, measure};
 

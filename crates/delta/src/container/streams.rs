@@ -3,7 +3,9 @@
 use std::borrow::Cow;
 use std::ops::Range;
 
-use super::{Method, members};
+use memchr::memmem;
+
+use super::{Method, gzip, members};
 use crate::Result;
 use crate::bytes::Fields;
 use crate::content::{PNG_MAGIC, starts_like_zlib};
@@ -48,6 +50,26 @@ pub fn deflate_streams(file: &[u8], max_expanded: u64) -> Result<Vec<Stream>> {
     let mut streams = Vec::new();
     collect(file, 0, MAX_DEPTH, max_expanded, &mut streams)?;
     Ok(streams)
+}
+
+/// The streams behind every zip, gzip and PNG header in `bytes`, which may hold many files and
+/// parts of files. They are in order, but one may lie within another, or be no stream at all.
+pub fn embedded_deflate_streams(bytes: &[u8]) -> Vec<Stream> {
+    let in_zip = memmem::find_iter(bytes, b"PK\x03\x04").filter_map(|at| {
+        let [method, name, extra] = [8, 26, 28].map(|field| bytes.u16_at(at + field));
+        (method? == 8).then_some(at + 30 + usize::from(name?) + usize::from(extra?))
+    });
+    let in_gzip = memmem::find_iter(bytes, gzip::MAGIC)
+        .filter(|at| bytes.get(at + 3).is_some_and(|&flags| flags < 0x20))
+        .filter_map(|at| gzip::header_end(bytes, at));
+    let starts = in_zip.chain(in_gzip).filter(|&start| start < bytes.len());
+    let in_png = memmem::find_iter(bytes, PNG_MAGIC).map(|at| {
+        Stream::new(png_image_data(&bytes[at..]).into_iter().map(|it| at + it.start..at + it.end))
+    });
+    let whole = starts.map(|start| Stream::new(std::iter::once(start..bytes.len())));
+    let mut streams: Vec<_> = whole.chain(in_png).filter(|it| !it.pieces.is_empty()).collect();
+    streams.sort_by_key(|stream| stream.pieces[0].1.start);
+    streams
 }
 
 /// Searches `part`, which lies at `base` in the file.
@@ -96,6 +118,9 @@ fn png_image_data(png: &[u8]) -> Vec<Range<usize>> {
             let header = header_left.min(data.len());
             header_left -= header;
             pieces.push(at + 8 + header..at + 8 + data.len());
+        }
+        if &png[at + 4..at + 8] == b"IEND" {
+            break;
         }
         at += 12 + data.len();
     }

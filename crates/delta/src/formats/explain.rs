@@ -1,6 +1,6 @@
 //! Where the bytes of a patch went, worked out from the patch alone.
 
-use super::{bsdiff, file_by_file, native, puffin, recognise, zucchini};
+use super::{bsdiff, crau, file_by_file, native, puffin, recognise, zucchini};
 use crate::bytes::Reader;
 use crate::compression::Codec;
 use crate::{ApplyOptions, Format, Result};
@@ -131,6 +131,7 @@ fn explain_plain(
 ) -> Result<(Format, Breakdown)> {
     let format = recognise(patch)?;
     let breakdown = match format {
+        Format::Crau => crau::explain(patch)?,
         Format::Native => native::explain(patch)?,
         Format::Bsdiff | Format::Bsdf2 => bsdiff::explain(patch)?,
         Format::Zucchini | Format::ZucchiniV1 => zucchini::explain(patch, encoded)?,

@@ -2,7 +2,7 @@
 
 use std::io::{self, Write};
 
-use super::{bsdiff, file_by_file, native, puffin, zucchini};
+use super::{bsdiff, crau, file_by_file, native, puffin, zucchini};
 use crate::compression::Codec;
 use crate::options::Stage;
 use crate::{DiffOptions, Encoding, Error, Format, Result};
@@ -15,19 +15,29 @@ pub fn diff(old: &[u8], new: &[u8], out: &mut dyn Write, options: &DiffOptions) 
         let reason = format!("{format} compresses itself, and takes no {encoding} encoding");
         return Err(Error::unsupported(reason));
     }
+    if options.signing_key.is_some() && !format.can_be_signed() {
+        return Err(Error::unsupported(format!("{format} has no place for a signature")));
+    }
     let threads = rayon::ThreadPoolBuilder::new().num_threads(options.threads).build();
-    let patch = threads.map_err(io::Error::other)?.install(|| {
-        let patch = match format {
-            Format::Native => native::generate(old, new, options)?,
-            Format::Bsdiff | Format::Bsdf2 => bsdiff::generate(old, new, options)?,
-            Format::FileByFile => file_by_file::generate(old, new, options)?,
-            Format::Puffin | Format::PuffinZucchini => puffin::generate(old, new, options)?,
-            Format::Zucchini | Format::ZucchiniV1 => zucchini::generate(old, new, options)?,
-        };
-        encode(patch, encoding, options)
-    })?;
+    let threads = threads.map_err(io::Error::other)?;
+    // A payload's blobs wait in a temporary file; any other patch is built in memory.
+    let mut payload = |generate: Generator<_>| {
+        let payload: crau::Payload = threads.install(|| generate(old, new, options))?;
+        payload.write(options.signing_key, out)
+    };
+    let generate: Generator<_> = match format {
+        Format::Crau => return payload(crau::generate),
+        Format::Native => native::generate,
+        Format::Bsdiff | Format::Bsdf2 => bsdiff::generate,
+        Format::FileByFile => file_by_file::generate,
+        Format::Puffin | Format::PuffinZucchini => puffin::generate,
+        Format::Zucchini | Format::ZucchiniV1 => zucchini::generate,
+    };
+    let patch = threads.install(|| encode(generate(old, new, options)?, encoding, options))?;
     Ok(out.write_all(&patch)?)
 }
+
+type Generator<T> = fn(&[u8], &[u8], &DiffOptions) -> Result<T>;
 
 fn encode(patch: Vec<u8>, encoding: Encoding, options: &DiffOptions) -> Result<Vec<u8>> {
     let codec = match encoding {

@@ -1,6 +1,7 @@
 //! The wire formats, and the choice among them.
 
 mod bsdiff;
+pub mod crau;
 pub mod explain;
 mod file_by_file;
 mod native;
@@ -29,6 +30,12 @@ pub use generate::diff;
 /// may hold a part of the file. bsdiff, BSDF2 and File-by-File carry no checksum: with those, only
 /// a hash of the output proves that `old` was the right file.
 pub fn apply(old: &[u8], patch: &[u8], out: &mut dyn Write, options: &ApplyOptions) -> Result<()> {
+    if options.public_key.is_some() {
+        let format = Format::of_patch(patch)?;
+        if !format.can_be_signed() {
+            return Err(Error::Signature { reason: format!("a {format} patch is never signed") });
+        }
+    }
     let mut out = Limited { out, written: 0, limit: options.max_output };
     let result = match Codec::of_envelope(patch) {
         Some(codec) => apply_encoded(old, codec.decoder(patch)?, &mut out, options),
@@ -59,6 +66,7 @@ fn apply_plain(
     options: &ApplyOptions,
 ) -> Result<()> {
     match recognise(patch)? {
+        Format::Crau => crau::apply(old, patch, out, options),
         Format::Native => native::apply(old, patch, out, options),
         Format::Bsdiff | Format::Bsdf2 => bsdiff::apply(&mut &*old, patch, out, options),
         Format::Zucchini | Format::ZucchiniV1 => zucchini::apply(&mut &*old, patch, out, options),
@@ -81,6 +89,7 @@ impl Format {
 
 fn recognise(patch: &[u8]) -> Result<Format> {
     const MAGICS: &[(&[u8], Format)] = &[
+        (crau::MAGIC, Format::Crau),
         (native::MAGIC, Format::Native),
         (bsdiff::BSDIFF40_MAGIC, Format::Bsdiff),
         (bsdiff::BSDF2_MAGIC, Format::Bsdf2),
@@ -90,6 +99,7 @@ fn recognise(patch: &[u8]) -> Result<Format> {
         (zucchini::MAGIC, Format::Zucchini),
     ];
     match MAGICS.iter().find(|(magic, _)| patch.starts_with(magic)) {
+        Some((_, Format::Crau)) => crau::format_of(patch),
         Some((_, Format::Puffin)) => Ok(puffin::format_of(patch)),
         Some(&(_, format)) => Ok(format),
         None if MAGICS.iter().any(|(magic, _)| magic.starts_with(patch)) => {

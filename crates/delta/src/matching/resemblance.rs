@@ -32,6 +32,11 @@ impl Sketch {
         Self(samples)
     }
 
+    /// The distinct hashes, in ascending order.
+    pub fn into_samples(self) -> Vec<u32> {
+        self.0
+    }
+
     /// The share of this content, from 0 to 1, that `source` lacks.
     pub fn novelty(&self, source: &Self) -> f64 {
         let lacking = self.0.iter().filter(|sample| source.0.binary_search(sample).is_err());

@@ -8,7 +8,7 @@ use rayon::prelude::*;
 use super::apply::CACHE_LEN;
 use super::format::{Body, Gap, Layout, Patch, Run};
 use crate::compression::Codec;
-use crate::container;
+use crate::container::{self, Stream};
 use crate::deflate::bits::{BitOffset, BitReader, BitWriter};
 use crate::deflate::block::{Block, Coding};
 use crate::deflate::puff::{huff, puff};
@@ -26,9 +26,23 @@ const MAX_BLOCK_TOKENS: usize = 1 << 20;
 type Bits = Range<BitOffset>;
 
 pub fn generate(old: &[u8], new: &[u8], options: &DiffOptions) -> Result<Vec<u8>> {
+    generate_with(old, new, |file| container::deflate_streams(file, options.max_expanded), options)
+}
+
+/// Like [`generate`], for blocks of a disk, in which archives may start and stop anywhere.
+pub fn generate_for_blocks(old: &[u8], new: &[u8], options: &DiffOptions) -> Result<Vec<u8>> {
+    generate_with(old, new, |blocks| Ok(container::embedded_deflate_streams(blocks)), options)
+}
+
+fn generate_with(
+    old: &[u8],
+    new: &[u8],
+    streams: impl Fn(&[u8]) -> Result<Vec<Stream>> + Sync,
+    options: &DiffOptions,
+) -> Result<Vec<u8>> {
     let limit = options.max_expanded;
-    let (old_blocks, new_blocks) =
-        rayon::join(|| find_blocks(old, limit), || find_blocks(new, limit));
+    let blocks = |file| streams(file).map(|streams| find_blocks(file, &streams));
+    let (old_blocks, new_blocks) = rayon::join(|| blocks(old), || blocks(new));
     let (mut old_blocks, mut new_blocks) = (old_blocks?, new_blocks?);
 
     // Blocks that are the same bytes in both files are copied as they are.
@@ -59,9 +73,8 @@ fn contents<'a>(file: &'a [u8], blocks: &[Bits]) -> HashSet<(u32, u64, &'a [u8])
     blocks.iter().map(|block| content(file, block)).collect()
 }
 
-/// The Huffman-coded blocks of every deflate stream in `file`, in order.
-fn find_blocks(file: &[u8], limit: u64) -> Result<Vec<Bits>> {
-    let streams = container::deflate_streams(file, limit)?;
+/// The Huffman-coded blocks of `streams`, in order and apart.
+fn find_blocks(file: &[u8], streams: &[Stream]) -> Vec<Bits> {
     let blocks = streams.par_iter().flat_map_iter(|stream| {
         let bytes = stream.bytes(file);
         let (mut bits, mut block) = (BitReader::new(&bytes, BitOffset(0)), Block::default());
@@ -77,7 +90,10 @@ fn find_blocks(file: &[u8], limit: u64) -> Result<Vec<Bits>> {
         }
         blocks
     });
-    Ok(blocks.collect())
+    let mut blocks: Vec<_> = blocks.collect();
+    blocks.sort_by_key(|block| block.start);
+    blocks.dedup_by(|next, last| next.start < last.end);
+    blocks
 }
 
 /// The puff form of a block, if every applier can huff it back exactly.

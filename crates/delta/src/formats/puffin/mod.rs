@@ -14,4 +14,4 @@ pub use apply::apply;
 pub use explain::explain;
 pub use format::{MAGIC, format_of};
 #[cfg(feature = "generate")]
-pub use generate::generate;
+pub use generate::{generate, generate_for_blocks};

@@ -1,0 +1,147 @@
+//! Where images and the record of an update's progress are kept.
+
+use std::fs::File;
+use std::io::{self, Read, Seek, SeekFrom, Write};
+
+use sha2::{Digest, Sha256};
+
+use super::format::Identity;
+use crate::formats::source::PIECE_LEN;
+
+/// An image that is read piece by piece, so that none of it need stay in memory.
+pub trait Image {
+    /// The length, in bytes.
+    fn size(&self) -> io::Result<u64>;
+
+    /// Fills `buffer` from offset `at`. It is an error to read past the end.
+    fn read_at(&self, at: u64, buffer: &mut [u8]) -> io::Result<()>;
+}
+
+/// An image that can be written: a file, a block device or memory.
+pub trait Disk: Image {
+    /// Writes all of `bytes` at offset `at`.
+    fn write_at(&mut self, at: u64, bytes: &[u8]) -> io::Result<()>;
+
+    /// Cuts the image, or extends it with zeros. A device keeps its length, which must suffice.
+    fn set_len(&mut self, len: u64) -> io::Result<()>;
+
+    /// Returns once everything written would survive a power cut.
+    fn sync(&mut self) -> io::Result<()>;
+}
+
+/// Keeps one record, from which an interrupted update resumes. An empty record stands for none.
+pub trait Journal {
+    /// The record that was stored last.
+    fn load(&mut self) -> io::Result<Vec<u8>>;
+
+    /// Replaces the record, durably and atomically: a crash leaves the old one or the new one.
+    fn store(&mut self, record: &[u8]) -> io::Result<()>;
+}
+
+impl Identity {
+    /// Whether `image` starts with the bytes that this names.
+    pub fn starts(self, image: &dyn Image) -> io::Result<bool> {
+        if image.size()? < self.len {
+            return Ok(false);
+        }
+        let (mut hasher, mut buffer) = (Sha256::new(), vec![0; PIECE_LEN]);
+        for at in (0..self.len).step_by(PIECE_LEN) {
+            let piece = &mut buffer[..(self.len - at).min(PIECE_LEN as u64) as usize];
+            image.read_at(at, piece)?;
+            hasher.update(piece);
+        }
+        Ok(hasher.finalize()[..] == self.hash)
+    }
+}
+
+impl Image for File {
+    fn size(&self) -> io::Result<u64> {
+        // A block device's metadata gives no length.
+        (&*self).seek(SeekFrom::End(0))
+    }
+
+    fn read_at(&self, at: u64, buffer: &mut [u8]) -> io::Result<()> {
+        let mut file = self;
+        file.seek(SeekFrom::Start(at))?;
+        file.read_exact(buffer)
+    }
+}
+
+impl Disk for File {
+    fn write_at(&mut self, at: u64, bytes: &[u8]) -> io::Result<()> {
+        self.seek(SeekFrom::Start(at))?;
+        self.write_all(bytes)
+    }
+
+    fn set_len(&mut self, len: u64) -> io::Result<()> {
+        if self.metadata()?.is_file() {
+            return File::set_len(self, len);
+        }
+        match self.size()? {
+            size if size >= len => Ok(()),
+            size => Err(io::Error::new(
+                io::ErrorKind::StorageFull,
+                format!("the device has {size} bytes, and the image needs {len}"),
+            )),
+        }
+    }
+
+    fn sync(&mut self) -> io::Result<()> {
+        self.sync_data()
+    }
+}
+
+impl Image for &[u8] {
+    fn size(&self) -> io::Result<u64> {
+        Ok(self.len() as u64)
+    }
+
+    fn read_at(&self, at: u64, buffer: &mut [u8]) -> io::Result<()> {
+        let rest = usize::try_from(at).ok().and_then(|at| self.get(at..));
+        rest.unwrap_or_default().read_exact(buffer)
+    }
+}
+
+impl Image for Vec<u8> {
+    fn size(&self) -> io::Result<u64> {
+        self.as_slice().size()
+    }
+
+    fn read_at(&self, at: u64, buffer: &mut [u8]) -> io::Result<()> {
+        self.as_slice().read_at(at, buffer)
+    }
+}
+
+impl Disk for Vec<u8> {
+    fn write_at(&mut self, at: u64, bytes: &[u8]) -> io::Result<()> {
+        let end = at.saturating_add(bytes.len() as u64);
+        if end > self.len() as u64 {
+            Disk::set_len(self, end)?;
+        }
+        self[at as usize..end as usize].copy_from_slice(bytes);
+        Ok(())
+    }
+
+    fn set_len(&mut self, len: u64) -> io::Result<()> {
+        let len = usize::try_from(len).map_err(|_| io::ErrorKind::OutOfMemory)?;
+        self.try_reserve(len.saturating_sub(self.len()))?;
+        self.resize(len, 0);
+        Ok(())
+    }
+
+    fn sync(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+/// A journal that lasts as long as the process.
+impl Journal for Vec<u8> {
+    fn load(&mut self) -> io::Result<Vec<u8>> {
+        Ok(self.clone())
+    }
+
+    fn store(&mut self, record: &[u8]) -> io::Result<()> {
+        record.clone_into(self);
+        Ok(())
+    }
+}

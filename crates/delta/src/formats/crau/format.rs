@@ -1,0 +1,95 @@
+//! The header, and the messages of `proto/crau.proto`.
+
+use crate::bytes::Reader;
+use crate::error::ensure;
+use crate::{Error, Format, Result};
+
+mod proto {
+    include!(concat!(env!("OUT_DIR"), "/crau.rs"));
+}
+pub use proto::operation::Kind;
+#[cfg(feature = "generate")]
+pub use proto::signatures::Signature;
+pub use proto::{Extent, ImageInfo, Manifest, Operation, Partition, Signatures};
+
+pub const MAGIC: &[u8] = b"CrAU";
+/// The length of the magic and the major version.
+pub const PREFIX_LEN: usize = 12;
+pub const BLOCK_LEN: u64 = 4096;
+
+pub type Hash = [u8; 32];
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Major {
+    InPlace = 1,
+    Ab = 2,
+}
+
+impl Major {
+    pub fn of(payload: &[u8]) -> Result<Self> {
+        let mut header = Reader::new(payload, "the payload");
+        if header.take(MAGIC.len() as u64)? != MAGIC {
+            return Err(Error::unsupported("the patch is not a CrAU payload"));
+        }
+        match header.u64_be()? {
+            1 => Ok(Self::InPlace),
+            2 => Ok(Self::Ab),
+            other => Err(Error::unsupported(format!("CrAU major version {other}"))),
+        }
+    }
+}
+
+pub fn format_of(payload: &[u8]) -> Result<Format> {
+    match Major::of(payload)? {
+        Major::InPlace => Err(Error::unsupported("CrAU major version 1")),
+        Major::Ab => Ok(Format::Crau),
+    }
+}
+
+impl Operation {
+    /// The kind, which must be among `supported`.
+    pub fn kind_among(&self, supported: &[Kind]) -> Result<Kind> {
+        let kind = Kind::try_from(self.kind).ok().filter(|kind| supported.contains(kind));
+        kind.ok_or_else(|| Error::unsupported(format!("the operation {}", self.kind_name())))
+    }
+
+    pub fn kind_name(&self) -> String {
+        Kind::try_from(self.kind)
+            .map_or_else(|_| format!("number {}", self.kind), |kind| kind.as_str_name().into())
+    }
+}
+
+/// An image's length and hash.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Identity {
+    pub len: u64,
+    pub hash: Hash,
+}
+
+impl Identity {
+    /// Keeps every sum of offsets far from overflow.
+    const MAX_LEN: u64 = 1 << 56;
+
+    /// `side` is "old" or "new".
+    pub fn read(info: Option<&ImageInfo>, side: &str) -> Result<Self> {
+        let stated = info.and_then(|info| Some((info.size?, info.sha256().try_into().ok()?)));
+        let (len, hash) = stated.ok_or_else(|| {
+            Error::corrupt(format!("the manifest lacks the {side} image's size or hash"))
+        })?;
+        ensure!(len <= Self::MAX_LEN, "the {side} image is said to have {len} bytes");
+        Ok(Self { len, hash })
+    }
+
+    /// The last block may be partial.
+    pub fn blocks(self) -> u64 {
+        self.len.div_ceil(BLOCK_LEN)
+    }
+}
+
+#[cfg(feature = "generate")]
+impl ImageInfo {
+    pub fn of(image: &[u8]) -> Self {
+        use sha2::{Digest, Sha256};
+        Self { size: Some(image.len() as u64), sha256: Some(Sha256::digest(image).to_vec()) }
+    }
+}

@@ -1,0 +1,197 @@
+//! Cuts the new image into zeros, copies and bounded chunks, and finds each chunk its source.
+//!
+//! Files guide the cuts where the image is ext2, ext3 or ext4. All other blocks are cut into windows.
+//! Beyond the chunks in hand, planning takes a few dozen bytes for each block.
+
+mod files;
+mod origins;
+mod sources;
+
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use rayon::prelude::*;
+
+use self::files::{Files, Nature};
+use self::origins::Origin;
+use self::sources::Finder;
+use super::extents::Extents;
+use super::format::BLOCK_LEN;
+use crate::options::Stage;
+use crate::{DiffOptions, Result};
+
+/// Among changed blocks, a shorter run of known ones costs less inside a delta than as a copy.
+const MIN_COPY_BLOCKS: usize = 16;
+
+/// Bounds on a chunk, in blocks.
+#[derive(Clone, Copy)]
+pub struct Limits {
+    /// An archive or an executable stays in one piece up to this.
+    pub file: usize,
+    /// Anything else is cut into pieces of this.
+    pub piece: usize,
+    /// Small files share a chunk up to this, and so a header and a compressor. 0 keeps them apart.
+    pub group: usize,
+    /// The most old blocks that a chunk draws on.
+    pub source: usize,
+}
+
+/// Each block of the new image is in exactly one place here. No partial old block is named.
+#[derive(Default)]
+pub struct Plan {
+    /// In ascending order.
+    pub zeros: Extents,
+    /// In ascending order of the new block. A block that has not moved is its own copy.
+    pub copies: Vec<BlockCopy>,
+    pub chunks: Vec<Chunk>,
+}
+
+#[derive(Debug, Clone, Copy)]
+pub struct BlockCopy {
+    pub old: u64,
+    pub new: u64,
+}
+
+/// Blocks that need data.
+#[derive(Debug, Clone)]
+pub struct Chunk {
+    pub new: Extents,
+    /// The old blocks that they may resemble, none of them twice. May be empty.
+    pub old: Extents,
+}
+
+/// Changed blocks of one file, or of no file.
+struct Piece {
+    file: Option<usize>,
+    /// How far into the file the piece starts, in blocks.
+    offset: usize,
+    blocks: Vec<u64>,
+}
+
+impl Plan {
+    pub fn new(old: &[u8], new: &[u8], limits: Limits) -> Self {
+        let old = &old[..old.len() - old.len() % BLOCK_LEN as usize];
+        let (old_files, new_files) = rayon::join(|| Files::of(old), || Files::of(new));
+        let namesakes = new_files.namesakes_in(&old_files);
+        let origins = origins::find(old, new, &old_files, &new_files, &namesakes);
+
+        let mut groups = Groups { limit: limits.group, ..Groups::default() };
+        for (index, file) in new_files.list.iter().enumerate() {
+            let nature = Nature::of(block(new, file.blocks[0]));
+            let stays_whole = nature != Nature::Plain && file.blocks.len() <= limits.file;
+            let (min_copy, max_len) = match nature {
+                _ if stays_whole => (file.blocks.len(), limits.file),
+                Nature::Plain => (MIN_COPY_BLOCKS, limits.piece),
+                // Cutting into an entry or a function costs more than naming a copy.
+                _ => (limits.piece / 4, limits.file / 2),
+            };
+            cut(Some(index), &file.blocks, &origins, min_copy, max_len)
+                .for_each(|piece| groups.add(nature, piece));
+        }
+        let loose = cut(None, &new_files.loose_blocks(), &origins, MIN_COPY_BLOCKS, limits.piece);
+        groups.closed.extend(loose.map(|piece| vec![piece]));
+        let groups = groups.finish();
+
+        let mut plan = Self::default();
+        let mut is_chunked = vec![false; origins.len()];
+        for &block in groups.iter().flatten().flat_map(|piece| &piece.blocks) {
+            is_chunked[block as usize] = true;
+        }
+        for (new, origin) in (0..).zip(&origins).filter(|it| !is_chunked[it.0 as usize]) {
+            match *origin {
+                Origin::Old(old) => plan.copies.push(BlockCopy { old, new }),
+                _ => plan.zeros.extend([new]),
+            }
+        }
+        if !groups.is_empty() {
+            let finder = Finder::new([old, new], [&old_files, &new_files], &namesakes, &origins);
+            let chunks = groups.par_iter().map(|pieces| Chunk {
+                new: pieces.iter().flat_map(|piece| &piece.blocks).copied().collect(),
+                old: finder.source(pieces, limits.source),
+            });
+            plan.chunks = chunks.collect();
+        }
+        plan
+    }
+}
+
+/// The last block may be short.
+fn block(image: &[u8], number: u64) -> &[u8] {
+    let rest = &image[(number * BLOCK_LEN) as usize..];
+    &rest[..rest.len().min(BLOCK_LEN as usize)]
+}
+
+/// Leaves out the runs of at least `min_copy` known blocks, and cuts the rest into even pieces.
+fn cut(
+    file: Option<usize>,
+    blocks: &[u64],
+    origins: &[Origin],
+    min_copy: usize,
+    max_len: usize,
+) -> std::vec::IntoIter<Piece> {
+    let is_new = |block: u64| origins[block as usize] == Origin::New;
+    let numbered: Vec<_> = blocks.iter().copied().enumerate().collect();
+    let runs = numbered.chunk_by(|a, b| is_new(a.1) == is_new(b.1));
+    let changed = runs.filter(|run| is_new(run[0].1) || run.len() < min_copy.min(blocks.len()));
+    let changed: Vec<_> = changed.flatten().collect();
+    let piece_len = changed.len().div_ceil(changed.len().div_ceil(max_len).max(1)).max(1);
+    let pieces = changed.chunks(piece_len).map(|piece| Piece {
+        file,
+        offset: piece[0].0,
+        blocks: piece.iter().map(|it| it.1).collect(),
+    });
+    pieces.collect::<Vec<_>>().into_iter()
+}
+
+/// Gathers neighbouring pieces of one nature.
+#[derive(Default)]
+struct Groups {
+    limit: usize,
+    /// For each nature, a group and its number of blocks.
+    open: [(Vec<Piece>, usize); 3],
+    closed: Vec<Vec<Piece>>,
+}
+
+impl Groups {
+    fn add(&mut self, nature: Nature, piece: Piece) {
+        if piece.blocks.len() >= self.limit {
+            return self.closed.push(vec![piece]);
+        }
+        let open = &mut self.open[nature as usize];
+        if open.1 + piece.blocks.len() > self.limit {
+            self.closed.push(std::mem::take(open).0);
+        }
+        open.1 += piece.blocks.len();
+        open.0.push(piece);
+    }
+
+    fn finish(mut self) -> Vec<Vec<Piece>> {
+        self.closed.extend(self.open.into_iter().map(|it| it.0).filter(|it| !it.is_empty()));
+        self.closed
+    }
+}
+
+/// The results of `work` for each chunk, in order. The largest start first, and no more are in hand
+/// than there are threads, however the work inside them is stolen.
+pub fn map_chunks<T: Send>(
+    chunks: &[Chunk],
+    options: &DiffOptions,
+    work: impl Fn(&Chunk) -> Result<T> + Sync,
+) -> Result<Vec<T>> {
+    let total = chunks.iter().map(|chunk| chunk.new.byte_len()).sum();
+    let stage = Stage::start(options.progress, "diffing", total);
+    let mut queue: Vec<_> = chunks.iter().enumerate().collect();
+    queue.sort_by_key(|(_, chunk)| std::cmp::Reverse(chunk.new.count()));
+    let next = AtomicUsize::new(0);
+    let lanes = (0..rayon::current_num_threads()).into_par_iter().map(|_| {
+        let mut done = Vec::new();
+        while let Some(&(index, chunk)) = queue.get(next.fetch_add(1, Ordering::Relaxed)) {
+            let result = work(chunk).inspect_err(|_| next.store(queue.len(), Ordering::Relaxed));
+            done.push((index, result?));
+            stage.advance(chunk.new.byte_len() as usize);
+        }
+        Ok(done)
+    });
+    let mut done: Vec<_> = lanes.collect::<Result<Vec<_>>>()?.into_iter().flatten().collect();
+    done.sort_by_key(|it| it.0);
+    Ok(done.into_iter().map(|it| it.1).collect())
+}
