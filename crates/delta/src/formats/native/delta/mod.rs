@@ -23,7 +23,11 @@ mod script;
 mod signature;
 #[cfg(feature = "generate")]
 mod survey;
+#[cfg(all(test, feature = "generate"))]
+mod tests;
 mod text;
+#[cfg(feature = "generate")]
+mod trial;
 mod walk;
 
 pub use self::decode::decode;

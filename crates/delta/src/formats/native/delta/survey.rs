@@ -1,32 +1,22 @@
-//! Finds the programs in two files, and which readings pay in each of their sections.
+//! Writes the script for two files: finds their programs, and matches them in rounds.
 
 use std::borrow::Cow;
-use std::cmp::Reverse;
 use std::collections::HashSet;
 use std::ops::Range;
 
 use rayon::prelude::*;
 
-use super::moves::Implied;
-use super::program::{Both, Image, MAX_READINGS, Program, Reading, Region};
+use super::program::{Both, Image, Program, Reading, Region};
 use super::realign::Surveyed;
-use super::scan::{Scanner, word_at};
 use super::script::Script;
 use super::signature::Signature;
-use super::walk::first_stretch;
+use super::trial::Trial;
 use crate::executable;
 use crate::executable::ensemble;
 use crate::executable::outline::{Machine, Outline};
-use crate::formats::pieces::Pieces;
 use crate::matches::Match;
 use crate::matching::{Costs, Matcher};
 use crate::{DiffOptions, Effort, Result};
-
-/// Each section is judged by at most this many samples of this many bytes.
-const SAMPLES: usize = 96;
-const SAMPLE_LEN: usize = 512;
-/// A reading must explain this many changes in the samples that no better one does.
-const MIN_HITS: usize = 6;
 
 /// What things cost under the models, which code a literal so well that few short matches pay.
 const MODELLED: Costs = Costs {
@@ -195,24 +185,9 @@ fn machine_program(
         Machine::Other => &[],
     };
 
-    let mut whole = Pieces::default();
-    whole.push(old);
-    let first = matches.partition_point(|it| it.new_range().end <= program.new.bytes.start);
-    let inside = matches[first..].iter().take_while(|it| it.new < program.new.bytes.end);
-    let inside: Vec<_> = inside.map(|it| it.within(program.new.bytes.clone())).collect();
-    let trial = Trial {
-        old: &whole,
-        new,
-        program: &program,
-        implied: Implied::new(&program, matches),
-        code: before
-            .sections
-            .iter()
-            .filter(|it| it.is_code)
-            .map(|it| it.address..it.address + it.memory_len)
-            .collect(),
-        matches: &inside,
-    };
+    let code = before.sections.iter().filter(|it| it.is_code);
+    let code = code.map(|it| it.address..it.address.saturating_add(it.memory_len)).collect();
+    let trial = Trial::new(old, new, &program, code, matches);
     let regions = before.sections.par_iter().filter_map(|section| {
         let mut readings = if section.is_code { instructions.to_vec() } else { Vec::new() };
         readings.extend((section.name == b".reloc").then_some(Reading::Relocations));
@@ -242,127 +217,4 @@ fn machine_program(
         new_regions,
         new_address_bound: address_bound(&after),
     })
-}
-
-/// Tries readings on the matches of one program.
-struct Trial<'a> {
-    old: &'a Pieces<'a>,
-    new: &'a [u8],
-    program: &'a Program,
-    implied: Implied,
-    /// The addresses of the old program's code.
-    code: Vec<Range<u32>>,
-    matches: &'a [Match],
-}
-
-/// The old offsets at which a reading's proposals hold, and how many others it makes.
-struct Score {
-    reading: Reading,
-    hits: Vec<usize>,
-    misses: usize,
-}
-
-impl Trial<'_> {
-    /// The region for `bytes` of the old program, if any of the `readings` pays there.
-    fn region(&self, bytes: Range<u32>, readings: &[Reading]) -> Option<Region> {
-        let samples = self.samples(&bytes);
-        let choose = |is_packed| {
-            let mut scores: Vec<_> =
-                readings.iter().map(|&it| self.score(&bytes, is_packed, it, &samples)).collect();
-            let (mut chosen, mut explained) = (Vec::new(), 0);
-            while chosen.len() < MAX_READINGS {
-                let worth = |it: &Score| it.hits.len().saturating_sub(it.misses / 16);
-                let best = (0..scores.len()).min_by_key(|&at| (Reverse(worth(&scores[at])), at));
-                let Some(best) =
-                    best.filter(|&at| worth(&scores[at]) >= MIN_HITS + explained / 256)
-                else {
-                    break;
-                };
-                let best = scores.remove(best);
-                scores
-                    .iter_mut()
-                    .for_each(|it| it.hits.retain(|hit| best.hits.binary_search(hit).is_err()));
-                explained += best.hits.len();
-                chosen.push(best.reading);
-            }
-            (explained, Region { bytes: bytes.clone(), is_packed, readings: chosen })
-        };
-        let (aligned, packed) = (choose(false), choose(true));
-        let region =
-            if packed.0 > aligned.0 + aligned.0 / 64 + MIN_HITS { packed.1 } else { aligned.1 };
-        // Jump tables may be too badly matched for any proposal to hold, but their targets are code.
-        let mut region = region;
-        let old = self.old.piece_at(0).1;
-        let words = samples
-            .iter()
-            .flat_map(|sample| sample.old_range())
-            .map(|at| (self.program.old.locate(at).0, word_at(old, at)));
-        let jumps = words.filter(|&(address, word)| {
-            let target = address.wrapping_add(word);
-            address.is_multiple_of(4)
-                && (word as i32) < -4096
-                && self.code.iter().any(|code| code.contains(&target))
-        });
-        let is_data =
-            readings.iter().all(|it| matches!(it, Reading::Anchored(_) | Reading::Relative));
-        if is_data
-            && !region.readings.contains(&Reading::Relative)
-            && jumps.count() * 4 > samples.len() * SAMPLE_LEN / 16 + 64
-        {
-            region.readings.truncate(MAX_READINGS - 1);
-            region.readings.push(Reading::Relative);
-        }
-        Some(region).filter(|region| !region.readings.is_empty())
-    }
-
-    /// Parts of matches from `bytes` of the old program in which something changed, evenly spread.
-    fn samples(&self, bytes: &Range<u32>) -> Vec<Match> {
-        let base = self.program.old.bytes.start;
-        let old = self.old.piece_at(0).1;
-        let parts = self
-            .matches
-            .iter()
-            .map(|it| it.within_old(base + bytes.start as usize..base + bytes.end as usize));
-        let samples = parts.flat_map(|part| {
-            part.new_range().step_by(SAMPLE_LEN).map(move |at| part.within(at..at + SAMPLE_LEN))
-        });
-        let changed: Vec<_> =
-            samples.filter(|it| old[it.old_range()] != self.new[it.new_range()]).collect();
-        changed.iter().copied().step_by(changed.len().div_ceil(SAMPLES).max(1)).collect()
-    }
-
-    fn score(
-        &self,
-        bytes: &Range<u32>,
-        is_packed: bool,
-        reading: Reading,
-        samples: &[Match],
-    ) -> Score {
-        let region = Region { bytes: bytes.clone(), is_packed, readings: vec![reading] };
-        let mut score = Score { reading, hits: Vec::new(), misses: 0 };
-        let (mut scanner, mut fields) = (Scanner::new(Vec::new()), Vec::new());
-        for sample in samples {
-            let mut stretch = first_stretch(self.old, Some(self.program), sample);
-            (stretch.region, stretch.address_bound) = (Some(&region), self.program.address_bound);
-            scanner.enter(&stretch);
-            let mut at = 0;
-            while at < stretch.len {
-                fields.clear();
-                scanner.fields(&stretch, at, &mut fields);
-                if let Some(field) = fields.first() {
-                    let (old, new) = (stretch.word(at), word_at(self.new, sample.new + at));
-                    match field.predict(old, self.implied.shift(field.target), 0) {
-                        same if same == old => {}
-                        word if (word ^ new) & field.mask() == 0 => score
-                            .hits
-                            .push(sample.old + at + (word ^ old).trailing_zeros() as usize / 8),
-                        _ => score.misses += 1,
-                    }
-                }
-                at = scanner.skip(&stretch, at + 1, stretch.len);
-            }
-        }
-        score.hits.sort_unstable();
-        score
-    }
 }

@@ -104,7 +104,7 @@ impl<'a> Text<'a> {
         Self {
             old,
             old_index: OldIndex::new(old, Self::old_places(len)),
-            history: Vec::with_capacity(len),
+            history: Vec::new(),
             history_index: vec![0; 1 << bits],
             replaced: Guess::default(),
             from_old: Guess::default(),
