@@ -65,10 +65,13 @@ fn malformed_programs_round_trip() {
 
 /// A Mach-O file with one segment of `code`, and then the hash of each page.
 fn signed_mach_o(code: &[u8]) -> Vec<u8> {
-    let (pages, words) = (code.len() / 4096 + 1, |words: &[u32]| words.iter().flat_map(|it| it.to_le_bytes()).collect::<Vec<_>>());
+    let (pages, words) = (code.len() / 4096 + 1, |words: &[u32]| {
+        words.iter().flat_map(|it| it.to_le_bytes()).collect::<Vec<_>>()
+    });
     let len = pages as u32 * (4096 + 32);
     let header = words(&[0xfeed_facf, 0x0100_000c, 0, 6, 1, 72, 0, 0, 0x19, 72, 0, 0, 0, 0]);
-    let mut file = [header, words(&[0, 0, len, 0, 0, 0, len, 0, 5, 5, 0, 0]), code.to_vec()].concat();
+    let mut file =
+        [header, words(&[0, 0, len, 0, 0, 0, len, 0, 5, 5, 0, 0]), code.to_vec()].concat();
     file.resize(pages * 4096, 0);
     let hashes: Vec<_> = file.chunks(4096).flat_map(Sha256::digest).collect();
     [file, hashes].concat()

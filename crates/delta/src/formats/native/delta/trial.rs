@@ -16,7 +16,6 @@ const SAMPLE_LEN: usize = 512;
 /// A reading must explain this many changes in the samples that no better one does.
 const MIN_HITS: usize = 6;
 
-
 pub struct Trial<'a> {
     old: Pieces<'a>,
     new: &'a [u8],
@@ -36,23 +35,39 @@ struct Score {
 }
 
 impl<'a> Trial<'a> {
-    pub fn new(old: &'a [u8], new: &'a [u8], program: &'a Program, code: Vec<Range<u32>>, matches: &[Match]) -> Self {
+    pub fn new(
+        old: &'a [u8],
+        new: &'a [u8],
+        program: &'a Program,
+        code: Vec<Range<u32>>,
+        matches: &[Match],
+    ) -> Self {
         let mut whole = Pieces::default();
         whole.push(old);
         let bytes = &program.new.bytes;
         let from = &matches[matches.partition_point(|it| it.new_range().end <= bytes.start)..];
-        let inside = from.iter().take_while(|it| it.new < bytes.end).map(|it| it.within(bytes.clone()));
-        Self { old: whole, new, program, implied: Implied::new(program, matches), code, matches: inside.collect() }
+        let inside =
+            from.iter().take_while(|it| it.new < bytes.end).map(|it| it.within(bytes.clone()));
+        Self {
+            old: whole,
+            new,
+            program,
+            implied: Implied::new(program, matches),
+            code,
+            matches: inside.collect(),
+        }
     }
 
     /// The region for `bytes` of the old program, if any of the `readings` pays there.
     pub fn region(&self, bytes: Range<u32>, readings: &[Reading]) -> Option<Region> {
         let samples = self.samples(&bytes);
         let [aligned, packed] = [false, true].map(|it| self.choose(&bytes, it, readings, &samples));
-        let (_, mut region) = if packed.0 > aligned.0 + aligned.0 / 64 + MIN_HITS { packed } else { aligned };
+        let (_, mut region) =
+            if packed.0 > aligned.0 + aligned.0 / 64 + MIN_HITS { packed } else { aligned };
 
         // A table may be too badly matched for any proposal to hold, until it is read as one.
-        let is_data = readings.iter().all(|it| matches!(it, Reading::Anchored(_) | Reading::Relative));
+        let is_data =
+            readings.iter().all(|it| matches!(it, Reading::Anchored(_) | Reading::Relative));
         let evident = match readings.contains(&Reading::Relocations) && samples.len() > 1 {
             true => Some(Reading::Relocations),
             false => (is_data && self.has_jump_tables(&samples)).then_some(Reading::Relative),
@@ -66,8 +81,15 @@ impl<'a> Trial<'a> {
 
     /// Takes the reading that explains most, then the one that explains most of the rest, and so on.
     /// Also returns how many changes they explain.
-    fn choose(&self, bytes: &Range<u32>, is_packed: bool, readings: &[Reading], samples: &[Match]) -> (usize, Region) {
-        let mut scores: Vec<_> = readings.iter().map(|&it| self.score(bytes, is_packed, it, samples)).collect();
+    fn choose(
+        &self,
+        bytes: &Range<u32>,
+        is_packed: bool,
+        readings: &[Reading],
+        samples: &[Match],
+    ) -> (usize, Region) {
+        let mut scores: Vec<_> =
+            readings.iter().map(|&it| self.score(bytes, is_packed, it, samples)).collect();
         let worth = |it: &Score| it.hits.len().saturating_sub(it.misses / 16);
         let (mut chosen, mut explained) = (Vec::new(), 0);
         while chosen.len() < MAX_READINGS
