@@ -113,6 +113,26 @@ impl BitWriter {
         (self.partial, self.phase) = (word >> (total & !7), total % 8);
     }
 
+    /// Like [`put`](Self::put) for the bits that each of `items` stands for, but quicker.
+    #[inline]
+    pub fn put_all<T>(&mut self, items: &[T], mut code: impl FnMut(&T) -> (u64, u32)) {
+        const BATCH: usize = 128;
+        let mut buffer = [0; 7 * BATCH + 8];
+        let (mut partial, mut phase) = (self.partial, self.phase);
+        for batch in items.chunks(BATCH) {
+            let mut len = 0;
+            for item in batch {
+                let (bits, count) = code(item);
+                let (word, total) = (partial | bits << phase, phase + count);
+                buffer[len..len + 8].copy_from_slice(&word.to_le_bytes());
+                len += total as usize / 8;
+                (partial, phase) = (word >> (total & !7), total % 8);
+            }
+            self.bytes.extend_from_slice(&buffer[..len]);
+        }
+        (self.partial, self.phase) = (partial, phase);
+    }
+
     /// Fills up to the next byte boundary with the low bits of `padding`.
     pub fn put_padding(&mut self, padding: u8) {
         let count = (8 - self.phase) % 8;

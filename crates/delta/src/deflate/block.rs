@@ -1,14 +1,27 @@
 //! One deflate block, taken apart so that writing it again gives the same bits.
 
+use std::sync::LazyLock;
+
 use super::Malformed;
 use super::bits::{BitReader, BitWriter};
 use super::huffman::{Code, Decoder, codes};
 use super::table::{Lengths, Table};
 use super::token::{
-    END_OF_BLOCK, Token, code_distance, code_length, decode_distance, decode_length,
+    END_OF_BLOCK, LONG_FORM_258, Token, code_distance, code_length, decode_distance, decode_length,
 };
 
 const TRUNCATED: Malformed = Malformed("a deflate block is truncated");
+
+/// For each literal, and from 256 on for each length: its symbol, and the value and number of its
+/// extra bits.
+static FIRST_SYMBOLS: LazyLock<[(u16, u8, u8); 256 + LONG_FORM_258 as usize + 1]> =
+    LazyLock::new(|| {
+        std::array::from_fn(|at| {
+            let (symbol, extra, len) =
+                at.checked_sub(256).map_or((at, 0, 0), |len| code_length(len.max(3) as u16));
+            (symbol as u16, extra as u8, len as u8)
+        })
+    });
 
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
 pub enum Coding {
@@ -125,25 +138,29 @@ impl Block {
         lengths.distances.resize(30, 0);
         let (literals, distances) = (codes(&lengths.literals)?, codes(&lengths.distances)?);
 
-        let mut all_have_codes = true;
-        let mut coded = |code: Code, extra: u16, extra_len: u32| {
-            all_have_codes &= code.len > 0;
-            (u64::from(code.bits) | u64::from(extra) << code.len, u32::from(code.len) + extra_len)
-        };
-        for token in &self.tokens {
-            if token.is_literal() {
-                let (word, len) = coded(literals[usize::from(token.value)], 0, 0);
-                bits.put(word, len);
-            } else {
-                let (length, distance) = (code_length(token.value), code_distance(token.distance));
-                let (first, first_len) = coded(literals[length.0], length.1, length.2);
-                let (second, second_len) = coded(distances[distance.0], distance.1, distance.2);
-                bits.put(first | second << first_len, first_len + second_len);
-            }
-        }
+        // Literals and copies come in no order, so one path without a branch serves both.
+        let (first_symbols, mut all_have_codes) = (&*FIRST_SYMBOLS, true);
+        bits.put_all(&self.tokens, |token| {
+            let is_copy = !token.is_literal();
+            let (symbol, extra, extra_len) =
+                first_symbols[usize::from(token.value) + 256 * usize::from(is_copy)];
+            let first = literals[usize::from(symbol)];
+            let (symbol, far, far_len) = code_distance(token.distance.max(1));
+            let second = distances[symbol];
+            all_have_codes &= (first.len > 0) & (!is_copy | (second.len > 0));
+
+            let (first_len, second_len) = (first.len + extra_len, u32::from(second.len) + far_len);
+            let first = u64::from(first.bits) | u64::from(extra) << first.len;
+            let second = u64::from(second.bits) | u64::from(far) << second.len;
+            (
+                first | (second * u64::from(is_copy)) << first_len,
+                u32::from(first_len) + second_len * u32::from(is_copy),
+            )
+        });
         if closes {
-            let (word, len) = coded(literals[END_OF_BLOCK], 0, 0);
-            bits.put(word, len);
+            let Code { bits: code, len } = literals[END_OF_BLOCK];
+            all_have_codes &= len > 0;
+            bits.put(code.into(), len.into());
         }
         all_have_codes.then_some(()).ok_or(Malformed("a symbol is not in its Huffman table"))
     }

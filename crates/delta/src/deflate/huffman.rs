@@ -32,12 +32,12 @@ pub fn codes(lens: &[u8]) -> Result<Vec<Code>, Malformed> {
     for len in 1..=MAX_CODE_LEN {
         next[len] = (next[len - 1] + u32::from(counts[len - 1])) << 1;
     }
-    let codes = lens.iter().map(|&len| {
-        let number = next[usize::from(len)];
+    let mut codes = vec![Code::default(); lens.len()];
+    for (code, &len) in codes.iter_mut().zip(lens).filter(|it| *it.1 > 0) {
+        *code = Code { bits: (next[usize::from(len)] as u16).reverse_bits() >> (16 - len), len };
         next[usize::from(len)] += 1;
-        Code { bits: (u64::from(number.reverse_bits()) >> (32 - len)) as u16, len }
-    });
-    Ok(codes.collect())
+    }
+    Ok(codes)
 }
 
 pub struct Decoder {

@@ -1,5 +1,7 @@
 //! Matches the two files, and codes the script, the mends and the literals.
 
+use std::ops::Range;
+
 use super::layout::Layout;
 use super::mends::Mender;
 use super::script::{MEMORY_PER_MATCH, Script};
@@ -31,7 +33,7 @@ pub fn encode(old: &Pieces, new: &[u8], marks: &[usize], options: &DiffOptions) 
     let ledger = || Ledger { marks, costs: vec![0; marks.len() + 1], spent: 0 };
     let (mut coder, mut script_ledger) = (Encoder::default(), ledger());
     script.code(&mut coder, (old.len(), new.len()), u64::MAX, |coder, matched| {
-        script_ledger.note(matched.new, coder.written())
+        script_ledger.note(matched.new..matched.new + 1, coder.written())
     })?;
 
     let stage = Stage::start(options.progress, "compressing", new.len() as u64);
@@ -66,10 +68,17 @@ struct Ledger<'a> {
 }
 
 impl Ledger<'_> {
-    /// Notes that the stream has grown to `spent` bytes on account of offset `at`.
-    fn note(&mut self, at: usize, spent: usize) {
-        let cost = &mut self.costs[self.marks.partition_point(|&mark| mark <= at)];
-        *cost = cost.saturating_add((spent - std::mem::replace(&mut self.spent, spent)) as u32);
+    /// Notes that the stream has grown to `spent` bytes on account of `bytes`, all alike.
+    fn note(&mut self, bytes: Range<usize>, spent: usize) {
+        let mut left = spent - std::mem::replace(&mut self.spent, spent);
+        let (mut at, mut index) =
+            (bytes.start, self.marks.partition_point(|&mark| mark <= bytes.start));
+        while left > 0 && at < bytes.end {
+            let end = self.marks.get(index).map_or(bytes.end, |&mark| mark.min(bytes.end));
+            let share = (left as u128 * (end - at) as u128 / (bytes.end - at) as u128) as usize;
+            self.costs[index] = self.costs[index].saturating_add(share as u32);
+            (left, at, index) = (left - share, end, index + 1);
+        }
     }
 }
 
@@ -91,7 +100,7 @@ fn encode_mends(
             let at = rest.new;
             stage.advance(walk.step(&mut rest, new)?.len());
             let spent = walk.mender.coders().iter().map(|it| it.written()).sum();
-            ledger.note(at, spent);
+            ledger.note(at..rest.new, spent);
         }
     }
     Ok(walk.mender.finish().map(Encoder::finish))
@@ -123,14 +132,14 @@ fn encode_literals(
         let mut done = 0;
         for gap in gaps {
             done += gap.new.len() as u128;
-            ledger.note(gap.new.start, (done * bytes.len() as u128 / len as u128) as usize);
+            ledger.note(gap.new, (done * bytes.len() as u128 / len as u128) as usize);
         }
         return Ok((Some(codec), bytes, CODEC_MEMORY));
     }
 
-    let (mut coder, mut last) = (Encoder::default(), 0);
+    let (mut coder, mut last) = (Encoder::default(), 0..0);
     literals::code(&mut coder, old, (script, new.len()), (lesson, u64::MAX), |coder, at, run| {
-        ledger.note(std::mem::replace(&mut last, at), coder.written());
+        ledger.note(std::mem::replace(&mut last, at..at + run.len()), coder.written());
         run.copy_from_slice(&new[at..at + run.len()]);
         stage.advance(run.len());
         Ok(())

@@ -9,6 +9,8 @@ pub enum Bits {
     Adr,
     /// The 24 bits of Thumb-2's `BL` and `B.W`.
     ThumbBranch,
+    /// The 20 bits of Thumb-2's wide conditional branch.
+    ThumbCondition,
     /// A LEB128 number that keeps its length in bytes.
     Leb(u8),
 }
@@ -21,6 +23,7 @@ impl Bits {
             Self::Run { len, .. } => len.into(),
             Self::Adr => 21,
             Self::ThumbBranch => 24,
+            Self::ThumbCondition => 20,
             Self::Leb(bytes) => 7 * u32::from(bytes),
         }
     }
@@ -34,6 +37,10 @@ impl Bits {
                 let sign = word >> 10 & 1;
                 let (first, second) = (!(word >> 29 ^ sign) & 1, !(word >> 27 ^ sign) & 1);
                 sign << 23 | first << 22 | second << 21 | (word & 0x3ff) << 11 | word >> 16 & 0x7ff
+            }
+            Self::ThumbCondition => {
+                let high = (word >> 10 & 1) << 2 | (word >> 27 & 1) << 1 | word >> 29 & 1;
+                high << 17 | (word & 0x3f) << 11 | word >> 16 & 0x7ff
             }
             Self::Leb(_) => (0..4).map(|byte| (word >> (8 * byte) & 0x7f) << (7 * byte)).sum(),
         };
@@ -55,6 +62,10 @@ impl Bits {
                     | (value & 0x7ff) << 16
                     | sign << 10
                     | value >> 11 & 0x3ff
+            }
+            Self::ThumbCondition => {
+                let high = (value >> 19) << 10 | (value >> 18 & 1) << 27 | (value >> 17 & 1) << 29;
+                high | value >> 11 & 0x3f | (value & 0x7ff) << 16
             }
             Self::Leb(_) => (0..4).map(|byte| (value >> (7 * byte) & 0x7f) << (8 * byte)).sum(),
         }
@@ -158,9 +169,14 @@ mod tests {
 
     #[test]
     fn a_value_reads_back_and_spares_the_other_bits() {
-        for bits in
-            [Bits::WORD, Bits::Run { low: 5, len: 19 }, Bits::Adr, Bits::ThumbBranch, Bits::Leb(3)]
-        {
+        for bits in [
+            Bits::WORD,
+            Bits::Run { low: 5, len: 19 },
+            Bits::Adr,
+            Bits::ThumbBranch,
+            Bits::ThumbCondition,
+            Bits::Leb(3),
+        ] {
             for word in [0, u32::MAX, 0x1234_5678, 0xfedc_ba98] {
                 for value in [0, 1, -1, 77_777, -65_432] {
                     let changed = bits.set(word, value as u32);

@@ -27,7 +27,7 @@ pub enum Reading {
     Arm64,
     /// Branches, and the literals that are added to the program counter.
     Arm32,
-    /// Thumb-2's long branches.
+    /// Thumb-2's branches.
     Thumb,
     /// A distance of 31 bits from the field itself, as in unwind and jump tables.
     Relative,

@@ -174,13 +174,7 @@ impl Scanner {
                 }
                 Reading::Arm64 if is_aligned => self.arm64(stretch, at, place),
                 Reading::Arm32 if is_aligned => self.arm32(place),
-                Reading::Thumb
-                    if is_even
-                        && place.word & 0x8000_f800 == 0x8000_f000
-                        && place.word & 0x5000_0000 != 0 =>
-                {
-                    Some(place.relative(5, Bits::ThumbBranch, 1, 4))
-                }
+                Reading::Thumb if is_even => thumb(place),
                 Reading::Relative if (is_aligned || region.is_packed) && place.word != 0 => {
                     Some(place.relative(RELATIVE, Bits::Run { low: 0, len: 31 }, 0, 0))
                 }
@@ -291,6 +285,25 @@ impl Scanner {
             target,
             ..field
         })
+    }
+}
+
+fn thumb(place: Place) -> Option<Field> {
+    let short =
+        |len| Some(Field { width: 2, ..place.relative(4, Bits::Run { low: 0, len }, 1, 4) });
+    match place.word & 0xffff {
+        0xd000..0xde00 => short(8),
+        0xe000..0xe800 => short(11),
+        0xf000..0xf800 if place.word >> 31 == 1 => {
+            let is_conditional = place.word & 0x5000_0000 == 0;
+            Some(place.relative(
+                5,
+                if is_conditional { Bits::ThumbCondition } else { Bits::ThumbBranch },
+                1,
+                4,
+            ))
+        }
+        _ => None,
     }
 }
 

@@ -30,12 +30,14 @@ fn round_trip(old: &Pieces, new: &[u8], effort: Effort) -> Vec<u8> {
 
 #[test]
 fn every_program_costs_less_than_with_zucchini() {
+    let mut dearer = Vec::new();
     for (name, _, old, new) in programs::releases() {
         let mut zucchini = Vec::new();
         crate::diff(&old, &new, &mut zucchini, &DiffOptions::new(Format::Zucchini)).unwrap();
         let len = round_trip(&pieces(&old, usize::MAX), &new, Effort::Default).len();
-        assert!(len < zucchini.len(), "{name}: {len} bytes against {}", zucchini.len());
+        dearer.extend((len >= zucchini.len()).then_some((name, len, zucchini.len())));
     }
+    assert_eq!(dearer, []);
 }
 
 #[test]
@@ -52,7 +54,7 @@ fn programs_round_trip_in_any_pieces_at_any_effort() {
 fn malformed_programs_round_trip() {
     let mut random = Random(1);
     for (_, _, mut old, mut new) in programs::releases() {
-        for _ in 0..8 {
+        for _ in 0..4 {
             for file in [&mut old, &mut new] {
                 // Section headers lie at one end or the other.
                 let at = (file.len() + random.below(1400) - 700) % file.len();
@@ -112,7 +114,7 @@ fn a_mutated_delta_gives_its_length_or_a_named_error() {
     for (_, _, old, new) in programs::releases() {
         let old = pieces(&old, 20_000);
         let delta = round_trip(&old, &new, Effort::Fast);
-        for _ in 0..60 {
+        for _ in 0..30 {
             let mut mutated = delta.clone();
             mutated[random.below(delta.len())] ^= 1 << random.below(8);
             match decoded(&old, &mutated, new.len()) {

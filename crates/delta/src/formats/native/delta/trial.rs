@@ -11,7 +11,7 @@ use crate::formats::pieces::Pieces;
 use crate::matches::Match;
 
 /// Each section is judged by at most this many samples of this many bytes.
-const SAMPLES: usize = 96;
+const SAMPLES: usize = 256;
 const SAMPLE_LEN: usize = 512;
 /// A reading must explain this many changes in the samples that no better one does.
 const MIN_HITS: usize = 6;
@@ -62,8 +62,9 @@ impl<'a> Trial<'a> {
     pub fn region(&self, bytes: Range<u32>, readings: &[Reading]) -> Option<Region> {
         let samples = self.samples(&bytes);
         let [aligned, packed] = [false, true].map(|it| self.choose(&bytes, it, readings, &samples));
-        let (_, mut region) =
-            if packed.0 > aligned.0 + aligned.0 / 64 + MIN_HITS { packed } else { aligned };
+        // Looking at every byte is slow, and must pay, except in x86 code, where nothing is aligned.
+        let toll = if readings.contains(&Reading::X86) { 0 } else { aligned.0 / 64 + MIN_HITS };
+        let (_, mut region) = if packed.0 > aligned.0 + toll { packed } else { aligned };
 
         // A table may be too badly matched for any proposal to hold, until it is read as one.
         let is_data =
