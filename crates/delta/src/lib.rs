@@ -31,7 +31,6 @@
 //! Without the default `generate` feature the crate holds the appliers alone.
 
 mod bytes;
-#[allow(dead_code, unused_imports)]
 mod coding;
 mod compression;
 mod container;

@@ -12,7 +12,6 @@ mod compressors;
 mod huffman;
 mod inflate;
 pub mod puff;
-#[allow(dead_code, unused_imports)]
 pub mod replay;
 pub mod table;
 pub mod token;

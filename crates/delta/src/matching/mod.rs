@@ -26,6 +26,9 @@ use crate::{Effort, Progress, Result};
 /// The unit of parallel work. A border can cost a few bytes; a longer piece balances worse.
 const PIECE_LEN: usize = 512 << 10;
 
+/// So few old bytes sort in about a second, which is always worth it.
+const ALWAYS_SORTED: usize = 24 << 20;
+
 /// A matcher tuned for one format.
 #[derive(Clone, Copy)]
 pub struct Matcher<'a> {
@@ -35,17 +38,20 @@ pub struct Matcher<'a> {
     pub settled_len: usize,
     /// What the best path pays between look-ups. Lower finds more short matches, slowly.
     pub lookup_interval: u32,
+    /// Beyond [`ALWAYS_SORTED`], how many old bytes are worth sorting for each new one that no
+    /// identical run covers.
+    pub sorted_per_byte: usize,
     pub progress: Option<Progress<'a>>,
 }
 
 impl<'a> Matcher<'a> {
     pub fn new(costs: Costs, effort: Effort, progress: Option<Progress<'a>>) -> Self {
-        let (settled_len, lookup_interval) = match effort {
-            Effort::Fast => (64, 480),
-            Effort::Default => (256, 160),
-            Effort::Best => (1 << 20, 80),
+        let (settled_len, lookup_interval, sorted_per_byte) = match effort {
+            Effort::Fast => (64, 480, 16),
+            Effort::Default => (256, 160, 256),
+            Effort::Best => (1 << 20, 80, usize::MAX),
         };
-        Self { costs, settled_len, lookup_interval, progress }
+        Self { costs, settled_len, lookup_interval, sorted_per_byte, progress }
     }
 
     /// Matches in ascending order of their new offsets, which do not overlap.
@@ -57,7 +63,12 @@ impl<'a> Matcher<'a> {
         let blocks = BlockIndex::new(old);
         let seeds: Vec<_> = pieces.par_iter().map(|piece| blocks.seeds(new, piece)).collect();
         drop(blocks);
-        let unsettled = seeds::unsettled(old.len(), seeds.iter().flatten(), self.settled_len);
+        let mut unsettled = seeds::unsettled(old.len(), seeds.iter().flatten(), self.settled_len);
+        let open = new.len() - seeds.iter().flatten().map(|seed| seed.len).sum::<usize>();
+        let worth_sorting = open.saturating_mul(self.sorted_per_byte).max(ALWAYS_SORTED);
+        if unsettled.iter().map(|range| range.len()).sum::<usize>() > worth_sorting {
+            unsettled.clear();
+        }
         let suffixes = SuffixIndex::new(old, unsettled)?;
         indexing.advance(old.len());
 

@@ -29,15 +29,17 @@ fn round_trip(old: &Pieces, new: &[u8], effort: Effort) -> Vec<u8> {
 }
 
 #[test]
-fn every_program_costs_less_than_with_zucchini() {
-    let mut dearer = Vec::new();
+fn every_program_is_read_and_costs_less_than_with_bsdiff() {
     for (name, _, old, new) in programs::releases() {
-        let mut zucchini = Vec::new();
-        crate::diff(&old, &new, &mut zucchini, &DiffOptions::new(Format::Zucchini)).unwrap();
+        let mut bsdiff = Vec::new();
+        crate::diff(&old, &new, &mut bsdiff, &DiffOptions::new(Format::Bsdiff)).unwrap();
         let len = round_trip(&pieces(&old, usize::MAX), &new, Effort::Default).len();
-        dearer.extend((len >= zucchini.len()).then_some((name, len, zucchini.len())));
+        assert!(
+            len <= 1900 && len * 3 < bsdiff.len() * 2,
+            "{name}: {len} against {}",
+            bsdiff.len()
+        );
     }
-    assert_eq!(dearer, []);
 }
 
 #[test]
