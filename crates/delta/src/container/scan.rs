@@ -107,7 +107,7 @@ struct Scanner<'a> {
 }
 
 impl Scanner<'_> {
-    /// The containers that are known only at offset 0. A file system would be one more.
+    /// The containers that are known only at offset 0.
     fn at_the_start(&mut self) {
         if self.bytes.starts_with(ar::MAGIC) {
             self.chain(Kind::Ar, ar::MAGIC.len(), ar::HEADER_LEN, 2, ar::data_len);

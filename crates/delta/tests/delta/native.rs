@@ -15,7 +15,7 @@ const TRANSFORMS_AT: usize = 5;
 type Packer = fn(&Files) -> Vec<u8>;
 
 #[track_caller]
-fn native(old: &[u8], new: &[u8]) -> Vec<u8> {
+pub fn native(old: &[u8], new: &[u8]) -> Vec<u8> {
     round_trip(Format::Native, old, new)
 }
 
@@ -26,7 +26,7 @@ fn resealed(mut patch: Vec<u8>) -> Vec<u8> {
     patch
 }
 
-fn costliest(patch: &[u8]) -> patchway_delta::Part {
+pub fn costliest(patch: &[u8]) -> patchway_delta::Part {
     let parts = explain(patch, &ApplyOptions::default()).unwrap().parts;
     parts.into_iter().max_by_key(|part| part.bytes).unwrap()
 }
@@ -226,9 +226,13 @@ fn a_full_disk_is_reported_as_such() {
 #[test]
 fn a_damaged_patch_never_gives_a_wrong_file() {
     let (old, new) = nested_pair();
-    let patch = native(&old, &new);
+    assert_damage_is_caught(&old, &new);
+}
+
+pub fn assert_damage_is_caught(old: &[u8], new: &[u8]) {
+    let patch = native(old, new);
     proptest!(seeded(1500), |(damage in damage())| {
-        match apply(&old, &resealed(damaged(&patch, &damage))) {
+        match apply(old, &resealed(damaged(&patch, &damage))) {
             Ok(output) => prop_assert!(output == new),
             Err(error) => prop_assert!(!matches!(error, patchway_delta::Error::Io(_)), "{error}"),
         }

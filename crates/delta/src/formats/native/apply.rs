@@ -6,9 +6,9 @@ use sha2::{Digest, Sha256};
 
 use super::delta;
 use super::flat::{collapse, flatten};
-use super::format::{Identity, Patch};
+use super::format::{Allowance, Identity, Patch};
 use super::pipe::pipe;
-use super::tree::Level;
+use super::tree::Tree;
 use crate::error::{check_limit, ensure};
 use crate::formats::pieces::Pieces;
 use crate::options::Stage;
@@ -29,20 +29,23 @@ pub fn apply(old: &[u8], patch: &[u8], out: &mut dyn Write, options: &ApplyOptio
         return Err(Error::wrong_old("its SHA-256 is not the one that the patch was made for"));
     }
 
-    let tree = Level::of_old(old, patch.choices, patch.memory.old, options.max_expanded)?;
-    let flat_old = flatten(old, &tree).bytes;
+    let tree = Tree::of_old(old, &patch, options.max_expanded)?;
+    let flat_old = flatten(&tree).bytes;
     let mut new = Checked {
         out: BufWriter::with_capacity(BUFFER_LEN, out),
         sha256: Sha256::new(),
         left: patch.new.len,
         stage: Stage::start(options.progress, "applying", patch.new.len),
     };
+    let memory = Allowance::new(patch.memory.new);
+    memory.take(patch.new_arrangement.scatter_memory())?;
+    let mut segments = patch.new_arrangement.scatter(&mut new);
     if patch.transforms == 0 {
-        decode(&flat_old, &patch, &mut new)?;
+        decode(&flat_old, &patch, &mut segments)?;
     } else {
         pipe(
             |flat| decode(&flat_old, &patch, flat),
-            |flat| collapse(flat, patch.memory.new, &mut new),
+            |flat| collapse(flat, memory.left(), &mut segments),
         )?;
     }
     ensure!(new.left == 0, "it makes a shorter file than its header states");

@@ -5,6 +5,7 @@ use std::ops::Range;
 
 use sha2::{Digest, Sha256};
 
+use super::arrangement::Arrangement;
 use super::flat::KNOWN_TRANSFORMS;
 use crate::bytes::Reader;
 #[cfg(feature = "generate")]
@@ -16,6 +17,9 @@ pub const MAGIC: &[u8] = b"PWAY";
 
 /// The revision of the native format that this build writes, and the newest that it applies.
 pub const NATIVE_REVISION: u32 = 1;
+
+/// The transform that says that the header has an arrangement of each file.
+const ARRANGED: u64 = 1 << 9;
 
 /// Memory is stated in whole units of this many bytes.
 const MEMORY_UNIT: u64 = 64 << 10;
@@ -82,11 +86,13 @@ pub struct Window<'a> {
 }
 
 pub struct Patch<'a> {
-    /// A bit for each transform in flat new. With none, flat new is the new file.
+    /// A bit for each transform in flat new. With none, flat new has no layout.
     pub transforms: u64,
     pub old: Identity,
     pub new: Identity,
     pub memory: Memory,
+    pub old_arrangement: Arrangement,
+    pub new_arrangement: Arrangement,
     pub choices: &'a [u8],
     pub notes: &'a [u8],
     pub windows: Vec<Window<'a>>,
@@ -111,7 +117,7 @@ impl<'a> Patch<'a> {
 
         let reader = &mut Reader::new(body, "the patch");
         let transforms = reader.varint()?;
-        if let unknown @ 1.. = transforms & !KNOWN_TRANSFORMS {
+        if let unknown @ 1.. = transforms & !(KNOWN_TRANSFORMS | ARRANGED) {
             let number = unknown.trailing_zeros();
             return Err(Error::unsupported(format!("native transform {number}")));
         }
@@ -120,12 +126,27 @@ impl<'a> Patch<'a> {
         let (old, new) = (identity()?, identity()?);
         let mut need = || reader.varint().map(|units| units.saturating_mul(MEMORY_UNIT));
         let memory = Memory { old: need()?, delta: need()?, new: need()? };
+        let mut arrangement = |file: &Identity| match transforms & ARRANGED {
+            0 => Ok(Arrangement::default()),
+            _ => Arrangement::parse(reader, file.len),
+        };
+        let (old_arrangement, new_arrangement) = (arrangement(&old)?, arrangement(&new)?);
         let (choices, notes) = (reader.counted()?, reader.counted()?);
         let mut windows = Vec::new();
         while !reader.remaining().is_empty() {
             windows.push(Window::parse(reader)?);
         }
-        Ok(Self { transforms, old, new, memory, choices, notes, windows })
+        Ok(Self {
+            transforms: transforms & !ARRANGED,
+            old,
+            new,
+            memory,
+            old_arrangement,
+            new_arrangement,
+            choices,
+            notes,
+            windows,
+        })
     }
 
     #[cfg(feature = "generate")]
@@ -134,13 +155,18 @@ impl<'a> Patch<'a> {
 
         let mut out = MAGIC.to_vec();
         put_varint(&mut out, NATIVE_REVISION.into());
-        put_varint(&mut out, self.transforms);
+        let arrangements = [&self.old_arrangement, &self.new_arrangement];
+        let is_arranged = arrangements.iter().any(|arrangement| !arrangement.0.is_empty());
+        put_varint(&mut out, self.transforms | if is_arranged { ARRANGED } else { 0 });
         for file in [&self.old, &self.new] {
             put_varint(&mut out, file.len);
             out.extend(file.sha256);
         }
         for need in [self.memory.old, self.memory.delta, self.memory.new] {
             put_varint(&mut out, need.div_ceil(MEMORY_UNIT));
+        }
+        if is_arranged {
+            arrangements.iter().for_each(|arrangement| arrangement.put(&mut out));
         }
         put_counted(&mut out, self.choices);
         put_counted(&mut out, self.notes);

@@ -11,7 +11,7 @@ pub fn generate(old: &[u8], new: &[u8], options: &DiffOptions) -> Result<Vec<u8>
         || plan(old, new, options),
         || rayon::join(|| Identity::of(old), || Identity::of(new)),
     );
-    let (old, new) = rayon::join(|| flatten(old, &old_tree).bytes, || flatten(new, &new_tree));
+    let (old, new) = rayon::join(|| flatten(&old_tree).bytes, || flatten(&new_tree));
 
     // The layout's cost, then each part's.
     let mut costs = vec![0; new.parts.len() + 1];
@@ -28,6 +28,7 @@ pub fn generate(old: &[u8], new: &[u8], options: &DiffOptions) -> Result<Vec<u8>
     }
 
     let (choices, old_memory) = old_tree.describe();
+    let new_memory = new.memory + new_tree.arrangement.scatter_memory();
     let delta_memory = deltas.iter().map(|(.., encoded)| encoded.memory).max().unwrap_or(0);
     let parts = new.parts.iter().zip(&costs[1..]).map(|(it, &cost)| (it.name, it.treatment, cost));
     let windows = deltas.iter().map(|(len, sources, encoded)| Window {
@@ -39,7 +40,9 @@ pub fn generate(old: &[u8], new: &[u8], options: &DiffOptions) -> Result<Vec<u8>
         transforms: new.transforms,
         old: old_identity,
         new: new_identity,
-        memory: Memory { old: old_memory, delta: delta_memory, new: new.memory },
+        memory: Memory { old: old_memory, delta: delta_memory, new: new_memory },
+        old_arrangement: old_tree.arrangement.clone(),
+        new_arrangement: new_tree.arrangement.clone(),
         choices: &choices,
         notes: &notes::write(costs[0], parts),
         windows: windows.collect(),

@@ -5,6 +5,7 @@
 //! window turns flat old into flat new, which the applier collapses as it arrives.
 
 mod apply;
+mod arrangement;
 mod delta;
 mod explain;
 mod flat;
@@ -12,6 +13,7 @@ mod format;
 #[cfg(feature = "generate")]
 mod generate;
 mod notes;
+mod owners;
 mod pipe;
 #[cfg(feature = "generate")]
 mod plan;

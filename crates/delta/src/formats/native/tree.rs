@@ -1,6 +1,10 @@
 //! A file as nested records, with the deflate streams that have been opened.
 
-use super::format::Allowance;
+use std::borrow::Cow;
+
+use super::arrangement::Arrangement;
+use super::format::{Allowance, Patch};
+use super::owners::Owners;
 use crate::bytes::Reader;
 use crate::container::Method;
 use crate::container::scan::{Record, scan};
@@ -14,12 +18,25 @@ pub const MAX_DEPTH: u32 = 8;
 /// What is stated for each record of an old file, beyond copies of its head and tail.
 const RECORD_MEMORY: u64 = 512;
 
-/// The records of a file, or of one record's content.
+/// The records of a whole file.
+pub struct Tree<'a> {
+    #[cfg_attr(not(feature = "generate"), expect(dead_code))]
+    pub arrangement: Arrangement,
+    pub segments: Vec<Segment<'a>>,
+}
+
+pub struct Segment<'a> {
+    pub bytes: Cow<'a, [u8]>,
+    pub level: Level,
+}
+
+/// The records of a segment, or of one record's content.
 #[derive(Default)]
 pub struct Level {
     pub nodes: Vec<Node>,
     /// Whether something was not searched, for its depth or for its expansion.
     pub cut_short: Option<Closed>,
+    pub owners: Owners,
 }
 
 pub struct Node {
@@ -63,7 +80,7 @@ impl Level {
     /// The records of `bytes`, which lie inside `depth` others, with every stream closed.
     pub fn scan(bytes: &[u8], depth: u32) -> Self {
         if depth == MAX_DEPTH {
-            return Self { nodes: Vec::new(), cut_short: Some(Closed::TooDeep) };
+            return Self { cut_short: Some(Closed::TooDeep), ..Self::default() };
         }
         let (records, exhausted) = scan(bytes);
         let nodes = records.into_iter().map(|record| {
@@ -74,28 +91,12 @@ impl Level {
             };
             Node { record, body }
         });
-        Self { nodes: nodes.collect(), cut_short: exhausted.then_some(Closed::TooLarge) }
+        let cut_short = exhausted.then_some(Closed::TooLarge);
+        Self { nodes: nodes.collect(), cut_short, owners: Owners::default() }
     }
 
-    /// The tree of an old file, opened as `choices` say.
-    pub fn of_old(old: &[u8], choices: &[u8], memory: u64, max_expanded: u64) -> Result<Self> {
-        let mut opener = Opener {
-            runs: Reader::new(choices, "the list of old streams"),
-            run: (CLOSED, 0),
-            memory: Allowance::new(memory),
-            expanded: 0,
-            max_expanded,
-        };
-        let mut level = Self::scan(old, 0);
-        opener.open(&mut level, old, 0)?;
-        ensure!(opener.run.1 == 0, "it opens more streams than the old file has");
-        opener.runs.finish().map(|()| level)
-    }
-}
-
-#[cfg(feature = "generate")]
-impl Level {
     /// Visits every node, each before those inside it.
+    #[cfg(feature = "generate")]
     pub fn visit<'a>(&'a self, visit: &mut impl FnMut(&'a Node)) {
         for node in &self.nodes {
             visit(node);
@@ -104,11 +105,38 @@ impl Level {
             }
         }
     }
+}
 
-    /// What [`Level::of_old`] needs to build this tree again: the choices, and the memory.
+impl<'a> Tree<'a> {
+    /// The records of each segment of `file`, with every stream closed.
+    pub fn scan(file: &'a [u8], arrangement: Arrangement) -> Self {
+        let segment = |bytes: Cow<'a, [u8]>| Segment { level: Level::scan(&bytes, 0), bytes };
+        Self { segments: arrangement.gather(file).into_iter().map(segment).collect(), arrangement }
+    }
+
+    /// The tree of an old file, arranged and opened as `patch` says.
+    pub fn of_old(old: &'a [u8], patch: &Patch, max_expanded: u64) -> Result<Self> {
+        let mut opener = Opener {
+            runs: Reader::new(patch.choices, "the list of old streams"),
+            run: (CLOSED, 0),
+            memory: Allowance::new(patch.memory.old),
+            expanded: 0,
+            max_expanded,
+        };
+        opener.memory.take(patch.old_arrangement.gather_memory())?;
+        let mut tree = Self::scan(old, patch.old_arrangement.clone());
+        for Segment { bytes, level } in &mut tree.segments {
+            opener.open(level, bytes, 0)?;
+        }
+        ensure!(opener.run.1 == 0, "it opens more streams than the old file has");
+        opener.runs.finish().map(|()| tree)
+    }
+
+    /// What [`Tree::of_old`] needs to open this tree again: the choices, and the memory.
+    #[cfg(feature = "generate")]
     pub fn describe(&self) -> (Vec<u8>, u64) {
-        let (mut choices, mut memory) = (Vec::new(), 0);
-        self.visit(&mut |node| {
+        let (mut choices, mut memory) = (Vec::new(), self.arrangement.gather_memory());
+        let mut note = |node: &Node| {
             let (choice, made) = match &node.body {
                 Body::Closed(_) | Body::Stored(_) => (CLOSED, 0),
                 Body::Inflated { plain, .. } => (INFLATED, plain.len()),
@@ -117,7 +145,8 @@ impl Level {
             };
             memory += record_memory(&node.record) + made as u64;
             choices.extend((node.record.method == Method::Deflate).then_some(choice));
-        });
+        };
+        self.segments.iter().for_each(|segment| segment.level.visit(&mut note));
         let end = choices.iter().rposition(|&choice| choice != CLOSED).map_or(0, |last| last + 1);
         let mut runs = Vec::new();
         for run in choices[..end].chunk_by(u64::eq) {

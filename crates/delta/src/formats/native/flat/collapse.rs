@@ -25,7 +25,7 @@ pub fn puff_memory(len: u64) -> u64 {
     len.saturating_mul(8)
 }
 
-/// Writes to `out` the file whose flat form `flat` yields.
+/// Writes to `out` the segments of the file whose flat form `flat` yields.
 pub fn collapse(flat: &mut dyn BufRead, memory: u64, out: &mut dyn Write) -> Result<()> {
     let memory = &Allowance::new(memory);
     let mut flat = Reader::new(flat, "the flat form");
@@ -43,7 +43,9 @@ pub fn collapse(flat: &mut dyn BufRead, memory: u64, out: &mut dyn Write) -> Res
         recipes: Reader::new(&layout.recipes[..], "the layout's list of recipes"),
     };
     let mut collapser = Collapser { flat, columns, times: Times::default(), memory };
-    collapser.level(&mut Tally::new(out, Checksum::None), 0)?;
+    while !collapser.columns.steps.remaining().is_empty() {
+        collapser.level(&mut Tally::new(out, Checksum::None), 0)?;
+    }
     collapser.columns.in_order().into_iter().try_for_each(Reader::finish)?;
     collapser.flat.finish()
 }

@@ -1,6 +1,7 @@
 //! Writes a tree in the flat form.
 
 use std::collections::HashMap;
+use std::ops::Range;
 
 use super::collapse::{entry_memory, puff_memory};
 use super::layout::{BYTES, Columns, END, Form, Step, put_difference};
@@ -13,7 +14,8 @@ use crate::container::scan::Kind;
 use crate::container::zip::LocalHeader;
 use crate::deflate::replay;
 use crate::formats::native::notes::Treatment;
-use crate::formats::native::tree::{Body, Closed, Level, Node};
+use crate::formats::native::owners::Owners;
+use crate::formats::native::tree::{Body, Closed, Level, Node, Tree};
 use crate::formats::pieces::Pieces;
 
 /// The longest body that an applier holds back to derive its head. Longer ones keep their sizes.
@@ -32,15 +34,17 @@ pub struct Flat<'a> {
 #[cfg_attr(not(feature = "generate"), expect(dead_code))]
 pub struct Part<'a> {
     pub start: usize,
-    /// That of the innermost record that has one.
+    /// That of the innermost record that has one, or else the path in a disk image.
     pub name: &'a [u8],
     pub treatment: Treatment,
 }
 
-/// The flat form of `file`. That of a file with no records to write is the file itself.
-pub fn flatten<'a>(file: &'a [u8], tree: &'a Level) -> Flat<'a> {
+/// The flat form of a file. With no records to write, that is its segments alone.
+pub fn flatten<'a>(tree: &'a Tree) -> Flat<'a> {
     let mut flattener = Flattener::default();
-    let passing = flattener.level(file, tree, b"", Treatment::Plain);
+    let segments = tree.segments.iter();
+    let passing = segments.map(|it| flattener.level(&it.bytes, &it.level, b"", Treatment::Plain));
+    let passing = passing.max().unwrap_or(0);
     let Flattener { mut columns, content, lent, transforms, remembered, .. } = flattener;
 
     let mut bytes = Pieces::default();
@@ -111,21 +115,36 @@ impl<'a> Flattener<'a> {
             // A closed stream on its own has nothing to derive, so it stays among its neighbours.
             let is_stream = matches!(node.record.kind, Kind::Gzip | Kind::Zlib);
             if !is_stream || !matches!(node.body, Body::Closed(Closed::Unchanged) | Body::Lent(_)) {
-                self.bytes(&bytes[at..node.record.start], name, treatment);
+                self.bytes(bytes, at..node.record.start, &level.owners, name, treatment);
+                context.name = level.owners.at(node.record.start).unwrap_or(name);
                 memory = memory.max(self.record(node, &mut context));
                 at = node.record.end;
             }
         }
-        self.bytes(&bytes[at..], name, treatment);
+        self.bytes(bytes, at..bytes.len(), &level.owners, name, treatment);
         self.columns.steps.push(END);
         memory
     }
 
-    fn bytes(&mut self, bytes: &'a [u8], name: &'a [u8], treatment: Treatment) {
-        if !bytes.is_empty() {
-            self.columns.steps.push(BYTES);
-            self.content(bytes, name, treatment);
+    /// Writes a range of `bytes` that is outside any record, with a part for each of its owners.
+    fn bytes(
+        &mut self,
+        bytes: &'a [u8],
+        range: Range<usize>,
+        owners: &'a Owners,
+        name: &'a [u8],
+        treatment: Treatment,
+    ) {
+        if range.is_empty() {
+            return;
         }
+        self.columns.steps.push(BYTES);
+        if owners.0.is_empty() {
+            return self.content(&bytes[range], name, treatment);
+        }
+        put_varint(&mut self.columns.lengths, range.len() as u64);
+        let shares = owners.split(range);
+        self.content.extend(shares.map(|(share, name)| (&bytes[share], &name[..], treatment)));
     }
 
     fn content(&mut self, bytes: &'a [u8], name: &'a [u8], treatment: Treatment) {

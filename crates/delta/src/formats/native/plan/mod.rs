@@ -4,13 +4,14 @@
 //! unchanged in the old file stays closed on both sides, and the others are opened. [`sources`] then
 //! looks at content: it closes old streams that nothing draws on, and lends closed ones that help.
 
+mod image;
 mod sources;
 
 use std::collections::HashSet;
 
 use rayon::prelude::*;
 
-use super::tree::{Body, Closed, Level, Node};
+use super::tree::{Body, Closed, Level, Node, Segment, Tree};
 use crate::DiffOptions;
 use crate::container::Method;
 use crate::deflate::puff::{huff_stream, puff_stream};
@@ -27,21 +28,19 @@ const PUFFED_COST: f64 = 1.05;
 const TOKEN_COST: f64 = 0.2;
 
 /// The trees of the old file and of the new one.
-pub fn plan(old: &[u8], new: &[u8], options: &DiffOptions) -> (Level, Level) {
-    let (mut old_tree, mut new_tree) = rayon::join(|| Level::scan(old, 0), || Level::scan(new, 0));
+pub fn plan<'a>(old: &'a [u8], new: &'a [u8], options: &DiffOptions) -> (Tree<'a>, Tree<'a>) {
+    let (mut old_tree, mut new_tree) = image::scan(old, new, options.max_expanded);
     let mut planner =
         Planner { options, old_room: options.max_expanded, new_room: options.max_expanded };
-    let (mut old_streams, mut new_streams) = (Vec::new(), Vec::new());
-    collect(&mut old_tree, old, b"", 0, &mut old_streams);
-    collect(&mut new_tree, new, b"", 0, &mut new_streams);
-    planner.round(old_streams, new_streams, HashSet::new());
-    sources::review(old, &mut old_tree, new, &new_tree, planner.old_room, options.effort);
-    forget_reasons(&mut old_tree);
+    planner.round(outermost(&mut old_tree), outermost(&mut new_tree), HashSet::new());
+    sources::review(&mut old_tree, &new_tree, planner.old_room, options.effort);
+    old_tree.segments.iter_mut().for_each(|segment| forget_reasons(&mut segment.level));
     (old_tree, new_tree)
 }
 
-/// Makes the old tree the very one that an applier builds, which knows no reasons.
+/// Makes the old tree the very one that an applier builds, which knows no reasons and no paths.
 fn forget_reasons(level: &mut Level) {
+    level.owners.0.clear();
     for node in &mut level.nodes {
         match &mut node.body {
             Body::Closed(reason) => *reason = Closed::Unchanged,
@@ -82,6 +81,15 @@ impl Stream<'_> {
     }
 }
 
+/// The streams of a file that are inside no other.
+fn outermost<'a>(tree: &'a mut Tree) -> Vec<Stream<'a>> {
+    let mut found = Vec::new();
+    for Segment { bytes, level } in &mut tree.segments {
+        collect(level, bytes, b"", 0, &mut found);
+    }
+    found
+}
+
 /// Lists the streams of `level` that are inside no other.
 fn collect<'a>(
     level: &'a mut Level,
@@ -91,6 +99,7 @@ fn collect<'a>(
     out: &mut Vec<Stream<'a>>,
 ) {
     for Node { record, body } in &mut level.nodes {
+        let name = level.owners.at(record.start).unwrap_or(name);
         let name = Some(record.name(bytes)).filter(|name| !name.is_empty()).unwrap_or(name);
         let (bytes, depth) = (&bytes[record.body.clone()], depth + 1);
         if record.method == Method::Deflate {

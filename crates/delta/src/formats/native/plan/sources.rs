@@ -5,9 +5,9 @@ use std::collections::HashSet;
 
 use rayon::prelude::*;
 
-use super::{Stream, collect, inside};
+use super::{Stream, inside, outermost};
 use crate::Effort;
-use crate::formats::native::tree::{Body, Closed, Level};
+use crate::formats::native::tree::{Body, Closed, Level, Tree};
 use crate::matching::resemblance::{Sketch, Wanted};
 
 /// Past this much content, sketches would take more memory than the review can save.
@@ -22,22 +22,13 @@ const MAX_LENT: u64 = 16 << 20;
 
 /// Closes the old streams that nothing draws on, and lends closed ones that hold wanted content.
 /// At most `room` more bytes are inflated.
-pub fn review(
-    old: &[u8],
-    old_tree: &mut Level,
-    new: &[u8],
-    new_tree: &Level,
-    room: u64,
-    effort: Effort,
-) {
-    let mut streams = Vec::new();
-    collect(old_tree, old, b"", 0, &mut streams);
-    if streams.is_empty() {
+pub fn review(old_tree: &mut Tree, new_tree: &Tree, room: u64, effort: Effort) {
+    if outermost(old_tree).is_empty() {
         return;
     }
     let [mut at_hand, mut targets] = [Vec::new(), Vec::new()];
-    contents(old_tree, old, &mut at_hand);
-    contents(new_tree, new, &mut targets);
+    old_tree.segments.iter().for_each(|it| contents(&it.level, &it.bytes, &mut at_hand));
+    new_tree.segments.iter().for_each(|it| contents(&it.level, &it.bytes, &mut targets));
     if at_hand.iter().chain(&targets).map(|it| it.len()).sum::<usize>() > MAX_REVIEWED {
         return;
     }
@@ -46,7 +37,7 @@ pub fn review(
     let mut missing = Wanted::new(&targets);
     at_hand.iter().for_each(|sketch| missing.supply(sketch));
     let mut names = HashSet::new();
-    opened_names(new_tree, new, &mut names);
+    new_tree.segments.iter().for_each(|it| opened_names(&it.level, &it.bytes, &mut names));
 
     let mut reviewer = Reviewer {
         names,
@@ -55,9 +46,7 @@ pub fn review(
         missing,
         lendable: MAX_LENT,
     };
-    let mut streams = Vec::new();
-    collect(old_tree, old, b"", 0, &mut streams);
-    reviewer.review(streams);
+    reviewer.review(outermost(old_tree));
 }
 
 /// Lists the stretches of `level` that are not compressed.
@@ -83,6 +72,7 @@ fn opened_names<'a>(level: &'a Level, bytes: &'a [u8], out: &mut HashSet<&'a [u8
             _ => continue,
         };
         out.extend(Some(node.record.name(bytes)).filter(|name| !name.is_empty()));
+        out.extend(level.owners.at(node.record.start));
         opened_names(inner, content, out);
     }
 }
