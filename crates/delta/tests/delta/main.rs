@@ -4,6 +4,7 @@ mod awkward;
 mod bsdiff;
 mod containers;
 mod content;
+mod crau;
 mod explain;
 mod file_by_file;
 mod fixtures;

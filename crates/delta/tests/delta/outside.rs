@@ -79,7 +79,9 @@ fn vectors_apply() {
         let name = path.file_name().unwrap().to_str().unwrap();
         let mut parts = name.split('.');
         let pair = corpus.join(parts.next().unwrap());
-        if parts.next().is_some_and(|format| format.parse::<Format>().is_ok()) {
+        // The payload comes with its own old image, and has its own test.
+        if parts.next().and_then(|it| it.parse().ok()).is_some_and(|it: Format| it != Format::Crau)
+        {
             let [old, new] = ["old", "new"].map(|side| fs::read(pair.join(side)).unwrap());
             assert!(apply(&old, &fs::read(&path).unwrap()).unwrap() == new, "{name}");
             applied += 1;
