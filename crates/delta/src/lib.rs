@@ -63,6 +63,7 @@ mod programs;
 
 /// Updates of whole disk images from a streamed payload, with resumption and signatures.
 pub mod crau {
+    pub use crate::formats::crau::in_place::{apply_in_place, verify_in_place};
     pub use crate::formats::crau::{
         Disk, Image, Journal, KeyError, SigningKey, VerifyingKey, apply_ab,
     };

@@ -78,6 +78,8 @@ named_enum! {
         ZucchiniV1 = "zucchini-v1",
         /// update_engine's A/B payload for disk images, as Android reads it.
         Crau = "crau",
+        /// The payload of Chromium OS's first updater, major version 1: it changes an image in place.
+        CrauInPlace = "crau-in-place",
     }
 }
 
@@ -117,6 +119,7 @@ impl Format {
             Self::FileByFile | Self::Zucchini | Self::ZucchiniV1 => Encoding::Xz,
             Self::Native
             | Self::Crau
+            | Self::CrauInPlace
             | Self::Bsdiff
             | Self::Bsdf2
             | Self::Puffin
@@ -136,7 +139,7 @@ impl Format {
 
     /// Whether a patch can carry a signature.
     pub const fn can_be_signed(self) -> bool {
-        matches!(self, Self::Crau)
+        matches!(self, Self::Crau | Self::CrauInPlace)
     }
 
     /// Whether the patch holds a bsdiff delta, which a [`BsdiffApplier`](crate::BsdiffApplier) can

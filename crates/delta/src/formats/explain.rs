@@ -131,7 +131,7 @@ fn explain_plain(
 ) -> Result<(Format, Breakdown)> {
     let format = recognise(patch)?;
     let breakdown = match format {
-        Format::Crau => crau::explain(patch)?,
+        Format::Crau | Format::CrauInPlace => crau::explain(patch)?,
         Format::Native => native::explain(patch)?,
         Format::Bsdiff | Format::Bsdf2 => bsdiff::explain(patch)?,
         Format::Zucchini | Format::ZucchiniV1 => zucchini::explain(patch, encoded)?,

@@ -27,6 +27,7 @@ pub fn diff(old: &[u8], new: &[u8], out: &mut dyn Write, options: &DiffOptions) 
     };
     let generate: Generator<_> = match format {
         Format::Crau => return payload(crau::generate),
+        Format::CrauInPlace => return payload(crau::in_place::generate),
         Format::Native => native::generate,
         Format::Bsdiff | Format::Bsdf2 => bsdiff::generate,
         Format::FileByFile => file_by_file::generate,

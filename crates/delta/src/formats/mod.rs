@@ -67,6 +67,7 @@ fn apply_plain(
 ) -> Result<()> {
     match recognise(patch)? {
         Format::Crau => crau::apply(old, patch, out, options),
+        Format::CrauInPlace => crau::in_place::apply(old, patch, out, options),
         Format::Native => native::apply(old, patch, out, options),
         Format::Bsdiff | Format::Bsdf2 => bsdiff::apply(&mut &*old, patch, out, options),
         Format::Zucchini | Format::ZucchiniV1 => zucchini::apply(&mut &*old, patch, out, options),

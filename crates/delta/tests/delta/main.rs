@@ -5,6 +5,7 @@ mod bsdiff;
 mod containers;
 mod content;
 mod crau;
+mod crau_in_place;
 mod explain;
 mod file_by_file;
 mod fixtures;

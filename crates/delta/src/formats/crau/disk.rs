@@ -25,6 +25,11 @@ pub trait Disk: Image {
     /// Cuts the image, or extends it with zeros. A device keeps its length, which must suffice.
     fn set_len(&mut self, len: u64) -> io::Result<()>;
 
+    /// Whether the length is fixed, so that an image may be shorter than the disk.
+    fn is_device(&self) -> io::Result<bool> {
+        Ok(false)
+    }
+
     /// Returns once everything written would survive a power cut.
     fn sync(&mut self) -> io::Result<()>;
 }
@@ -74,7 +79,7 @@ impl Disk for File {
     }
 
     fn set_len(&mut self, len: u64) -> io::Result<()> {
-        if self.metadata()?.is_file() {
+        if !self.is_device()? {
             return File::set_len(self, len);
         }
         match self.size()? {
@@ -84,6 +89,10 @@ impl Disk for File {
                 format!("the device has {size} bytes, and the image needs {len}"),
             )),
         }
+    }
+
+    fn is_device(&self) -> io::Result<bool> {
+        Ok(!self.metadata()?.is_file())
     }
 
     fn sync(&mut self) -> io::Result<()> {

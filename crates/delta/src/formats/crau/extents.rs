@@ -58,6 +58,10 @@ impl Extents {
 
 #[cfg(feature = "generate")]
 impl Extents {
+    pub fn blocks(&self) -> impl Iterator<Item = u64> + '_ {
+        self.runs.iter().cloned().flatten()
+    }
+
     pub fn to_wire(&self) -> Vec<Extent> {
         let extent = |run: &Range<u64>| Extent {
             start_block: Some(run.start),

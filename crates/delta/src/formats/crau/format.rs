@@ -41,7 +41,7 @@ impl Major {
 
 pub fn format_of(payload: &[u8]) -> Result<Format> {
     match Major::of(payload)? {
-        Major::InPlace => Err(Error::unsupported("CrAU major version 1")),
+        Major::InPlace => Ok(Format::CrauInPlace),
         Major::Ab => Ok(Format::Crau),
     }
 }

@@ -62,6 +62,7 @@ fn full_plan(new: &[u8]) -> Plan {
     let chunks = (0..blocks).step_by(STEP_BLOCKS).map(|start| Chunk {
         new: (start..blocks).take(STEP_BLOCKS).collect(),
         old: Extents::default(),
+        is_loose: false,
     });
     Plan { chunks: chunks.collect(), ..Plan::default() }
 }

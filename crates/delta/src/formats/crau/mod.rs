@@ -13,6 +13,7 @@ mod extents;
 mod format;
 #[cfg(feature = "generate")]
 mod generate;
+pub mod in_place;
 mod keys;
 mod operation;
 #[cfg(feature = "generate")]

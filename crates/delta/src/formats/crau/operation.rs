@@ -1,4 +1,4 @@
-//! Checks and runs one operation of an A/B payload.
+//! Checks and runs one operation of a payload.
 
 use std::io::{self, Read, Write};
 use std::ops::Range;
@@ -36,16 +36,26 @@ pub trait Target {
 pub struct Step<'a> {
     pub operation: &'a Operation,
     pub new: Extents,
-    old: Extents,
+    pub old: Extents,
     kind: Kind,
 }
 
 impl<'a> Step<'a> {
+    /// An operation of an A/B payload.
     pub fn new(operation: &'a Operation, old_blocks: u64, new_blocks: u64) -> Result<Self> {
-        let kind = operation.kind_among(SUPPORTED)?;
+        Self::among(SUPPORTED, operation, old_blocks, new_blocks)
+    }
+
+    pub fn among(
+        kinds: &[Kind],
+        operation: &'a Operation,
+        old_blocks: u64,
+        new_blocks: u64,
+    ) -> Result<Self> {
+        let kind = operation.kind_among(kinds)?;
         let old = Extents::read(&operation.src_extents, old_blocks)?;
         let new = Extents::read(&operation.dst_extents, new_blocks)?;
-        if kind == Kind::SourceCopy {
+        if matches!(kind, Kind::SourceCopy | Kind::Move) {
             ensure!(
                 old.count() == new.count(),
                 "a copy reads and writes unequal numbers of blocks"
@@ -76,12 +86,16 @@ impl<'a> Step<'a> {
             source.read(0..source.size()).map(|bytes| bytes.into_owned())
         };
         match self.kind {
-            Kind::SourceCopy => source.visit(0..len, |bytes| Ok(out.write_all(bytes)?))?,
+            Kind::SourceCopy | Kind::Move => {
+                source.visit(0..len, |bytes| Ok(out.write_all(bytes)?))?
+            }
             Kind::Zero => out.zeros(len)?,
             Kind::Replace => out.write_all(blob)?,
             Kind::ReplaceBz => decompress(Codec::Bzip2, blob, out)?,
             Kind::ReplaceXz => decompress(Codec::Xz, blob, out)?,
-            Kind::SourceBsdiff | Kind::BrotliBsdiff => bsdiff::apply(source, blob, out, options)?,
+            Kind::Bsdiff | Kind::SourceBsdiff | Kind::BrotliBsdiff => {
+                bsdiff::apply(source, blob, out, options)?
+            }
             Kind::Puffdiff => puffin::apply(&whole(source)?, blob, out, options)?,
             Kind::Zucchini => {
                 let mut patch = Reader::new(Codec::Brotli.decoder(blob)?, "the Zucchini patch");

@@ -57,6 +57,8 @@ pub struct Chunk {
     pub new: Extents,
     /// The old blocks that they may resemble, none of them twice. May be empty.
     pub old: Extents,
+    /// Whether the image has files, and these blocks are in none.
+    pub is_loose: bool,
 }
 
 /// Changed blocks of one file, or of no file.
@@ -107,6 +109,7 @@ impl Plan {
             let chunks = groups.par_iter().map(|pieces| Chunk {
                 new: pieces.iter().flat_map(|piece| &piece.blocks).copied().collect(),
                 old: finder.source(pieces, limits.source),
+                is_loose: pieces[0].file.is_none() && !new_files.list.is_empty(),
             });
             plan.chunks = chunks.collect();
         }
