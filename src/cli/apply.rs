@@ -1,25 +1,43 @@
 //! `patchway apply`.
 
-use std::path::PathBuf;
+use std::io::{self, Read, Write};
+use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result, bail, ensure};
 use bytesize::ByteSize;
-use patchway_client::files::HashingWriter;
+use patchway_client::files::{HashingWriter, MappedFile};
+use patchway_client::image::{self, Settings};
 use patchway_client::wire::Sha256;
+use patchway_delta::crau::{self, VerifyingKey};
 use patchway_delta::{ApplyOptions, Format};
 
+use super::key::read_key;
+use super::patch_source::PatchSource;
 use super::progress::with_bar;
-use super::shared::{UsageError, is_same_file, open_input, write_output};
+use super::shared::{UsageError, is_same_file, keep_inputs, open_input, write_output};
 
 #[derive(clap::Args)]
 pub struct Args {
     /// The file that the patch was made from
     old: PathBuf,
-    /// The patch; its format and outer compression are recognised
-    patch: PathBuf,
+    /// The patch: a file, `-` for standard input, or an http(s) URL. Its format and outer
+    /// compression are recognised
+    patch: PatchSource,
     /// Where to write the result; it may be OLD if the patch has a checksum or --sha256 is given
-    #[arg(short, long, value_name = "NEW")]
-    output: PathBuf,
+    #[arg(short, long, value_name = "NEW", required_unless_present = "in_place")]
+    output: Option<PathBuf>,
+    /// Change OLD itself with a crau-in-place payload. If interrupted, run it again
+    #[arg(long, conflicts_with = "output")]
+    in_place: bool,
+    /// Fail unless the patch is a CrAU payload that was signed for this RSA key (PEM)
+    #[arg(long, value_name = "FILE")]
+    public_key: Option<PathBuf>,
+    /// The partition to take from a crau payload that has several
+    #[arg(long, value_name = "NAME", conflicts_with = "in_place")]
+    partition: Option<String>,
+    /// Where to keep the journal of an image that is written directly; a device needs this
+    #[arg(long, value_name = "DIR")]
+    state_dir: Option<PathBuf>,
     /// Fail unless the result has this hash. Some formats carry no checksum, and only this catches
     /// every wrong OLD
     #[arg(long, value_name = "HEX")]
@@ -36,37 +54,89 @@ pub struct Args {
 }
 
 pub fn run(args: Args) -> Result<()> {
-    let (old, patch) = (open_input(&args.old)?, open_input(&args.patch)?);
-    // Applied to a wrong old file, a patch with no checksum succeeds. That must not cost the file.
-    let unchecked = || Format::of_patch(&patch).is_ok_and(|format| !format.has_checksum());
-    if args.sha256.is_none() && is_same_file(&args.output, &args.old) && unchecked() {
-        bail!(UsageError("this patch has no checksum, so replacing OLD needs --sha256".into()));
-    }
-    write_output(&args.output, &[&args.patch], |new| {
-        let Some(expected) = args.sha256 else { return args.apply(&old, &patch, new) };
-        let mut new = HashingWriter::new(new);
-        args.apply(&old, &patch, &mut new)?;
-        if new.sha256() != expected {
-            bail!(
-                "the result has SHA-256 {}, not {expected}: was the patch made from {}?",
-                new.sha256(),
-                args.old.display()
-            );
+    let key = args.public_key.as_deref().map(|path| read_key(path, VerifyingKey::from_pem));
+    let key = key.transpose()?;
+    keep_inputs(args.output.as_ref().unwrap_or(&args.old), args.patch.file().as_slice())?;
+    let opened = args.patch.open().and_then(image::recognise);
+    let (format, mut patch) = opened.with_context(|| format!("cannot read {}", args.patch))?;
+
+    with_bar(|progress| {
+        let mut options = ApplyOptions::default();
+        options.max_output = args.max_output.map_or(options.max_output, |size| size.0);
+        options.max_expanded = args.max_expanded.map_or(options.max_expanded, |size| size.0);
+        options.max_memory = args.max_memory.map_or(options.max_memory, |size| size.0);
+        options.partition = args.partition.as_deref();
+        options.public_key = key.as_ref();
+        options.progress = progress;
+        match (&args.output, format) {
+            (None, Some(Format::CrauInPlace)) => args.apply_in_place(&mut patch, options),
+            (None, _) => bail!("--in-place takes only a {} payload", Format::CrauInPlace),
+            (Some(new), Some(format)) if is_disk_for(format, new) => {
+                Ok(image::apply(&args.old, &mut patch, new, &args.settings(options))?)
+            }
+            (Some(new), _) => args.apply_whole(&mut patch, new, &options),
         }
-        Ok(())
     })
+    .with_context(|| format!("cannot apply {}", args.patch))
+}
+
+/// Whether a payload can be applied to `new` at any offset, which rules out a pipe.
+fn is_disk_for(format: Format, new: &Path) -> bool {
+    let Ok(metadata) = new.metadata() else { return true };
+    #[cfg(unix)]
+    if std::os::unix::fs::FileTypeExt::is_block_device(&metadata.file_type()) {
+        return format == Format::Crau;
+    }
+    metadata.is_file()
 }
 
 impl Args {
-    fn apply(&self, old: &[u8], patch: &[u8], new: &mut dyn std::io::Write) -> Result<()> {
-        with_bar(|progress| {
-            let mut options = ApplyOptions::default();
-            options.max_output = self.max_output.map_or(options.max_output, |size| size.0);
-            options.max_expanded = self.max_expanded.map_or(options.max_expanded, |size| size.0);
-            options.max_memory = self.max_memory.map_or(options.max_memory, |size| size.0);
-            options.progress = progress;
-            patchway_delta::apply(old, patch, new, &options)
-        })
-        .with_context(|| format!("cannot apply {}", self.patch.display()))
+    fn settings<'a>(&'a self, options: ApplyOptions<'a>) -> Settings<'a> {
+        let mut settings = Settings::default();
+        settings.options = options;
+        settings.is_whole = self.patch.file().is_some();
+        settings.sha256 = self.sha256;
+        settings.state_dir = self.state_dir.as_deref();
+        settings
     }
+
+    fn apply_in_place(&self, payload: &mut dyn Read, options: ApplyOptions) -> Result<()> {
+        // A stream shows its damage or a bad signature only on the way. A file can before.
+        if self.patch.file().is_some() {
+            crau::verify_in_place(&mut self.patch.open()?, &options)?;
+        }
+        Ok(image::apply_in_place(&self.old, payload, &self.settings(options))?)
+    }
+
+    /// Applies a patch that must be at hand all at once.
+    fn apply_whole(&self, stream: &mut dyn Read, new: &Path, options: &ApplyOptions) -> Result<()> {
+        let old = open_input(&self.old)?;
+        let patch = self.patch.file().map_or_else(|| spool(stream, options), open_input)?;
+        // Applied to a wrong old file, a patch with no checksum succeeds. That must not cost the file.
+        let unchecked = || Format::of_patch(&patch).is_ok_and(|format| !format.has_checksum());
+        if self.sha256.is_none() && is_same_file(new, &self.old) && unchecked() {
+            bail!(UsageError("this patch has no checksum, so replacing OLD needs --sha256".into()));
+        }
+        let apply = |new: &mut dyn Write| patchway_delta::apply(&old, &patch, new, options);
+        write_output(new, &[], |new| {
+            let Some(expected) = self.sha256 else { return Ok(apply(new)?) };
+            let mut new = HashingWriter::new(new);
+            apply(&mut new)?;
+            ensure!(
+                new.sha256() == expected,
+                "the result has SHA-256 {}, not {expected}: was the patch made from {}?",
+                new.sha256(),
+                self.old.display()
+            );
+            Ok(())
+        })
+    }
+}
+
+fn spool(stream: &mut dyn Read, options: &ApplyOptions) -> Result<MappedFile> {
+    let mut file = tempfile::tempfile()?;
+    let limit = options.max_output.saturating_add(options.max_expanded);
+    let len = io::copy(&mut stream.take(limit), &mut file)?;
+    ensure!(len < limit, "the patch is over the limit of {limit} bytes");
+    Ok(MappedFile::of(file)?)
 }

@@ -4,8 +4,10 @@ use std::path::PathBuf;
 
 use anyhow::{Context, Result, bail};
 use bytesize::ByteSize;
+use patchway_delta::crau::SigningKey;
 use patchway_delta::{DiffOptions, Effort, Encoding, Format};
 
+use super::key::read_key;
 use super::progress::with_bar;
 use super::shared::{UsageError, one_of, open_input, write_output};
 
@@ -36,6 +38,12 @@ pub struct Args {
     /// The most that a client must recompress to apply the patch
     #[arg(long, value_name = "SIZE")]
     recompress_budget: Option<ByteSize>,
+    /// The partition that a crau payload names [default: system]
+    #[arg(long, value_name = "NAME")]
+    partition: Option<String>,
+    /// Sign a crau or crau-in-place payload with this private RSA key (PEM)
+    #[arg(long, value_name = "FILE", visible_alias = "private-key")]
+    signing_key: Option<PathBuf>,
 }
 
 pub fn run(args: Args) -> Result<()> {
@@ -43,8 +51,18 @@ pub fn run(args: Args) -> Result<()> {
     if let Some(encoding) = args.encoding.filter(|&encoding| !format.accepts(encoding)) {
         bail!(UsageError(format!("the {format} format takes no {encoding} encoding")));
     }
+    if args.partition.is_some() && format != Format::Crau {
+        bail!(UsageError(format!("the {format} format names no partition")));
+    }
+    if args.signing_key.is_some() && !format.can_be_signed() {
+        bail!(UsageError(format!("the {format} format cannot be signed")));
+    }
+    let key = args.signing_key.as_deref().map(|path| read_key(path, SigningKey::from_pem));
+    let key = key.transpose()?;
     let (old, new) = (open_input(&args.old)?, open_input(&args.new)?);
-    write_output(&args.output, &[&args.old, &args.new], |patch| {
+    let inputs = [&args.old, &args.new].into_iter().chain(&args.signing_key);
+    let inputs: Vec<_> = inputs.map(PathBuf::as_path).collect();
+    write_output(&args.output, &inputs, |patch| {
         with_bar(|progress| {
             let mut options = DiffOptions::new(format);
             options.encoding = args.encoding;
@@ -53,6 +71,8 @@ pub fn run(args: Args) -> Result<()> {
             options.max_expanded = args.max_expanded.map_or(options.max_expanded, |size| size.0);
             options.recompress_budget =
                 args.recompress_budget.map_or(options.recompress_budget, |size| size.0);
+            options.partition = args.partition.as_deref().unwrap_or(options.partition);
+            options.signing_key = key.as_ref();
             options.progress = progress;
             patchway_delta::diff(&old, &new, patch, &options)
         })

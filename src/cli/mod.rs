@@ -3,6 +3,8 @@
 mod apply;
 mod diff;
 mod explain;
+mod key;
+mod patch_source;
 mod progress;
 mod publish;
 mod serve;

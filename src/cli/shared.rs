@@ -50,6 +50,14 @@ pub fn is_same_file(a: &Path, b: &Path) -> bool {
     a.canonicalize().is_ok_and(|a| a.is_file() && b.canonicalize().is_ok_and(|b| a == b))
 }
 
+/// Refuses an output at `path` that is one of the inputs in `keep`.
+pub fn keep_inputs(path: &Path, keep: &[&Path]) -> Result<()> {
+    if keep.iter().any(|input| is_same_file(path, input)) {
+        bail!(UsageError(format!("the output would replace the input {}", path.display())));
+    }
+    Ok(())
+}
+
 /// Has `write` fill the file at `path`, which changes only if all goes well. It may not be one of
 /// the inputs in `keep`.
 pub fn write_output(
@@ -57,9 +65,7 @@ pub fn write_output(
     keep: &[&Path],
     write: impl FnOnce(&mut AtomicFile) -> Result<()>,
 ) -> Result<()> {
-    if keep.iter().any(|input| is_same_file(path, input)) {
-        bail!(UsageError(format!("the output would replace the input {}", path.display())));
-    }
+    keep_inputs(path, keep)?;
     let cannot_write = || format!("cannot write {}", path.display());
     let mut file = AtomicFile::create(path).with_context(cannot_write)?;
     write(&mut file)?;

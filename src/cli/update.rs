@@ -35,6 +35,9 @@ pub struct Args {
     /// Pass over a native patch that needs more memory than this
     #[arg(long, value_name = "SIZE")]
     max_memory: Option<ByteSize>,
+    /// Prefer a crau-in-place payload, and apply it to FILE itself. If interrupted, run it again
+    #[arg(long)]
+    in_place: bool,
 }
 
 pub fn run(args: Args) -> Result<()> {
@@ -49,6 +52,7 @@ pub fn run(args: Args) -> Result<()> {
         }
         options.max_expanded = args.max_expanded.map(|size| size.0);
         options.max_memory = args.max_memory.map(|size| size.0);
+        options.in_place = args.in_place;
         options.progress = progress;
         Client::new(args.remote.server).update(&args.app, &args.file, &options)
     })?;

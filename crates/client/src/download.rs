@@ -14,7 +14,7 @@ use crate::wire::{PlanOption, Problem};
 use crate::{Client, Error, Progress, Result};
 
 /// The pauses after attempts in a row that got no further. One more such attempt ends the download.
-const PAUSES: [Duration; 3] =
+pub(crate) const PAUSES: [Duration; 3] =
     [Duration::from_millis(100), Duration::from_millis(400), Duration::from_millis(1600)];
 
 /// The download of one plan option into its part file.
@@ -90,8 +90,7 @@ impl<'a> Download<'a> {
             Ok(_) => return Err(Error::Protocol("a range that was not asked for".into())),
             Err(error) => return Err(error),
         };
-        let etag = header_text(&response, header::ETAG);
-        self.etag = etag.filter(|etag| !etag.starts_with("W/")).map(Into::into);
+        self.etag = strong_etag(&response);
         self.append(&url, response)
     }
 
@@ -141,12 +140,16 @@ impl<'a> Download<'a> {
 }
 
 /// The offset in the blob at which a response's body starts.
-fn start_of(response: &Response) -> Option<u64> {
+pub(crate) fn start_of(response: &Response) -> Option<u64> {
     if response.status() != StatusCode::PARTIAL_CONTENT {
         return Some(0);
     }
     let range = header_text(response, header::CONTENT_RANGE)?.strip_prefix("bytes ")?;
     range.split_once('-')?.0.parse().ok()
+}
+
+pub(crate) fn strong_etag(response: &Response) -> Option<String> {
+    header_text(response, header::ETAG).filter(|etag| !etag.starts_with("W/")).map(Into::into)
 }
 
 fn header_text(response: &Response, name: header::HeaderName) -> Option<&str> {

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use crate::wire::{Problem, Sha256};
 
 /// The result of a client operation.
-pub type Result<T> = std::result::Result<T, Error>;
+pub type Result<T, E = Error> = std::result::Result<T, E>;
 
 /// Why a client operation failed.
 #[derive(Debug, thiserror::Error)]
@@ -50,6 +50,9 @@ pub enum Error {
     /// Another process is updating the same file.
     #[error("another update of this file is running")]
     Busy,
+    /// A device is to be updated in place, and its journal has no durable home.
+    #[error("{} is a device, so its journal needs a state folder", .0.display())]
+    NoStateDir(PathBuf),
     /// The token cannot be sent in a header.
     #[error("the admin token must be printable ASCII")]
     InvalidToken,

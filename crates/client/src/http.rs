@@ -27,21 +27,25 @@ pub struct Client {
 impl Client {
     /// A client of `server`. It honours the usual proxy variables unless `server` is on loopback.
     pub fn new(server: ServerUrl) -> Self {
-        #[expect(deprecated, reason = "ring has no post-quantum key exchange, but is far lighter")]
-        let crypto = rustls::crypto::ring::default_provider();
-        let tls = TlsConfig::builder().unversioned_rustls_crypto_provider(crypto.into());
-        let mut config = Agent::config_builder()
-            .tls_config(tls.build())
-            .user_agent(concat!("patchway/", env!("CARGO_PKG_VERSION")))
-            .http_status_as_error(false)
-            .timeout_connect(Some(CONNECT_TIMEOUT))
-            .timeout_per_read(Some(IDLE_TIMEOUT))
-            .timeout_per_write(Some(IDLE_TIMEOUT));
-        if server.is_loopback() {
-            config = config.proxy(None);
-        }
-        Self { server, agent: config.build().into() }
+        Self { agent: agent(server.is_loopback()), server }
     }
+}
+
+pub(crate) fn agent(is_loopback: bool) -> Agent {
+    #[expect(deprecated, reason = "ring has no post-quantum key exchange, but is far lighter")]
+    let crypto = rustls::crypto::ring::default_provider();
+    let tls = TlsConfig::builder().unversioned_rustls_crypto_provider(crypto.into());
+    let mut config = Agent::config_builder()
+        .tls_config(tls.build())
+        .user_agent(concat!("patchway/", env!("CARGO_PKG_VERSION")))
+        .http_status_as_error(false)
+        .timeout_connect(Some(CONNECT_TIMEOUT))
+        .timeout_per_read(Some(IDLE_TIMEOUT))
+        .timeout_per_write(Some(IDLE_TIMEOUT));
+    if is_loopback {
+        config = config.proxy(None);
+    }
+    config.build().into()
 }
 
 /// The response to a request for `url` if it is a success, or else the reason why not.

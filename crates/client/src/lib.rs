@@ -15,16 +15,20 @@
 //! asks, and [`Client::publish`] uploads a release.
 //!
 //! [`wire`] holds the types that client and server exchange, and [`files`] the ways in which both
-//! read and write large files.
+//! read and write large files. [`image`] applies a disk image's payload as it arrives, from an
+//! [`HttpStream`] or any other reader.
 
 mod check;
 mod download;
 mod error;
 pub mod files;
 mod http;
+pub mod image;
+mod private_folder;
 mod publish;
 mod server_url;
 mod staging;
+mod stream;
 mod update;
 pub mod wire;
 
@@ -34,4 +38,5 @@ pub use http::Client;
 pub use patchway_delta::{Format, Progress};
 pub use publish::{PublishOptions, Published};
 pub use server_url::{InvalidServerUrl, ServerUrl};
+pub use stream::HttpStream;
 pub use update::{Failure, Outcome, UpdateOptions};

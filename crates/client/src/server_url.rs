@@ -30,8 +30,7 @@ impl ServerUrl {
 
     /// Whether the server is on this machine.
     pub fn is_loopback(&self) -> bool {
-        self.host.eq_ignore_ascii_case("localhost")
-            || self.host.trim_matches(['[', ']']).parse().is_ok_and(|ip: IpAddr| ip.is_loopback())
+        is_loopback(&self.host)
     }
 
     /// Resolves a URL from a plan. Paths keep the prefix, of which a proxied server knows nothing.
@@ -42,6 +41,11 @@ impl ServerUrl {
             format!("{}/{}", self.base, url.trim_start_matches('/'))
         }
     }
+}
+
+pub(crate) fn is_loopback(host: &str) -> bool {
+    host.eq_ignore_ascii_case("localhost")
+        || host.trim_matches(['[', ']']).parse().is_ok_and(|ip: IpAddr| ip.is_loopback())
 }
 
 impl FromStr for ServerUrl {

@@ -140,7 +140,7 @@ fn inherit(file: &File, old: &Metadata) -> io::Result<()> {
 }
 
 /// Makes a rename durable where the system allows. The file is in place either way.
-fn sync_folder_of(path: &Path) {
+pub(crate) fn sync_folder_of(path: &Path) {
     let _ = File::open(folder_of(path)).and_then(|folder| folder.sync_all());
 }
 

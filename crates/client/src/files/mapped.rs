@@ -1,7 +1,7 @@
 //! A whole file as a byte slice.
 
 use std::fs::File;
-use std::io::{self, Read};
+use std::io::{self, Read, Seek};
 use std::ops::Deref;
 use std::path::Path;
 
@@ -21,7 +21,11 @@ enum Bytes {
 impl MappedFile {
     /// Opens `path`, which must not be changed in place while the result lives.
     pub fn open(path: impl AsRef<Path>) -> io::Result<Self> {
-        let mut file = File::open(path)?;
+        Self::of(File::open(path)?)
+    }
+
+    /// Likewise for a file that is open.
+    pub fn of(mut file: File) -> io::Result<Self> {
         let metadata = file.metadata()?;
         if metadata.is_file() && metadata.len() > 0 {
             // SAFETY: the map is read-only, and Patchway replaces files by renaming, which leaves
@@ -30,6 +34,7 @@ impl MappedFile {
             if let Ok(map) = unsafe { Mmap::map(&file) } {
                 return Ok(Self(Bytes::Mapped(map)));
             }
+            file.rewind()?;
         }
         let mut bytes = Vec::new();
         file.read_to_end(&mut bytes)?;
