@@ -1,7 +1,6 @@
 //! Rebuilds the new file, with the literals decoded ahead on a second thread.
 
-use std::io::{self, BufRead, Read, Write};
-use std::sync::mpsc::{Receiver, sync_channel};
+use std::io::{BufRead, Write};
 
 use super::layout::Layout;
 use super::literals;
@@ -11,12 +10,12 @@ use super::signature::Signer;
 use super::walk::Walk;
 use crate::bytes::Reader;
 use crate::coding::Decoder;
+use crate::formats::native::pipe::pipe;
 use crate::formats::pieces::Pieces;
 use crate::{Error, Result};
 
-/// Literals cross between the threads in batches of this size, and this many may wait.
+/// Literals are handed to the other thread after this many bytes, so that it seldom waits.
 const BATCH_LEN: usize = 8 << 10;
-const BATCHES: usize = 64;
 
 /// Streams the `new_len` bytes that `delta` makes of `old`. No one part of the decoder takes more
 /// than `max_memory`.
@@ -39,42 +38,19 @@ pub fn decode(
     if let Some(codec) = layout.literal_codec {
         return weave(walk, &script, new_len, codec.decoder(layout.literals)?, out);
     }
-    std::thread::scope(|scope| {
-        let (sender, batches) = sync_channel(BATCHES);
-        let script = &script;
-        let decoding = std::thread::Builder::new().spawn_scoped(scope, move || {
-            let mut batch = Vec::new();
-            literals::code(
-                &mut Decoder::new(layout.literals),
-                old,
-                (script, new_len),
-                (0, max_memory),
-                |_, _, run| {
-                    batch.extend_from_slice(run);
-                    let full = (batch.len() >= BATCH_LEN).then(|| std::mem::take(&mut batch));
-                    full.map_or(Ok(()), |full| {
-                        sender
-                            .send(full)
-                            .map_err(|_| io::Error::from(io::ErrorKind::BrokenPipe).into())
-                    })
-                },
-            )?;
-            _ = sender.send(batch);
+    let decode_literals = |batches: &mut dyn Write| {
+        let (mut coder, mut waiting) = (Decoder::new(layout.literals), 0);
+        literals::code(&mut coder, old, (&script, new_len), (0, max_memory), |_, _, run| {
+            batches.write_all(run)?;
+            waiting += run.len();
+            if waiting >= BATCH_LEN {
+                waiting = 0;
+                batches.flush()?;
+            }
             Ok(())
-        })?;
-        let woven = weave(
-            walk,
-            script,
-            new_len,
-            io::BufReader::new(Batches { batches, current: Default::default() }),
-            out,
-        );
-        // Whichever thread fails first makes the other fail too, for a reason of no interest.
-        match decoding.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)) {
-            Ok(()) | Err(Error::Io(_)) => woven,
-            Err(error) => Err(error),
-        }
-    })
+        })
+    };
+    pipe(decode_literals, |literals| weave(walk, &script, new_len, literals, out))
 }
 
 /// Writes literals and mended matches by turns.
@@ -97,20 +73,4 @@ fn weave(
     }
     literals.copy_to((new_len - at) as u64, out)?;
     literals.finish()
-}
-
-struct Batches {
-    batches: Receiver<Vec<u8>>,
-    current: io::Cursor<Vec<u8>>,
-}
-
-impl Read for Batches {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        while self.current.fill_buf()?.is_empty()
-            && let Ok(batch) = self.batches.recv()
-        {
-            self.current = io::Cursor::new(batch);
-        }
-        self.current.read(buffer)
-    }
 }

@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use super::layout::Layout;
 use super::mends::Mender;
+use super::program::Program;
 use super::script::{MEMORY_PER_MATCH, Script};
 use super::text::Text;
 use super::walk::{self, Walk};
@@ -54,6 +55,8 @@ pub fn encode(old: &Pieces, new: &[u8], marks: &[usize], options: &DiffOptions) 
     let memory = script.matches.len() as u64 * MEMORY_PER_MATCH
         + script.programs.iter().map(walk::memory).max().unwrap_or(0)
         + (4 << odds::table_bits(new.len()))
+        + script.programs.iter().map(Program::memory).sum::<u64>()
+        + script.signatures.iter().map(|it| it.table().len() as u64).sum::<u64>()
         + literal_memory;
     let ledgers = [script_ledger, mend_ledger, literal_ledger];
     let costs = (0..=marks.len()).map(|at| ledgers.iter().map(|it| it.costs[at]).sum()).collect();

@@ -5,6 +5,7 @@
 //!   are [`field`]s that hold an address, and the matches say where that address [`moves`].
 //! - The [`literals`] fill the gaps between the matches, with the old file as their context.
 
+mod arm;
 mod decode;
 mod dex;
 #[cfg(feature = "generate")]

@@ -11,8 +11,6 @@ use crate::{Error, Result};
 /// Bounds every list in a program.
 const MAX_ITEMS: u64 = 256;
 pub const MAX_READINGS: usize = 8;
-/// About the most that a program's description takes in memory.
-const MAX_MEMORY: u64 = 40 << 10;
 
 /// A value in the old release and in the new.
 pub type Both = (u32, u32);
@@ -101,6 +99,12 @@ pub struct Program {
 }
 
 impl Program {
+    /// About what this description takes in memory.
+    pub fn memory(&self) -> u64 {
+        let pairs = self.old.segments.len() + self.new.segments.len() + self.pins.len();
+        (256 + 8 * pairs + 160 * self.regions.len()) as u64
+    }
+
     pub fn has(&self, reading: Reading) -> bool {
         self.regions.iter().any(|region| region.readings.contains(&reading))
     }
@@ -114,8 +118,7 @@ pub fn code_all(
 ) -> Result<()> {
     let mut model = Model { coder, numbers: Default::default() };
     let count = model.number(COUNT, programs.len() as u64);
-    check_limit("the memory for programs", count.saturating_mul(MAX_MEMORY), max_memory)?;
-    let mut new_end = 0;
+    let (mut new_end, mut memory) = (0, 0);
     for index in 0..count as usize {
         programs.resize_with(programs.len().max(index + 1), Program::default);
         let program = &mut programs[index];
@@ -123,6 +126,8 @@ pub fn code_all(
         model.image(&mut program.new, new_end..new_len, &program.old.segments)?;
         new_end = program.new.bytes.end;
         model.addresses(program)?;
+        memory += program.memory();
+        check_limit("the memory for programs", memory, max_memory)?;
     }
     Ok(())
 }

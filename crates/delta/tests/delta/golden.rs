@@ -1,0 +1,22 @@
+//! Native patches that devices may hold. They must apply for good, so none is ever written again.
+//!
+//! In `tests/golden`, `NAME.base` makes an old file from nothing and `NAME.patch` makes a new one
+//! from that. Each carries the SHA-256 of its result, which `apply` checks.
+
+use std::fs;
+
+use crate::harness::apply;
+
+const NAMES: [&str; 6] = ["compressors", "containers", "programs", "signed", "windows", "zstd"];
+
+#[test]
+fn every_golden_patch_still_applies() {
+    for name in NAMES {
+        let read = |extension| {
+            fs::read(format!("{}/tests/golden/{name}.{extension}", env!("CARGO_MANIFEST_DIR"))).unwrap()
+        };
+        let old = apply(b"", &read("base")).unwrap_or_else(|error| panic!("{name}.base: {error}"));
+        let new = apply(&old, &read("patch")).unwrap_or_else(|error| panic!("{name}.patch: {error}"));
+        assert!(old != new, "{name}");
+    }
+}
