@@ -13,10 +13,12 @@ const NAMES: [&str; 6] = ["compressors", "containers", "programs", "signed", "wi
 fn every_golden_patch_still_applies() {
     for name in NAMES {
         let read = |extension| {
-            fs::read(format!("{}/tests/golden/{name}.{extension}", env!("CARGO_MANIFEST_DIR"))).unwrap()
+            fs::read(format!("{}/tests/golden/{name}.{extension}", env!("CARGO_MANIFEST_DIR")))
+                .unwrap()
         };
         let old = apply(b"", &read("base")).unwrap_or_else(|error| panic!("{name}.base: {error}"));
-        let new = apply(&old, &read("patch")).unwrap_or_else(|error| panic!("{name}.patch: {error}"));
+        let new =
+            apply(&old, &read("patch")).unwrap_or_else(|error| panic!("{name}.patch: {error}"));
         assert!(old != new, "{name}");
     }
 }

@@ -9,6 +9,7 @@ mod crau_in_place;
 mod explain;
 mod file_by_file;
 mod fixtures;
+mod golden;
 mod harness;
 mod images;
 mod native;
