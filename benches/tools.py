@@ -143,6 +143,8 @@ FORMATS = {
     "puffin-zucchini": Comparison(("zip", "gzip"), ("puffin-zucchini",)),
     "zucchini": Comparison(("exe",), ("zucchini+xz",)),
     "zucchini-v1": Comparison(("exe",), ("zucchini-v1+xz",)),
+    "crau": Comparison(("image",), ("update_engine",)),
+    "crau-in-place": Comparison(("image",), ("bsdiff",)),
 }
 
 

@@ -10,7 +10,7 @@ use crate::catalog::{PatchRecord, PatchState};
 
 /// The formats that suit a pair of files, the one that tends to be smallest first.
 pub fn formats_for(old: Content, new: Content) -> &'static [Format] {
-    use Content::{Executable, Gzip, Zip, Zlib};
+    use Content::{Executable, Gzip, Image, Zip, Zlib};
     use Format::*;
     match (old, new) {
         (Zip, Zip) => &[Native, FileByFile, PuffinZucchini, Puffin, Bsdf2, Bsdiff],
@@ -18,7 +18,9 @@ pub fn formats_for(old: Content, new: Content) -> &'static [Format] {
         (Zip | Gzip, Zip | Gzip) => &[Native, PuffinZucchini, Puffin, FileByFile, Bsdf2, Bsdiff],
         (Zlib, Zlib) => &[Native, PuffinZucchini, Puffin, Bsdf2, Bsdiff],
         (Executable, Executable) => &[Native, Zucchini, ZucchiniV1, Bsdf2, Bsdiff],
-        _ => &[Native, Bsdf2, Bsdiff, Zucchini, ZucchiniV1],
+        (Image, Image) => &[Native, Crau, CrauInPlace, Bsdf2, Bsdiff, Zucchini, ZucchiniV1],
+        // A partition may hold anything, and the device that updates it may know only payloads.
+        _ => &[Native, Bsdf2, Bsdiff, Zucchini, ZucchiniV1, Crau, CrauInPlace],
     }
 }
 

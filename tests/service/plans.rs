@@ -3,7 +3,7 @@
 use patchway_client::wire::{Sha256, Status};
 use patchway_delta::NATIVE_REVISION;
 
-use crate::support::fixtures::{apk, noise, versions};
+use crate::support::fixtures::{apk, images, noise, versions};
 use crate::support::{TestApp, formats};
 
 #[test]
@@ -77,6 +77,31 @@ fn archives_are_served_as_puffin_to_clients_that_cannot_recompress() {
     for format in ["puffin", "puffin-zucchini"] {
         app.assert_serves(&format!("from=1&formats=bsdiff,{format}"), format, "none", &files);
     }
+}
+
+#[test]
+fn images_are_served_as_either_payload_and_still_as_native() {
+    let app = TestApp::start("");
+    let files = images();
+    app.publish_all(&files);
+    app.assert_serves("from=1", "native", "none", &files);
+    for format in ["crau", "crau-in-place"] {
+        app.assert_serves(&format!("from=1&formats=bsdiff,{format}"), format, "none", &files);
+    }
+    let plan = app.final_plan("from=1");
+    let mut offered = formats(&plan);
+    assert_eq!(offered.pop(), Some("full"));
+    offered.sort_unstable();
+    assert_eq!(offered, ["crau", "crau-in-place", "native"]);
+}
+
+#[test]
+fn a_partition_of_unknown_content_gets_a_payload_if_the_client_takes_nothing_else() {
+    let app = TestApp::start("");
+    let files = versions(2);
+    app.publish_all(&files);
+    assert_eq!(formats(&app.final_plan("from=1&formats=crau,bsdiff")), ["bsdiff", "full"]);
+    app.assert_serves("from=1&formats=crau", "crau", "none", &files);
 }
 
 #[test]

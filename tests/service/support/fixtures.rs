@@ -24,6 +24,15 @@ pub fn versions(count: u64) -> Vec<Vec<u8>> {
     (0..count).map(version).collect()
 }
 
+/// Two disk images by their magic. The second has grown, and has moved and changed blocks.
+pub fn images() -> [Vec<u8>; 2] {
+    let old = [b"hsqs", &noise(1, (256 << 10) - 4)[..]].concat();
+    let mut new = [&old[..], &[0; 4096], &noise(2, 4096)].concat();
+    new[64 << 10..256 << 10].rotate_left(80 << 10);
+    new[1000..1100].fill(7);
+    [old, new]
+}
+
 /// Two files whose diff runs for long enough to be interrupted, and needs tens of megabytes.
 pub fn slow_pair() -> [Vec<u8>; 2] {
     let old = noise(1, 12 << 20);

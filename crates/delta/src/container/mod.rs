@@ -3,9 +3,9 @@
 //!
 //! [`zip`], [`gzip`], [`tar`] and [`ar`] know the headers. On them, `members` lists what an archive
 //! says it holds, and [`scan`] finds every header in any bytes, from front to back.
+//! `ext4` lists the files of a disk image.
 
 pub mod ar;
-#[allow(dead_code)]
 #[cfg(feature = "generate")]
 pub mod ext4;
 pub mod gzip;

@@ -17,9 +17,6 @@ use self::inode::{Inode, Kind};
 use self::volume::Volume;
 use crate::bytes::Fields;
 
-/// The block of an update payload, whatever the file system's own is.
-pub const BLOCK_LEN: usize = 4096;
-
 const ROOT_INODE: u32 = 2;
 /// Inode number, record length, name length and file type.
 const ENTRY_HEADER_LEN: usize = 8;
