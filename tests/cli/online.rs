@@ -53,6 +53,18 @@ fn a_published_release_reaches_a_client_as_a_patch() {
 }
 
 #[test]
+fn asking_to_update_in_place_has_the_payload_built() {
+    let sandbox = Sandbox::new();
+    let server = Server::start(&sandbox);
+    let run = |arguments| sandbox.succeeds(&format!("{arguments} {}", server.flag));
+    run("publish app 1 old");
+    run("publish app 2 new");
+    let said = run("update app old --in-place --wait 120");
+    assert!(said.contains("with a crau-in-place patch"), "{said}");
+    assert!(sandbox.read("old") == sandbox.read("new"));
+}
+
+#[test]
 fn a_patch_that_needs_too_much_memory_is_passed_over() {
     let sandbox = Sandbox::new();
     let server = Server::start(&sandbox);

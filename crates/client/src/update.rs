@@ -78,10 +78,7 @@ impl Client {
             local = LocalFile::identify(path).map_err(Error::file(path))?;
         }
 
-        let mut plan = self.check(app, local.sha256, &options.query)?;
-        if options.in_place {
-            plan.options.sort_by_key(|option| option.format != Format::CrauInPlace.name());
-        }
+        let plan = self.plan(app, local.sha256, options)?;
         staging.keep_only(&plan.options);
         let result = Update { client: self, local: &local, staging: &staging, options }.run(&plan);
         staging.keep_only(if result.is_ok() { &[] } else { &plan.options });
@@ -92,6 +89,19 @@ impl Client {
             outcome.downloaded += resumed.downloaded;
         }
         Ok(outcome)
+    }
+
+    /// A server builds only the best format that a client lists, so an in-place payload is asked for
+    /// by itself first.
+    fn plan(&self, app: &AppName, have: Option<Sha256>, options: &UpdateOptions) -> Result<Plan> {
+        if options.in_place && options.query.formats.contains(&Format::CrauInPlace) {
+            let query = Query { formats: vec![Format::CrauInPlace], ..options.query.clone() };
+            let plan = self.check(app, have, &query)?;
+            if have == Some(plan.target.sha256) || plan.options.iter().any(|it| !it.is_full()) {
+                return Ok(plan);
+            }
+        }
+        self.check(app, have, &options.query)
     }
 }
 
