@@ -2,7 +2,7 @@
 
 use std::io::{self, Write};
 
-use liblzma::stream::{Check, Filters, LzmaOptions, Stream};
+use liblzma::stream::{Check, Filters, LzmaOptions, MtStreamBuilder, Stream};
 
 use super::{BUFFER_LEN, Codec};
 use crate::Effort;
@@ -56,10 +56,7 @@ impl Codec {
                 encoder.finish()
             }
             Self::Xz => {
-                let stream = xz_encoder(len, effort)?;
-                let mut encoder = liblzma::write::XzEncoder::new_stream(Vec::new(), stream);
-                produce(&mut encoder)?;
-                encoder.finish()
+                xz(Stream::new_stream_encoder(&xz_filters(len, effort)?, Check::Crc32)?, produce)
             }
             Self::Zstd => {
                 let mut encoder = zstd::Encoder::new(Vec::new(), by_effort(5, 17, 19) as i32)?;
@@ -72,12 +69,40 @@ impl Codec {
     }
 }
 
-fn xz_encoder(len: usize, effort: Effort) -> io::Result<Stream> {
+/// One xz stream of two blocks, which are compressed at once if the thread pool allows. The bytes
+/// are the same either way.
+pub fn xz_in_halves(
+    len: usize,
+    effort: Effort,
+    produce: impl FnOnce(&mut dyn Write) -> io::Result<()>,
+) -> io::Result<Vec<u8>> {
+    let half = len.div_ceil(2);
+    let stream = MtStreamBuilder::new()
+        .threads(rayon::current_num_threads().min(2) as u32)
+        .block_size(half as u64)
+        .filters(xz_filters(half, effort)?)
+        .check(Check::Crc32)
+        .encoder()?;
+    xz(stream, produce)
+}
+
+fn xz(
+    stream: Stream,
+    produce: impl FnOnce(&mut dyn Write) -> io::Result<()>,
+) -> io::Result<Vec<u8>> {
+    let mut encoder = liblzma::write::XzEncoder::new_stream(Vec::new(), stream);
+    produce(&mut encoder)?;
+    encoder.finish()
+}
+
+fn xz_filters(len: usize, effort: Effort) -> io::Result<Filters> {
     let mut options = LzmaOptions::new_preset(if effort == Effort::Fast { 2 } else { 9 })?;
     options.dict_size(len.clamp(4096, MAX_XZ_DICTIONARY) as u32);
     // Nothing in a patch is aligned, so position bits would only dilute the statistics.
     options.position_bits(0);
     // The longest matches that LZMA has: a delta is mostly long runs of zeros.
     options.nice_len(273);
-    Ok(Stream::new_stream_encoder(Filters::new().lzma2(&options), Check::Crc32)?)
+    let mut filters = Filters::new();
+    filters.lzma2(&options);
+    Ok(filters)
 }

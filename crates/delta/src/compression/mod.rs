@@ -7,6 +7,8 @@ use std::io::{BufRead, BufReader, Read};
 
 use liblzma::stream::{CONCATENATED, Stream};
 
+#[cfg(feature = "generate")]
+pub use self::encode::xz_in_halves;
 use crate::Result;
 
 /// The most memory that an xz header may ask for: twice what `xz -9` needs.

@@ -134,6 +134,18 @@ fn every_encoding_is_recognised() {
 }
 
 #[test]
+fn a_long_patch_is_the_same_for_any_thread_count() {
+    let old = prose(1, 100_000).repeat(25);
+    let (old, new) = (zip(&[Entry::stored("a", &old)]), zip(&[Entry::stored("a", &edit(&old))]));
+    let [one, two] = [1, 2].map(|threads| {
+        let mut options = DiffOptions::new(FileByFile);
+        options.threads = threads;
+        round_trip_with(&old, &new, &options)
+    });
+    assert_eq!(one, two);
+}
+
+#[test]
 fn a_wrong_old_archive_is_named() {
     let (old, new) = small_zips();
     let patch = round_trip(FileByFile, &old, &new);
