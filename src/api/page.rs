@@ -3,8 +3,9 @@
 use std::str::FromStr;
 
 use axum::http::StatusCode;
-use serde::{Deserialize, Serialize};
-use utoipa::{IntoParams, ToSchema};
+pub use patchway_client::wire::Page;
+use serde::Deserialize;
+use utoipa::IntoParams;
 
 use super::problem::{ApiError, Result};
 
@@ -18,14 +19,6 @@ pub struct Paging {
     limit: Option<u32>,
     /// The `next_cursor` of the previous page.
     cursor: Option<String>,
-}
-
-/// Part of a list.
-#[derive(Serialize, ToSchema)]
-pub struct Page<T> {
-    items: Vec<T>,
-    /// Where the next page starts. Null on the last page.
-    next_cursor: Option<String>,
 }
 
 impl Paging {

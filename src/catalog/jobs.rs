@@ -106,7 +106,7 @@ impl Catalog {
         priority: Priority,
         limit: u32,
     ) -> Result<Option<PatchRecord>> {
-        sqlx::query(
+        let done = sqlx::query(
             "INSERT INTO patches
                  (old_sha256, new_sha256, format, encoding, app, new_size, state, priority, awaited)
              SELECT $1, $2, $3, $4, $5, $6, 'queued', $7, $9
@@ -126,6 +126,9 @@ impl Catalog {
         .bind(i64::from(priority == Priority::Client))
         .execute(&self.pool)
         .await?;
+        if done.rows_affected() > 0 {
+            self.changes.note();
+        }
         self.patch(key).await
     }
 
@@ -134,6 +137,7 @@ impl Catalog {
         if patch.state == PatchState::Queued && !patch.awaited {
             let sql = "UPDATE patches SET awaited = 1 WHERE id = $1";
             sqlx::query(sql).bind(patch.id).execute(&self.pool).await?;
+            self.changes.note();
         }
         Ok(())
     }
@@ -153,7 +157,9 @@ impl Catalog {
         .bind(patch.id)
         .bind(Priority::Admin as i64)
         .bind(integer(limit));
-        Ok(rows.fetch_all(&self.pool).await?.pop())
+        let requeued = rows.fetch_all(&self.pool).await?.pop();
+        self.changes.note();
+        Ok(requeued)
     }
 
     /// Takes the most urgent job that is due: a queued one, or one whose lease has run out.
@@ -236,6 +242,7 @@ impl Catalog {
         .bind(again.then_some(0i64))
         .execute(&self.pool)
         .await?;
+        self.changes.note();
         Ok(done.rows_affected() == 1)
     }
 

@@ -19,6 +19,7 @@ use anyhow::{Context, anyhow};
 use sqlx::any::AnyPoolOptions;
 use sqlx::{AnyPool, Executor};
 
+use crate::memo::Changes;
 pub use jobs::{Built, Job, Priority, Verdict};
 pub use patches::{PatchKey, PatchRecord, PatchState, ServedBlob};
 pub use releases::{AppSummary, Publication, Published, ReleaseRecord, Track};
@@ -34,6 +35,8 @@ const SQLITE_SETUP: &str =
 #[derive(Clone)]
 pub struct Catalog {
     pool: AnyPool,
+    /// Noted by every write that a remembered answer depends on.
+    pub changes: Changes,
 }
 
 impl Catalog {
@@ -55,7 +58,7 @@ impl Catalog {
             .run(&pool)
             .await
             .with_context(|| format!("cannot migrate {}", path.display()))?;
-        Ok(Self { pool })
+        Ok(Self { pool, changes: Changes::default() })
     }
 
     /// Succeeds if the database answers.

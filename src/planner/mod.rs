@@ -103,8 +103,12 @@ pub fn plan(
     patches: &[PatchRecord],
     pending: bool,
 ) -> Plan {
-    let target =
-        Target { version: target.version.clone(), sha256: target.sha256, size: target.size };
+    let target = Target {
+        version: target.version.clone(),
+        sha256: target.sha256,
+        size: target.size,
+        signature: None,
+    };
     let mut options: Vec<_> = patches
         .iter()
         .filter(|patch| accepted.includes(patch.key.format, Some(patch)))
@@ -113,7 +117,7 @@ pub fn plan(
     options.sort_by_key(|option| option.size);
     options.push(PlanOption::full(&target, blob_url(target.sha256)));
     let status = if have == Some(target.sha256) { Status::UpToDate } else { Status::Update };
-    Plan { status, target, options, pending }
+    Plan { status, target, current: None, chain: Vec::new(), options, pending }
 }
 
 /// Where clients download a blob.

@@ -1,6 +1,7 @@
 //! Why the service did not do what it was asked.
 
 use std::io;
+use std::sync::Arc;
 
 use bytesize::ByteSize;
 
@@ -24,7 +25,13 @@ pub enum Error {
     #[error("the build queue is full")]
     QueueFull,
     #[error("the catalog is unavailable")]
-    Catalog(#[from] sqlx::Error),
+    Catalog(#[from] Arc<sqlx::Error>),
     #[error("the blob store failed: {}", .0.kind())]
     Store(#[from] io::Error),
+}
+
+impl From<sqlx::Error> for Error {
+    fn from(error: sqlx::Error) -> Self {
+        Self::Catalog(error.into())
+    }
 }

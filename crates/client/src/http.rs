@@ -32,8 +32,7 @@ impl Client {
 }
 
 pub(crate) fn agent(is_loopback: bool) -> Agent {
-    #[expect(deprecated, reason = "ring has no post-quantum key exchange, but is far lighter")]
-    let crypto = rustls::crypto::ring::default_provider();
+    let crypto = rustls::crypto::aws_lc_rs::default_provider();
     let tls = TlsConfig::builder().unversioned_rustls_crypto_provider(crypto.into());
     let mut config = Agent::config_builder()
         .tls_config(tls.build())

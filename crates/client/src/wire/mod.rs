@@ -3,13 +3,21 @@
 //! Old clients must outlive new servers: unknown fields are ignored, and formats and encodings are
 //! plain strings, so that a client skips an option it does not know and takes the next.
 
+mod access;
+mod channel;
 mod digest;
 mod names;
+mod report;
+mod signature;
 
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Deserializer, Serialize};
 
+pub use access::{AppSettings, CreatedToken, NewToken, Scope, Token};
+pub use channel::{Channel, Rollback, SetChannel};
 pub use digest::{InvalidSha256, Sha256};
-pub use names::{AppName, ChannelName, InvalidName, Platform, Version};
+pub use names::{AppName, ChannelName, InvalidName, Platform, TokenName, Version};
+pub use report::{FailedDownload, Report, Stage};
+pub use signature::{InvalidSignature, Signature};
 
 /// The answer to an update check.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -19,6 +27,13 @@ pub struct Plan {
     pub status: Status,
     /// The release that the client should have.
     pub target: Target,
+    /// The release that the client has, if it is signed and is not the target.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub current: Option<Target>,
+    /// Patches that reach the target one after another, for a client that asked for `chain` and has
+    /// no patch among its options. Together they are smaller than the full file.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub chain: Vec<Step>,
     /// The ways to reach the target, cheapest first. The last is the full file.
     #[serde(default)]
     pub options: Vec<PlanOption>,
@@ -48,6 +63,27 @@ pub struct Target {
     pub sha256: Sha256,
     /// The size of its file, in bytes.
     pub size: u64,
+    /// The publisher's signature, if there is one.
+    #[serde(default, skip_serializing_if = "Option::is_none", deserialize_with = "if_known")]
+    pub signature: Option<Signature>,
+}
+
+/// A signature in a scheme that we do not know counts as none.
+fn if_known<'de, D: Deserializer<'de>>(input: D) -> Result<Option<Signature>, D::Error> {
+    Ok(Option::<String>::deserialize(input)?.and_then(|text| text.parse().ok()))
+}
+
+/// One patch of a chain.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "openapi", derive(utoipa::ToSchema))]
+pub struct Step {
+    /// The patch.
+    #[serde(flatten)]
+    pub patch: PlanOption,
+    /// The hash of the file that it makes.
+    pub to_sha256: Sha256,
+    /// The size of that file, in bytes.
+    pub to_size: u64,
 }
 
 /// One way to reach a plan's target: a patch, or the full file.
@@ -105,6 +141,16 @@ pub struct Release {
     pub sha256: Sha256,
     /// The size of its file, in bytes.
     pub size: u64,
+}
+
+/// Part of a list.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "openapi", derive(utoipa::ToSchema))]
+pub struct Page<T> {
+    /// Its items.
+    pub items: Vec<T>,
+    /// Where the next page starts. Null on the last page.
+    pub next_cursor: Option<String>,
 }
 
 /// An error, as RFC 9457 `application/problem+json`.

@@ -35,7 +35,7 @@ fn fault(text: &str, punctuation: &str) -> Option<String> {
 macro_rules! name {
     ($(#[$doc:meta])* $name:ident, $noun:literal, $punctuation:literal, $pattern:literal) => {
         $(#[$doc])*
-        #[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+        #[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
         #[cfg_attr(feature = "openapi", derive(utoipa::ToSchema))]
         #[cfg_attr(feature = "openapi", schema(value_type = String, pattern = $pattern))]
         #[serde(try_from = "String")]
@@ -90,6 +90,10 @@ name! {
 name! {
     /// A named pointer to a release. The default is `stable`.
     ChannelName, "channel name", "._-", "^[A-Za-z0-9][A-Za-z0-9._-]{0,127}$"
+}
+name! {
+    /// What a token is for: `ci`, `kiosks`.
+    TokenName, "token name", "._-@", "^[A-Za-z0-9][A-Za-z0-9._@-]{0,127}$"
 }
 
 impl Default for Platform {

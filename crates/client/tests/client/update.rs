@@ -35,7 +35,7 @@ impl Device {
     /// Offers `patches`, then the full file.
     fn plan(&self, patches: &[&[u8]]) -> Plan {
         let (sha256, size) = (Sha256::of(&self.new), self.new.len() as u64);
-        let target = Target { version: "2".parse().unwrap(), sha256, size };
+        let target = Target { version: "2".parse().unwrap(), sha256, size, signature: None };
         let patches = patches.iter().map(|patch| PlanOption {
             format: "bsdiff".into(),
             encoding: "none".into(),
@@ -45,7 +45,14 @@ impl Device {
             size: patch.len() as u64,
         });
         let options = patches.chain([PlanOption::full(&target, "/full".into())]).collect();
-        Plan { status: Status::Update, target, options, pending: false }
+        Plan {
+            status: Status::Update,
+            target,
+            current: None,
+            chain: vec![],
+            options,
+            pending: false,
+        }
     }
 
     fn offer(&self, patches: &[&[u8]]) -> Vec<u8> {
