@@ -15,14 +15,22 @@ const SCHEME: &str = "ed25519";
 ///
 /// Versions have no order, so the time is what tells a client that one release follows another.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[cfg_attr(feature = "openapi", derive(utoipa::ToSchema))]
-#[cfg_attr(feature = "openapi", schema(value_type = String))]
 #[serde(try_from = "String", into = "String")]
 pub struct Signature {
     key: [u8; 32],
     signed_at: u64,
     bytes: [u8; 64],
 }
+
+#[cfg(feature = "openapi")]
+impl utoipa::PartialSchema for Signature {
+    fn schema() -> utoipa::openapi::RefOr<utoipa::openapi::Schema> {
+        String::schema()
+    }
+}
+
+#[cfg(feature = "openapi")]
+impl utoipa::ToSchema for Signature {}
 
 /// Text that is not a [`Signature`].
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
