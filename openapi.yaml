@@ -67,7 +67,7 @@ paths:
     get:
       tags:
       - admin
-      summary: List apps by name
+      summary: List the token's apps by name
       operationId: list_apps
       parameters:
       - name: limit
@@ -98,7 +98,13 @@ paths:
               schema:
                 $ref: '#/components/schemas/Problem'
         '401':
-          description: The admin token is missing or wrong
+          description: The token is missing, unknown or revoked
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        '403':
+          description: The token or the signed URL does not allow this
           content:
             application/problem+json:
               schema:
@@ -110,7 +116,8 @@ paths:
               schema:
                 $ref: '#/components/schemas/Problem'
       security:
-      - admin: []
+      - token:
+        - read
   /v1/apps/{app}/patches:
     get:
       tags:
@@ -151,7 +158,13 @@ paths:
               schema:
                 $ref: '#/components/schemas/Problem'
         '401':
-          description: The admin token is missing or wrong
+          description: The token is missing, unknown or revoked
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        '403':
+          description: The token or the signed URL does not allow this
           content:
             application/problem+json:
               schema:
@@ -169,7 +182,8 @@ paths:
               schema:
                 $ref: '#/components/schemas/Problem'
       security:
-      - admin: []
+      - token:
+        - read
     post:
       tags:
       - admin
@@ -207,7 +221,13 @@ paths:
               schema:
                 $ref: '#/components/schemas/Problem'
         '401':
-          description: The admin token is missing or wrong
+          description: The token is missing, unknown or revoked
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        '403':
+          description: The token or the signed URL does not allow this
           content:
             application/problem+json:
               schema:
@@ -231,7 +251,8 @@ paths:
               schema:
                 $ref: '#/components/schemas/Problem'
       security:
-      - admin: []
+      - token:
+        - publish
   /v1/apps/{app}/patches/{from}/{to}:
     get:
       tags:
@@ -301,6 +322,18 @@ paths:
             application/problem+json:
               schema:
                 $ref: '#/components/schemas/Problem'
+        '401':
+          description: The token is missing, unknown or revoked
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        '403':
+          description: The token or the signed URL does not allow this
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
         '404':
           description: A version is unknown, or the target is withdrawn
           content:
@@ -319,6 +352,10 @@ paths:
             application/problem+json:
               schema:
                 $ref: '#/components/schemas/Problem'
+      security:
+      - {}
+      - token:
+        - read
   /v1/apps/{app}/releases:
     get:
       tags:
@@ -365,7 +402,13 @@ paths:
               schema:
                 $ref: '#/components/schemas/Problem'
         '401':
-          description: The admin token is missing or wrong
+          description: The token is missing, unknown or revoked
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        '403':
+          description: The token or the signed URL does not allow this
           content:
             application/problem+json:
               schema:
@@ -383,7 +426,8 @@ paths:
               schema:
                 $ref: '#/components/schemas/Problem'
       security:
-      - admin: []
+      - token:
+        - read
   /v1/apps/{app}/releases/{version}:
     put:
       tags:
@@ -447,7 +491,13 @@ paths:
               schema:
                 $ref: '#/components/schemas/Problem'
         '401':
-          description: The admin token is missing or wrong
+          description: The token is missing, unknown or revoked
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        '403':
+          description: The token or the signed URL does not allow this
           content:
             application/problem+json:
               schema:
@@ -471,7 +521,8 @@ paths:
               schema:
                 $ref: '#/components/schemas/Problem'
       security:
-      - admin: []
+      - token:
+        - publish
     delete:
       tags:
       - admin
@@ -504,7 +555,13 @@ paths:
               schema:
                 $ref: '#/components/schemas/Problem'
         '401':
-          description: The admin token is missing or wrong
+          description: The token is missing, unknown or revoked
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        '403':
+          description: The token or the signed URL does not allow this
           content:
             application/problem+json:
               schema:
@@ -522,7 +579,8 @@ paths:
               schema:
                 $ref: '#/components/schemas/Problem'
       security:
-      - admin: []
+      - token:
+        - admin
   /v1/apps/{app}/update:
     get:
       tags:
@@ -598,6 +656,18 @@ paths:
             application/problem+json:
               schema:
                 $ref: '#/components/schemas/Problem'
+        '401':
+          description: The token is missing, unknown or revoked
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        '403':
+          description: The token or the signed URL does not allow this
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
         '404':
           description: There is no such release, or the channel is empty
           content:
@@ -610,6 +680,10 @@ paths:
             application/problem+json:
               schema:
                 $ref: '#/components/schemas/Problem'
+      security:
+      - {}
+      - token:
+        - read
   /v1/blobs/{sha256}:
     get:
       tags:
@@ -622,6 +696,20 @@ paths:
         required: true
         schema:
           $ref: '#/components/schemas/Sha256'
+      - name: expires
+        in: query
+        description: When a signed URL stops working, in seconds since the Unix epoch.
+        required: false
+        schema:
+          type: integer
+          format: int64
+          minimum: 0
+      - name: signature
+        in: query
+        description: Opens a private blob without a token. A private app's plans hand it out.
+        required: false
+        schema:
+          type: string
       - name: Range
         in: header
         description: One range of bytes
@@ -673,6 +761,18 @@ paths:
             application/problem+json:
               schema:
                 $ref: '#/components/schemas/Problem'
+        '401':
+          description: The token is missing, unknown or revoked
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        '403':
+          description: The token or the signed URL does not allow this
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
         '404':
           description: It is unknown, or its release is withdrawn
           content:
@@ -691,6 +791,159 @@ paths:
             application/problem+json:
               schema:
                 $ref: '#/components/schemas/Problem'
+      security:
+      - {}
+      - token:
+        - read
+  /v1/tokens:
+    get:
+      tags:
+      - admin
+      summary: List tokens, latest first
+      operationId: list_tokens
+      parameters:
+      - name: limit
+        in: query
+        description: 'The most items to return: 100 by default, and never more than 1000.'
+        required: false
+        schema:
+          type: integer
+          format: int32
+          minimum: 0
+      - name: cursor
+        in: query
+        description: The `next_cursor` of the previous page.
+        required: false
+        schema:
+          type: string
+      responses:
+        '200':
+          description: A page of tokens
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Page_Token'
+        '400':
+          description: The request is malformed
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        '401':
+          description: The token is missing, unknown or revoked
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        '403':
+          description: The token or the signed URL does not allow this
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        '503':
+          description: A dependency failed, or the queue is full
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+      security:
+      - token:
+        - admin
+    post:
+      tags:
+      - admin
+      summary: Create a token
+      operationId: create_token
+      requestBody:
+        content:
+          application/json:
+            schema:
+              $ref: '#/components/schemas/NewToken'
+        required: true
+      responses:
+        '201':
+          description: The only sight of its secret
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/CreatedToken'
+        '400':
+          description: The request is malformed
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        '401':
+          description: The token is missing, unknown or revoked
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        '403':
+          description: The token or the signed URL does not allow this
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        '503':
+          description: A dependency failed, or the queue is full
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+      security:
+      - token:
+        - admin
+  /v1/tokens/{id}:
+    delete:
+      tags:
+      - admin
+      summary: Revoke a token
+      operationId: revoke_token
+      parameters:
+      - name: id
+        in: path
+        required: true
+        schema:
+          type: integer
+          format: int64
+      responses:
+        '204':
+          description: It no longer works
+        '400':
+          description: The request is malformed
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        '401':
+          description: The token is missing, unknown or revoked
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        '403':
+          description: The token or the signed URL does not allow this
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        '404':
+          description: There is no such token
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        '503':
+          description: A dependency failed, or the queue is full
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+      security:
+      - token:
+        - admin
 components:
   schemas:
     AppName:
@@ -747,6 +1000,39 @@ components:
       type: string
       description: A named pointer to a release. The default is `stable`.
       pattern: ^[A-Za-z0-9][A-Za-z0-9._-]{0,127}$
+    CreatedToken:
+      allOf:
+      - $ref: '#/components/schemas/Token'
+        description: The token.
+      - type: object
+        required:
+        - token
+        properties:
+          token:
+            type: string
+            description: 'What to send as `Authorization: Bearer`.'
+      description: A new token. The server keeps only a hash of the secret, and cannot show it again.
+    NewToken:
+      type: object
+      description: A token to create.
+      required:
+      - name
+      - scope
+      properties:
+        apps:
+          type:
+          - array
+          - 'null'
+          items:
+            $ref: '#/components/schemas/AppName'
+          description: 'The apps that it is for. Default: every app.'
+        name:
+          $ref: '#/components/schemas/TokenName'
+          description: What it is for.
+        scope:
+          $ref: '#/components/schemas/Scope'
+          description: What it may do.
+      additionalProperties: false
     Page_AppSummary:
       type: object
       description: Part of a list.
@@ -770,6 +1056,7 @@ components:
                 format: int64
                 description: How many of its releases are not withdrawn.
                 minimum: 0
+          description: Its items.
         next_cursor:
           type:
           - string
@@ -858,6 +1145,7 @@ components:
                 - string
                 - 'null'
                 description: Where to download it, once ready.
+          description: Its items.
         next_cursor:
           type:
           - string
@@ -889,6 +1177,55 @@ components:
                 withdrawn:
                   type: boolean
             description: A release, and what the server knows of it.
+          description: Its items.
+        next_cursor:
+          type:
+          - string
+          - 'null'
+          description: Where the next page starts. Null on the last page.
+    Page_Token:
+      type: object
+      description: Part of a list.
+      required:
+      - items
+      properties:
+        items:
+          type: array
+          items:
+            type: object
+            description: A token, without its secret.
+            required:
+            - id
+            - name
+            - scope
+            - created_at
+            - revoked
+            properties:
+              apps:
+                type:
+                - array
+                - 'null'
+                items:
+                  $ref: '#/components/schemas/AppName'
+                description: The apps that it is for. Null is every app.
+              created_at:
+                type: string
+                format: date-time
+                description: When it was created.
+              id:
+                type: integer
+                format: int64
+                description: The number by which it is revoked.
+              name:
+                $ref: '#/components/schemas/TokenName'
+                description: What it is for.
+              revoked:
+                type: boolean
+                description: It no longer works.
+              scope:
+                $ref: '#/components/schemas/Scope'
+                description: What it may do.
+          description: Its items.
         next_cursor:
           type:
           - string
@@ -988,6 +1325,18 @@ components:
       - status
       - target
       properties:
+        chain:
+          type: array
+          items:
+            $ref: '#/components/schemas/Step'
+          description: |-
+            Patches that reach the target one after another, for a client that asked for `chain` and has
+            no patch among its options. Together they are smaller than the full file.
+        current:
+          oneOf:
+          - $ref: '#/components/schemas/Target'
+            description: The release that the client has, if it is signed and is not the target.
+          - type: 'null'
         options:
           type: array
           items:
@@ -1105,16 +1454,43 @@ components:
           withdrawn:
             type: boolean
       description: A release, and what the server knows of it.
+    Scope:
+      type: string
+      description: What a token may do. Each scope includes those before it.
+      enum:
+      - read
+      - publish
+      - admin
     Sha256:
       type: string
       description: A SHA-256 hash, written as 64 hexadecimal digits.
       pattern: ^[0-9a-fA-F]{64}$
+    Signature:
+      type: string
     Status:
       type: string
       description: Whether a client already has the target.
       enum:
       - update
       - up-to-date
+    Step:
+      allOf:
+      - $ref: '#/components/schemas/PlanOption'
+        description: The patch.
+      - type: object
+        required:
+        - to_sha256
+        - to_size
+        properties:
+          to_sha256:
+            $ref: '#/components/schemas/Sha256'
+            description: The hash of the file that it makes.
+          to_size:
+            type: integer
+            format: int64
+            description: The size of that file, in bytes.
+            minimum: 0
+      description: One patch of a chain.
     Target:
       type: object
       description: The release that a plan leads to.
@@ -1126,6 +1502,11 @@ components:
         sha256:
           $ref: '#/components/schemas/Sha256'
           description: The hash of its file.
+        signature:
+          oneOf:
+          - $ref: '#/components/schemas/Signature'
+            description: The publisher's signature, if there is one.
+          - type: 'null'
         size:
           type: integer
           format: int64
@@ -1134,11 +1515,49 @@ components:
         version:
           $ref: '#/components/schemas/Version'
           description: Its version.
+    Token:
+      type: object
+      description: A token, without its secret.
+      required:
+      - id
+      - name
+      - scope
+      - created_at
+      - revoked
+      properties:
+        apps:
+          type:
+          - array
+          - 'null'
+          items:
+            $ref: '#/components/schemas/AppName'
+          description: The apps that it is for. Null is every app.
+        created_at:
+          type: string
+          format: date-time
+          description: When it was created.
+        id:
+          type: integer
+          format: int64
+          description: The number by which it is revoked.
+        name:
+          $ref: '#/components/schemas/TokenName'
+          description: What it is for.
+        revoked:
+          type: boolean
+          description: It no longer works.
+        scope:
+          $ref: '#/components/schemas/Scope'
+          description: What it may do.
+    TokenName:
+      type: string
+      description: 'What a token is for: `ci`, `kiosks`.'
+      pattern: ^[A-Za-z0-9][A-Za-z0-9._@-]{0,127}$
     Version:
       type: string
       description: An opaque label such as `1.2.3-rc.1+build5`. Releases are ordered by publication, not by it.
       pattern: ^[A-Za-z0-9][A-Za-z0-9._+~:-]{0,127}$
   securitySchemes:
-    admin:
+    token:
       type: http
       scheme: bearer

@@ -1,45 +1,102 @@
-//! Who may use the admin routes.
+//! Extractors that prove what a request may do. A handler takes one as its first argument.
 
-use axum::extract::FromRequestParts;
+use axum::extract::{FromRequestParts, RawPathParams};
 use axum::http::request::Parts;
-use axum::http::{StatusCode, header};
-use patchway_client::wire::Sha256;
-use subtle::ConstantTimeEq;
+use axum::http::{HeaderName, StatusCode, header};
+use patchway_client::wire::{AppName, Scope};
 
 use super::Api;
 use super::problem::{ApiError, Result};
+use crate::service::Grant;
 
-/// The admin token's hash. Comparing hashes hides even the token's length.
-#[derive(Clone, Copy)]
-pub struct AdminToken(Sha256);
-
-impl AdminToken {
-    pub fn new(token: &str) -> Self {
-        Self(Sha256::of(token.trim().as_bytes()))
-    }
-
-    fn matches(&self, presented: &str) -> bool {
-        self.0.as_bytes().ct_eq(Self::new(presented).0.as_bytes()).into()
-    }
+/// The secret in `Authorization: Bearer`.
+pub fn bearer(parts: &Parts) -> Option<&str> {
+    let (scheme, secret) =
+        parts.headers.get(header::AUTHORIZATION)?.to_str().ok()?.split_once(' ')?;
+    scheme.eq_ignore_ascii_case("bearer").then_some(secret.trim())
 }
 
-/// Proof that a request carries the admin token. A handler that takes it is an admin route.
-pub struct Admin;
+fn required_bearer(parts: &Parts) -> Result<&str> {
+    bearer(parts).ok_or_else(|| {
+        ApiError::new(
+            StatusCode::UNAUTHORIZED,
+            "this needs a token, as Authorization: Bearer TOKEN",
+        )
+    })
+}
 
-impl FromRequestParts<Api> for Admin {
+/// The route's `{app}`, if it has one.
+async fn route_app(parts: &mut Parts) -> Result<Option<AppName>> {
+    let parameters = RawPathParams::from_request_parts(parts, &())
+        .await
+        .map_err(|why| ApiError::new(why.status(), why.body_text()))?;
+    let app = parameters.iter().find(|&(name, _)| name == "app");
+    let app = app.map(|(_, app)| app.parse::<AppName>()).transpose();
+    app.map_err(|why| ApiError::new(StatusCode::BAD_REQUEST, why.to_string()))
+}
+
+/// A token that works. The handler looks at what it allows.
+pub struct SignedIn(pub Grant);
+
+impl FromRequestParts<Api> for SignedIn {
     type Rejection = ApiError;
 
     async fn from_request_parts(parts: &mut Parts, api: &Api) -> Result<Self> {
-        let presented = parts
-            .headers
-            .get(header::AUTHORIZATION)
-            .and_then(|value| value.to_str().ok()?.split_once(' '))
-            .filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer"));
-        let refusal = match presented {
-            Some((_, token)) if api.admin_token.matches(token) => return Ok(Self),
-            Some(_) => "the token is not this server's admin token",
-            None => "this route needs the admin token, as Authorization: Bearer TOKEN",
-        };
-        Err(ApiError::new(StatusCode::UNAUTHORIZED, refusal))
+        Ok(Self(api.service.authenticate(required_bearer(parts)?).await?))
+    }
+}
+
+/// What a device's token allows, from memory.
+pub async fn device_grant(parts: &Parts, api: &Api) -> Result<Grant> {
+    Ok(api.service.authenticate_device(required_bearer(parts)?).await?)
+}
+
+macro_rules! scoped {
+    ($name:ident, $scope:ident) => {
+        #[doc = concat!("A token with [`Scope::", stringify!($scope), "`] on the route's `{app}`,")]
+        /// or on every app if the route names none.
+        pub struct $name;
+
+        impl FromRequestParts<Api> for $name {
+            type Rejection = ApiError;
+
+            async fn from_request_parts(parts: &mut Parts, api: &Api) -> Result<Self> {
+                let SignedIn(grant) = SignedIn::from_request_parts(parts, api).await?;
+                grant.require(Scope::$scope, route_app(parts).await?.as_ref())?;
+                Ok(Self)
+            }
+        }
+    };
+}
+
+scoped!(CanRead, Read);
+scoped!(CanPublish, Publish);
+scoped!(CanAdminister, Admin);
+
+/// A device of the route's `{app}`: anyone if the app is public, or else a token that can read it.
+pub struct CanUpdate {
+    /// The app is private, so the answer's URLs must be signed.
+    pub private: bool,
+}
+
+impl CanUpdate {
+    /// The `Cache-Control` of an answer to this device.
+    pub fn caching(&self) -> [(HeaderName, &'static str); 1] {
+        [(header::CACHE_CONTROL, if self.private { "private, no-store" } else { "no-cache" })]
+    }
+}
+
+impl FromRequestParts<Api> for CanUpdate {
+    type Rejection = ApiError;
+
+    async fn from_request_parts(parts: &mut Parts, api: &Api) -> Result<Self> {
+        let app = route_app(parts).await?;
+        if let Some(app) = &app
+            && !api.service.app_is_private(app).await?
+        {
+            return Ok(Self { private: false });
+        }
+        device_grant(parts, api).await?.require(Scope::Read, app.as_ref())?;
+        Ok(Self { private: true })
     }
 }

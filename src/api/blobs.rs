@@ -2,22 +2,56 @@
 
 use axum::body::Body;
 use axum::extract::State;
-use axum::http::{HeaderMap, Method, StatusCode, header};
+use axum::http::request::Parts;
+use axum::http::{Method, StatusCode, header};
 use axum::response::{IntoResponse, Response};
 use futures_util::TryStreamExt;
 use patchway_client::wire::Sha256;
+use serde::Deserialize;
+use utoipa::IntoParams;
 
-use super::extract::Path;
+use super::extract::{Path, Query};
 use super::openapi::Binary;
 use super::problem::{ApiError, Result};
-use super::{Api, headers};
-use crate::service;
+use super::{Api, auth, headers};
+use crate::catalog::ServedBlob;
+use crate::service::{self, Blob};
+
+const FOR_EVER: &str = "public, max-age=31536000, immutable";
+
+#[derive(Deserialize, IntoParams)]
+#[into_params(parameter_in = Query)]
+pub struct UrlSignature {
+    /// When a signed URL stops working, in seconds since the Unix epoch.
+    expires: Option<u64>,
+    /// Opens a private blob without a token. A private app's plans hand it out.
+    signature: Option<String>,
+}
+
+/// The blob as this request may have it: because it is public, by a signed URL, or by a token.
+async fn admit<'b>(
+    api: &Api,
+    blob: &'b Blob,
+    signed: UrlSignature,
+    request: &Parts,
+) -> Result<&'b ServedBlob> {
+    if let Some(public) = blob.public() {
+        return Ok(public);
+    }
+    if let Some((expires, signature)) = signed.expires.zip(signed.signature) {
+        let redeemed = api.service.redeem(blob, expires, &signature);
+        if redeemed.is_ok() || auth::bearer(request).is_none() {
+            return Ok(redeemed?);
+        }
+    }
+    Ok(blob.granted(&auth::device_grant(request, api).await?)?)
+}
 
 /// Download a release or a patch
 #[utoipa::path(
-    get, path = "/v1/blobs/{sha256}", tag = "client",
+    get, path = "/v1/blobs/{sha256}", tag = "client", security((), ("token" = ["read"])),
     params(
-        ("sha256" = Sha256, Path),
+        ("sha256" = Sha256, Path), UrlSignature,
         ("Range" = Option<String>, Header, description = "One range of bytes"),
         ("If-Range" = Option<String>, Header),
         ("If-None-Match" = Option<String>, Header),
@@ -35,14 +69,16 @@ use crate::service;
 pub async fn get_blob(
     State(api): State<Api>,
     Path(sha256): Path<Sha256>,
-    method: Method,
-    headers: HeaderMap,
+    Query(signed): Query<UrlSignature>,
+    request: Parts,
 ) -> Result<Response> {
     let blob = api.service.blob(sha256).await?;
+    let blob = admit(&api, &blob, signed, &request).await?;
+    let Parts { method, headers, .. } = request;
     let (size, etag) = (blob.size, format!("\"{sha256}\""));
     let caching = [
         (header::ETAG, etag.as_str()),
-        (header::CACHE_CONTROL, "public, max-age=31536000, immutable"),
+        (header::CACHE_CONTROL, if blob.private { "private, no-store" } else { FOR_EVER }),
         (header::ACCEPT_RANGES, "bytes"),
     ];
     if headers::is_cached(&headers, &etag) {
@@ -71,7 +107,7 @@ pub async fn get_blob(
         Body::empty()
     } else {
         let node = &api.service.node;
-        let mut count = node.metrics.download(&blob, range.start);
+        let mut count = node.metrics.download(blob, range.start);
         let bytes = node.store.read(sha256, range).await.map_err(service::Error::from)?;
         Body::from_stream(bytes.inspect_ok(move |piece| count(piece.len())))
     };

@@ -10,6 +10,7 @@ mod page;
 mod patches;
 mod problem;
 mod releases;
+mod tokens;
 mod updates;
 
 use std::sync::Arc;
@@ -26,7 +27,6 @@ use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
 use crate::service::Service;
-pub use auth::AdminToken;
 pub use monitoring::worker_router;
 use problem::ApiError;
 
@@ -34,18 +34,19 @@ use problem::ApiError;
 #[derive(Clone)]
 struct Api {
     service: Arc<Service>,
-    admin_token: AdminToken,
     openapi: Bytes,
 }
 
 /// Every route of a server.
-pub fn router(service: Service, admin_token: AdminToken) -> anyhow::Result<Router> {
+pub fn router(service: Service) -> anyhow::Result<Router> {
     let (router, document) = OpenApiRouter::with_openapi(openapi::Document::openapi())
         .routes(routes!(releases::list_apps))
         .routes(routes!(releases::list_releases))
         .routes(routes!(releases::publish, releases::withdraw))
         .routes(routes!(patches::list_patches, patches::build_patches))
         .routes(routes!(patches::get_patch))
+        .routes(routes!(tokens::create_token, tokens::list_tokens))
+        .routes(routes!(tokens::revoke_token))
         .routes(routes!(updates::check_update))
         .routes(routes!(blobs::get_blob))
         .routes(routes!(monitoring::health))
@@ -53,8 +54,7 @@ pub fn router(service: Service, admin_token: AdminToken) -> anyhow::Result<Route
         .routes(routes!(monitoring::get_metrics))
         .routes(routes!(openapi::get_openapi))
         .split_for_parts();
-    let api =
-        Api { service: service.into(), admin_token, openapi: openapi::render(document)?.into() };
+    let api = Api { service: service.into(), openapi: openapi::render(document)?.into() };
     Ok(router
         .fallback(async |uri: Uri| {
             let detail = format!("there is no route {}; see /openapi.yaml", uri.path());

@@ -35,7 +35,7 @@ pub async fn get_openapi(State(api): State<Api>) -> impl IntoResponse {
 /// Adds what holds for every route to the handlers' annotations, and writes the document out.
 pub fn render(mut document: utoipa::openapi::OpenApi) -> anyhow::Result<String> {
     let bearer = SecurityScheme::Http(Http::new(HttpAuthScheme::Bearer));
-    document.components.get_or_insert_default().add_security_scheme("admin", bearer);
+    document.components.get_or_insert_default().add_security_scheme("token", bearer);
     for path in document.paths.paths.values_mut() {
         let operations = [&mut path.get, &mut path.put, &mut path.post, &mut path.delete];
         operations.into_iter().flatten().for_each(describe_errors);
@@ -44,11 +44,13 @@ pub fn render(mut document: utoipa::openapi::OpenApi) -> anyhow::Result<String> 
 }
 
 fn describe_errors(operation: &mut Operation) {
+    let has_input = operation.parameters.is_some() || operation.request_body.is_some();
     let responses = &mut operation.responses.responses;
     for (status, description, applies) in [
-        ("400", "The request is malformed", operation.parameters.is_some()),
-        ("401", "The admin token is missing or wrong", operation.security.is_some()),
-        ("503", "A dependency failed, or the queue is full", operation.parameters.is_some()),
+        ("400", "The request is malformed", has_input),
+        ("401", "The token is missing, unknown or revoked", operation.security.is_some()),
+        ("403", "The token or the signed URL does not allow this", operation.security.is_some()),
+        ("503", "A dependency failed, or the queue is full", has_input),
     ] {
         if applies {
             responses.insert(status.into(), Response::new(description).into());

@@ -9,7 +9,7 @@ use patchway_delta::{Encoding, Format};
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 
-use super::auth::Admin;
+use super::auth::{CanPublish, CanRead, CanUpdate};
 use super::extract::{JsonBody, OnPlatform, Path, Query};
 use super::page::{Page, Paging};
 use super::problem::Result;
@@ -72,7 +72,7 @@ impl From<PatchRecord> for Patch {
 
 /// List an app's patches, latest first
 #[utoipa::path(
-    get, path = "/v1/apps/{app}/patches", tag = "admin", security(("admin" = [])),
+    get, path = "/v1/apps/{app}/patches", tag = "admin", security(("token" = ["read"])),
     params(("app" = AppName, Path), Paging),
     responses(
         (status = 200, description = "A page of patches", body = Page<Patch>),
@@ -80,7 +80,7 @@ impl From<PatchRecord> for Patch {
     ),
 )]
 pub async fn list_patches(
-    _: Admin,
+    _: CanRead,
     State(api): State<Api>,
     Path(app): Path<AppName>,
     Query(paging): Query<Paging>,
@@ -109,7 +109,7 @@ pub struct BuildResponse {
 
 /// Build a pair now, or try it again
 #[utoipa::path(
-    post, path = "/v1/apps/{app}/patches", tag = "admin", security(("admin" = [])),
+    post, path = "/v1/apps/{app}/patches", tag = "admin", security(("token" = ["publish"])),
     params(("app" = AppName, Path), OnPlatform),
     request_body = BuildRequest,
     responses(
@@ -119,7 +119,7 @@ pub struct BuildResponse {
     ),
 )]
 pub async fn build_patches(
-    _: Admin,
+    _: CanPublish,
     State(api): State<Api>,
     Path(app): Path<AppName>,
     Query(platform): Query<OnPlatform>,
@@ -144,7 +144,7 @@ pub struct PatchKind {
 
 /// Fetch the patch between two versions
 #[utoipa::path(
-    get, path = "/v1/apps/{app}/patches/{from}/{to}", tag = "client",
+    get, path = "/v1/apps/{app}/patches/{from}/{to}", tag = "client", security((), ("token" = ["read"])),
     params(
         ("app" = AppName, Path), ("from" = Version, Path), ("to" = Version, Path),
         OnPlatform, PatchKind,
@@ -158,6 +158,7 @@ pub struct PatchKind {
     ),
 )]
 pub async fn get_patch(
+    device: CanUpdate,
     State(api): State<Api>,
     Path((app, from, to)): Path<(AppName, Version, Version)>,
     Query(platform): Query<OnPlatform>,
@@ -167,7 +168,12 @@ pub async fn get_patch(
     let pair = api.service.pair(&platform.track(app), &from, &to).await?;
     let key = pair.key(kind.format.map(|named| named.0), kind.encoding.map(|named| named.0))?;
     Ok(match api.service.patch(&pair, &key, headers::preferred_wait(&headers)).await? {
-        Some(blob) => Redirect::temporary(&blob_url(blob)).into_response(),
-        None => (StatusCode::ACCEPTED, [(header::RETRY_AFTER, "2")]).into_response(),
+        Some(blob) => {
+            let url = if device.private { api.service.signed_url(blob) } else { blob_url(blob) };
+            (device.caching(), Redirect::temporary(&url)).into_response()
+        }
+        None => {
+            (StatusCode::ACCEPTED, device.caching(), [(header::RETRY_AFTER, "2")]).into_response()
+        }
     })
 }

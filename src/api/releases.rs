@@ -8,7 +8,7 @@ use patchway_client::wire::{AppName, ChannelName, Platform, Release, Version};
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 
-use super::auth::Admin;
+use super::auth::{CanAdminister, CanPublish, CanRead, SignedIn};
 use super::extract::{OnPlatform, Path, Query};
 use super::openapi::Binary;
 use super::page::{Page, Paging};
@@ -49,7 +49,7 @@ pub struct ToChannel {
 
 /// Publish a release
 #[utoipa::path(
-    put, path = "/v1/apps/{app}/releases/{version}", tag = "admin", security(("admin" = [])),
+    put, path = "/v1/apps/{app}/releases/{version}", tag = "admin", security(("token" = ["publish"])),
     params(
         ("app" = AppName, Path), ("version" = Version, Path), OnPlatform, ToChannel,
         ("Content-Digest" = Option<String>, Header, description = "`sha-256=:BASE64:` of the body"),
@@ -63,7 +63,7 @@ pub struct ToChannel {
     ),
 )]
 pub async fn publish(
-    _: Admin,
+    _: CanPublish,
     State(api): State<Api>,
     Path((app, version)): Path<(AppName, Version)>,
     Query(platform): Query<OnPlatform>,
@@ -84,7 +84,7 @@ pub async fn publish(
 
 /// Withdraw a release
 #[utoipa::path(
-    delete, path = "/v1/apps/{app}/releases/{version}", tag = "admin", security(("admin" = [])),
+    delete, path = "/v1/apps/{app}/releases/{version}", tag = "admin", security(("token" = ["admin"])),
     params(("app" = AppName, Path), ("version" = Version, Path), OnPlatform),
     responses(
         (status = 204, description = "It is no longer offered"),
@@ -92,7 +92,7 @@ pub async fn publish(
     ),
 )]
 pub async fn withdraw(
-    _: Admin,
+    _: CanAdminister,
     State(api): State<Api>,
     Path((app, version)): Path<(AppName, Version)>,
     Query(platform): Query<OnPlatform>,
@@ -101,17 +101,17 @@ pub async fn withdraw(
     Ok(StatusCode::NO_CONTENT)
 }
 
-/// List apps by name
+/// List the token's apps by name
 #[utoipa::path(
-    get, path = "/v1/apps", tag = "admin", security(("admin" = [])), params(Paging),
+    get, path = "/v1/apps", tag = "admin", security(("token" = ["read"])), params(Paging),
     responses((status = 200, description = "A page of apps", body = Page<AppSummary>)),
 )]
 pub async fn list_apps(
-    _: Admin,
+    SignedIn(grant): SignedIn,
     State(api): State<Api>,
     Query(paging): Query<Paging>,
 ) -> Result<Json<Page<AppSummary>>> {
-    let apps = api.service.apps(paging.cursor()?.as_ref(), paging.rows()).await?;
+    let apps = api.service.apps_for(&grant, paging.cursor()?, paging.rows()).await?;
     Ok(Json(paging.page(apps, |app| app.name.to_string())))
 }
 
@@ -124,7 +124,7 @@ pub struct PlatformFilter {
 
 /// List an app's releases, latest first
 #[utoipa::path(
-    get, path = "/v1/apps/{app}/releases", tag = "admin", security(("admin" = [])),
+    get, path = "/v1/apps/{app}/releases", tag = "admin", security(("token" = ["read"])),
     params(("app" = AppName, Path), PlatformFilter, Paging),
     responses(
         (status = 200, description = "A page of releases", body = Page<ReleaseDetails>),
@@ -132,7 +132,7 @@ pub struct PlatformFilter {
     ),
 )]
 pub async fn list_releases(
-    _: Admin,
+    _: CanRead,
     State(api): State<Api>,
     Path(app): Path<AppName>,
     Query(PlatformFilter { platform }): Query<PlatformFilter>,

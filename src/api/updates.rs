@@ -2,13 +2,13 @@
 
 use axum::Json;
 use axum::extract::State;
-use axum::http::header;
 use axum::response::IntoResponse;
 use patchway_client::wire::{AppName, ChannelName, Plan, Sha256, Version};
 use serde::Deserialize;
 use utoipa::IntoParams;
 
 use super::Api;
+use super::auth::CanUpdate;
 use super::extract::{OnPlatform, Path, Query};
 use super::problem::Result;
 use crate::planner::Accepted;
@@ -33,7 +33,7 @@ pub struct UpdateQuery {
 
 /// Check for an update
 #[utoipa::path(
-    get, path = "/v1/apps/{app}/update", tag = "client",
+    get, path = "/v1/apps/{app}/update", tag = "client", security((), ("token" = ["read"])),
     params(
         ("app" = AppName, Path), OnPlatform, UpdateQuery,
         ("client_id" = Option<String>, Query, description = "Accepted, and not used or stored."),
@@ -44,6 +44,7 @@ pub struct UpdateQuery {
     ),
 )]
 pub async fn check_update(
+    device: CanUpdate,
     State(api): State<Api>,
     Path(app): Path<AppName>,
     Query(platform): Query<OnPlatform>,
@@ -56,5 +57,9 @@ pub async fn check_update(
         channel: query.channel.unwrap_or_default(),
         accepted: Accepted::new(&query.formats.unwrap_or_default(), query.native_revision),
     };
-    Ok(([(header::CACHE_CONTROL, "no-cache")], Json(api.service.plan(&check).await?)))
+    let mut plan = api.service.plan(&check).await?;
+    if device.private {
+        api.service.sign_urls(&mut plan);
+    }
+    Ok((device.caching(), Json(plan)))
 }

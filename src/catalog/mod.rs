@@ -4,12 +4,14 @@
 //! parameters, 64-bit integers and text. A transaction opens with a write, so that SQLite never has
 //! to upgrade a read lock.
 
+mod blobs;
 mod jobs;
 mod patches;
 mod releases;
 mod row;
 #[cfg(test)]
 mod tests;
+mod tokens;
 
 use std::fs::File;
 use std::path::Path;
@@ -20,9 +22,11 @@ use sqlx::any::AnyPoolOptions;
 use sqlx::{AnyPool, Executor};
 
 use crate::memo::Changes;
+pub use blobs::ServedBlob;
 pub use jobs::{Built, Job, Priority, Verdict};
-pub use patches::{PatchKey, PatchRecord, PatchState, ServedBlob};
+pub use patches::{PatchKey, PatchRecord, PatchState};
 pub use releases::{AppSummary, Publication, Published, ReleaseRecord, Track};
+pub use tokens::scope_name;
 
 /// The result of a query.
 pub type Result<T> = sqlx::Result<T>;

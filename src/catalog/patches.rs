@@ -107,28 +107,6 @@ impl FromRow<'_, AnyRow> for PatchRecord {
     }
 }
 
-/// A blob that clients may download.
-#[derive(Debug)]
-pub struct ServedBlob {
-    pub app: AppName,
-    /// A patch format, or `full`.
-    pub format: String,
-    pub size: u64,
-    /// The size of the release that it is, or leads to.
-    pub full_size: u64,
-}
-
-impl FromRow<'_, AnyRow> for ServedBlob {
-    fn from_row(row: &AnyRow) -> Result<Self> {
-        Ok(Self {
-            app: row.parsed("app")?,
-            format: row.try_get("format")?,
-            size: row.unsigned("size")?,
-            full_size: row.unsigned("full_size")?,
-        })
-    }
-}
-
 /// The ready patches of one app in one format.
 #[derive(Debug, FromRow)]
 pub struct PatchTotals {
@@ -175,24 +153,6 @@ impl Catalog {
         .bind(before.unwrap_or(i64::MAX))
         .bind(integer(limit))
         .fetch_all(&self.pool)
-        .await
-    }
-
-    /// The blob with this hash, if it is a release that is not withdrawn or a patch to one that is
-    /// or was offered.
-    pub async fn served_blob(&self, sha256: Sha256) -> Result<Option<ServedBlob>> {
-        sqlx::query_as(
-            "SELECT app, 'full' AS format, size, size AS full_size FROM releases
-             WHERE sha256 = $1 AND withdrawn_at IS NULL
-             UNION ALL
-             SELECT r.app, p.format, CASE WHEN p.sha256 = $1 THEN p.size ELSE p.draft_size END, r.size
-             FROM patches p JOIN releases r ON r.sha256 = p.new_sha256
-             WHERE (p.sha256 = $1 OR p.draft_sha256 = $1) AND p.state <> 'too-large'
-               AND r.withdrawn_at IS NULL
-             LIMIT 1",
-        )
-        .bind(sha256.to_string())
-        .fetch_optional(&self.pool)
         .await
     }
 

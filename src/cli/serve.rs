@@ -6,9 +6,9 @@ use anyhow::{Context, Result, ensure};
 use tokio::net::TcpListener;
 use tracing::{info, warn};
 
-use crate::api::{self, AdminToken};
+use crate::api;
 use crate::node::Node;
-use crate::service::Service;
+use crate::service::{Access, Service};
 use crate::settings::{self, NodeSettings, ServiceSettings, WorkerSettings};
 use crate::token_file::TokenFile;
 use crate::worker::Worker;
@@ -24,6 +24,10 @@ pub struct Args {
     /// The token for admin routes [default: one made and kept in the data folder]
     #[arg(long, env = "PATCHWAY_ADMIN_TOKEN", hide_env_values = true, value_name = "TOKEN")]
     admin_token: Option<String>,
+    /// How long the signed URLs in a private app's plans work
+    #[arg(long, env = "PATCHWAY_URL_LIFETIME", default_value = "1h", value_name = "TIME")]
+    #[arg(value_parser = settings::duration)]
+    url_lifetime: Duration,
     /// How long requests under way may go on after SIGTERM
     #[arg(long, env = "PATCHWAY_SHUTDOWN_GRACE", default_value = "20s", value_name = "TIME")]
     #[arg(value_parser = settings::duration)]
@@ -50,17 +54,18 @@ pub fn run(args: Args) -> Result<()> {
                 token.bytes().all(|byte| byte.is_ascii_graphic()),
                 "the admin token must be printable ASCII without spaces"
             );
-            (AdminToken::new(token), None)
+            (token.to_owned(), None)
         } else {
             let file = TokenFile::load_or_create(&args.node.data_dir)?;
             info!("the admin token is in {}", file.path.display());
             let advertisement = file.advertise(address).inspect_err(|error| {
                 warn!("`patchway publish` will need --data-dir to find the token: {error:#}");
             });
-            (AdminToken::new(&file.token), advertisement.ok())
+            (file.token, advertisement.ok())
         };
 
-        let router = api::router(Service::new(node.clone(), args.service), token)?;
+        let access = Access::open(&node.catalog, &token, args.url_lifetime).await?;
+        let router = api::router(Service::new(node.clone(), access, args.service))?;
         let worker = Worker::new(node.clone(), args.worker)?;
         info!(%address, workers = args.workers, "listening on http://{address}");
         let server = api::serve(listener, router, &node.shutdown, args.shutdown_grace);

@@ -1,17 +1,11 @@
 //! Looking up what the catalog holds.
 
-use patchway_client::wire::{AppName, Platform, Sha256};
+use patchway_client::wire::{AppName, Platform};
 
 use super::{Error, Result, Service};
-use crate::catalog::{AppSummary, PatchRecord, ReleaseRecord, ServedBlob};
+use crate::catalog::{AppSummary, PatchRecord, ReleaseRecord};
 
 impl Service {
-    /// A blob that clients may download.
-    pub async fn blob(&self, sha256: Sha256) -> Result<ServedBlob> {
-        let blob = self.node.catalog.served_blob(sha256).await?;
-        blob.ok_or_else(|| Error::NotFound(format!("there is no blob {sha256}")))
-    }
-
     /// Apps by name, starting past `after`.
     pub async fn apps(&self, after: Option<&AppName>, limit: u32) -> Result<Vec<AppSummary>> {
         Ok(self.node.catalog.apps(after, limit).await?)

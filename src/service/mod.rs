@@ -1,11 +1,15 @@
 //! What Patchway does, apart from how it is asked. The planner decides; this layer acts on the
 //! catalog and the store; the API only translates.
 
+mod access;
+mod blobs;
 mod error;
 mod lookups;
+mod mac;
 mod patches;
 mod probe;
 mod releases;
+mod tokens;
 mod updates;
 
 use patchway_client::wire::Version;
@@ -13,6 +17,8 @@ use patchway_client::wire::Version;
 use crate::catalog::{ReleaseRecord, Track};
 use crate::node::Node;
 use crate::settings::ServiceSettings;
+pub use access::{Access, Grant};
+pub use blobs::Blob;
 pub use error::{Error, Result};
 pub use patches::Pair;
 pub use releases::Upload;
@@ -21,12 +27,13 @@ pub use updates::{Base, UpdateCheck};
 /// The service's operations. Callers check who is asking.
 pub struct Service {
     pub node: Node,
+    pub access: Access,
     settings: ServiceSettings,
 }
 
 impl Service {
-    pub fn new(node: Node, settings: ServiceSettings) -> Self {
-        Self { node, settings }
+    pub fn new(node: Node, access: Access, settings: ServiceSettings) -> Self {
+        Self { node, access, settings }
     }
 
     /// Succeeds if both the catalog and the store answer.

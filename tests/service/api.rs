@@ -18,7 +18,7 @@ fn every_admin_route_refuses_a_missing_or_wrong_token() {
         ("PUT", "/v1/apps/demo/releases/3"),
         ("DELETE", "/v1/apps/demo/releases/2"),
     ] {
-        let reply = app.request(method, path, &[], b"").refused(401, "needs the admin token");
+        let reply = app.request(method, path, &[], b"").refused(401, "needs a token");
         assert_eq!(reply.header("www-authenticate"), "Bearer");
         for wrong in [almost.as_str(), "Bearer ", "Basic YQ=="] {
             app.request(method, path, &[("authorization", wrong)], b"").refused(401, "token");

@@ -1,0 +1,88 @@
+//! Who may download a blob, and the signed URLs that open a private one.
+
+use std::sync::Arc;
+use std::time::{Duration, SystemTime, UNIX_EPOCH};
+
+use patchway_client::wire::{Plan, Sha256};
+
+use super::{Error, Grant, Result, Service};
+use crate::catalog::ServedBlob;
+use crate::planner::blob_url;
+
+const PURPOSE: &str = "blob-url";
+
+/// A blob, and the apps that serve it: at least one, public ones first.
+pub struct Blob {
+    sha256: Sha256,
+    servings: Arc<[ServedBlob]>,
+}
+
+impl Blob {
+    /// The blob for anyone, if a public app serves it.
+    pub fn public(&self) -> Option<&ServedBlob> {
+        self.servings.first().filter(|serving| !serving.private)
+    }
+
+    /// The blob for the holder of a token.
+    pub fn granted(&self, grant: &Grant) -> Result<&ServedBlob> {
+        let serving = self.servings.iter().find(|serving| grant.covers(&serving.app));
+        serving.ok_or_else(|| Error::Forbidden("the token is not for this blob's app".into()))
+    }
+}
+
+impl Service {
+    /// A blob that some clients may download, from memory.
+    pub async fn blob(&self, sha256: Sha256) -> Result<Blob> {
+        // A miss counts as a failure, so that it is not remembered: a plan may name the blob next.
+        let load = async {
+            let servings = self.node.catalog.served_blob(sha256).await?;
+            if servings.is_empty() { Err(sqlx::Error::RowNotFound) } else { Ok(servings.into()) }
+        };
+        match self.access.blobs.get(sha256, load).await {
+            Ok(servings) => Ok(Blob { sha256, servings }),
+            Err(error) if matches!(*error, sqlx::Error::RowNotFound) => {
+                Err(Error::NotFound(format!("there is no blob {sha256}")))
+            }
+            Err(error) => Err(error.into()),
+        }
+    }
+
+    /// A URL at which anyone can download the blob until it expires.
+    pub fn signed_url(&self, sha256: Sha256) -> String {
+        let expires = unix_time().saturating_add(self.access.url_lifetime).as_secs();
+        let signature = self.access.mac.sign(PURPOSE, &claim(sha256, expires));
+        format!("{}?expires={expires}&signature={signature}", blob_url(sha256))
+    }
+
+    /// Gives every download of a plan a signed URL.
+    pub fn sign_urls(&self, plan: &mut Plan) {
+        let steps = plan.chain.iter_mut().map(|step| &mut step.patch);
+        for download in plan.options.iter_mut().chain(steps) {
+            download.url = self.signed_url(download.sha256);
+        }
+    }
+
+    /// The blob for the holder of a signed URL.
+    pub fn redeem<'b>(
+        &self,
+        blob: &'b Blob,
+        expires: u64,
+        signature: &str,
+    ) -> Result<&'b ServedBlob> {
+        if !self.access.mac.verify(PURPOSE, &claim(blob.sha256, expires), signature) {
+            return Err(Error::Forbidden("the URL's signature does not match it".into()));
+        }
+        if unix_time().as_secs() > expires {
+            return Err(Error::Forbidden("the URL has expired; ask for the plan again".into()));
+        }
+        Ok(&blob.servings[0])
+    }
+}
+
+fn claim(sha256: Sha256, expires: u64) -> String {
+    format!("{sha256} {expires}")
+}
+
+fn unix_time() -> Duration {
+    SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default()
+}
