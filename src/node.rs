@@ -35,9 +35,8 @@ impl Node {
             let dir = &settings.data_dir;
             let node = Self {
                 shutdown: cancel_on_signal()?,
-                store: Store::open(dir)
-                    .with_context(|| format!("cannot keep data in {}", dir.display()))?,
-                catalog: Catalog::open(dir).await?,
+                store: Store::open(dir, &settings.store).await?,
+                catalog: Catalog::open(dir, &settings.catalog).await?,
                 metrics: Metrics::new()?,
                 job_queued: Arc::default(),
             };

@@ -12,12 +12,73 @@ use crate::token_file::DEFAULT_DATA_DIR;
 /// What every long-running process needs.
 #[derive(Args, Clone, Debug)]
 pub struct NodeSettings {
-    /// The folder for the catalog, the blobs and the admin token
+    /// The folder for unfinished files and the admin token, and by default the catalog and blobs
     #[arg(long, env = "PATCHWAY_DATA_DIR", default_value = DEFAULT_DATA_DIR, value_name = "DIR")]
     pub data_dir: PathBuf,
     /// How to write log lines; PATCHWAY_LOG filters them
     #[arg(long, env = "PATCHWAY_LOG_FORMAT", default_value = "text", value_name = "FORMAT")]
     pub log_format: LogFormat,
+    #[command(flatten)]
+    pub catalog: CatalogSettings,
+    #[command(flatten)]
+    pub store: StoreSettings,
+}
+
+/// Where the catalog is.
+#[derive(Args, Clone, Debug)]
+pub struct CatalogSettings {
+    /// The catalog: postgres://USER:PASSWORD@HOST/DATABASE or sqlite:FILE [default: in the data folder]
+    #[arg(long, env = "PATCHWAY_DATABASE_URL", value_name = "URL")]
+    #[arg(default_value = "", hide_default_value = true, hide_env_values = true)]
+    pub database_url: UrlSetting,
+    /// The most connections that this process opens to the database
+    #[arg(long, env = "PATCHWAY_DATABASE_CONNECTIONS", default_value_t = 10, value_name = "N")]
+    #[arg(value_parser = value_parser!(u32).range(1..=1000))]
+    pub database_connections: u32,
+}
+
+/// Where the blobs are, and how they reach clients.
+#[derive(Args, Clone, Debug, Default)]
+pub struct StoreSettings {
+    /// The blobs: s3://, gs:// or az://BUCKET/PREFIX, or file:///FOLDER [default: in the data folder]
+    #[arg(long, env = "PATCHWAY_STORE_URL", value_name = "URL")]
+    #[arg(default_value = "", hide_default_value = true, hide_env_values = true)]
+    pub store_url: UrlSetting,
+    /// Redirect downloads to the bucket, with presigned URLs that last this long
+    #[arg(long, env = "PATCHWAY_PRESIGN", value_name = "TIME", value_parser = duration)]
+    pub presign: Option<Duration>,
+    /// Redirect downloads of public blobs to this CDN, whose origin is the store
+    #[arg(long, env = "PATCHWAY_CDN_URL", value_name = "URL")]
+    #[arg(default_value = "", hide_default_value = true, hide_env_values = true)]
+    pub cdn_url: UrlSetting,
+    /// The memory for small blobs that are in demand; 0 turns it off
+    #[arg(long, env = "PATCHWAY_BLOB_CACHE", default_value = "64MiB", value_name = "SIZE")]
+    pub blob_cache: ByteSize,
+}
+
+/// A URL that may hold a password. Its user parses it, since clap would quote it in an error.
+#[derive(Clone, Default)]
+pub struct UrlSetting(String);
+
+impl UrlSetting {
+    /// An empty variable, as a template leaves one, counts as none.
+    pub fn get(&self) -> Option<&str> {
+        Some(self.0.trim()).filter(|url| !url.is_empty())
+    }
+}
+
+impl std::str::FromStr for UrlSetting {
+    type Err = std::convert::Infallible;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        Ok(Self(text.into()))
+    }
+}
+
+impl std::fmt::Debug for UrlSetting {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
+        formatter.debug_tuple("UrlSetting").finish_non_exhaustive()
+    }
 }
 
 /// How log lines are written.

@@ -1,6 +1,7 @@
 //! The patch row as a job: queued once, claimed under a lease, settled by the lease's holder.
 
-use std::time::Duration;
+use std::sync::PoisonError;
+use std::time::{Duration, Instant};
 
 use patchway_client::wire::{Release, Sha256};
 use serde::{Deserialize, Serialize};
@@ -8,7 +9,10 @@ use sqlx::any::AnyRow;
 use sqlx::{FromRow, Row};
 
 use super::row::integer;
-use super::{Catalog, PatchKey, PatchRecord, PatchState, Result, now};
+use super::{Catalog, PatchKey, PatchRecord, PatchState, Result, within};
+
+/// Longer than either database lets a statement wait, so only a dead connection runs into it.
+const QUERY_TIME: Duration = Duration::from_secs(40);
 
 /// Who asked for a patch. Each has its own share of the queue, and the admin's jobs go first.
 /// Nobody waits for a background job: it improves on a draft.
@@ -69,6 +73,8 @@ pub enum Verdict {
     Unsuitable(String),
     /// It failed, and is to be tried again after a pause.
     Retry(String, Duration),
+    /// The same, but an outage is to blame, so the attempt does not count.
+    Postponed(String, Duration),
     Failed(String),
 }
 
@@ -79,7 +85,7 @@ impl Verdict {
             Self::Ready(_) | Self::Draft(_) | Self::KeepDraft(_) => "ready",
             Self::TooLarge(..) => "too-large",
             Self::Unsuitable(_) => "unsuitable",
-            Self::Retry(..) => "queued",
+            Self::Retry(..) | Self::Postponed(..) => "queued",
             Self::Failed(_) => "failed",
         }
     }
@@ -88,7 +94,7 @@ impl Verdict {
     pub fn reason(&self) -> Option<&str> {
         match self {
             Self::Ready(_) | Self::Draft(_) => None,
-            Self::TooLarge(_, why) | Self::Retry(why, _) => Some(why),
+            Self::TooLarge(_, why) | Self::Retry(why, _) | Self::Postponed(why, _) => Some(why),
             Self::KeepDraft(why) | Self::Unsuitable(why) | Self::Failed(why) => Some(why),
         }
     }
@@ -98,7 +104,8 @@ impl Catalog {
     /// Queues the patch `key` to `target` unless it has a row already, or `limit` jobs of this
     /// priority are waiting or running. Returns its row, if it has one now.
     ///
-    /// The admin's request also takes over a job that a client queued.
+    /// The admin's request also takes over a job that a client queued. On PostgreSQL, requests that
+    /// overlap can pass the limit by one job for each connection.
     pub async fn enqueue(
         &self,
         key: &PatchKey,
@@ -163,46 +170,45 @@ impl Catalog {
     }
 
     /// Takes the most urgent job that is due: a queued one, or one whose lease has run out.
+    ///
+    /// Nobody can renew a lease during an outage, so after one the holders get a lease's time to do so.
     pub async fn claim(&self, lease: Duration) -> Result<Option<Job>> {
-        // The outer condition repeats the inner one for a database that lets two claims overlap.
-        let rows = sqlx::query_as(
+        let failed = *self.last_failure.lock().unwrap_or_else(PoisonError::into_inner);
+        let take_over = failed.is_none_or(|failed| failed.elapsed() > lease);
+        let claim = sqlx::query_as(self.sql(
             "UPDATE patches
-             SET state = 'building', attempts = attempts + 1, fence = fence + 1, due_at = $2
-             WHERE id = (SELECT id FROM patches WHERE state IN ('queued', 'building')
-                         AND due_at <= $1 ORDER BY priority DESC, id LIMIT 1)
-               AND state IN ('queued', 'building') AND due_at <= $1
+             SET state = 'building', attempts = attempts + 1, fence = fence + 1, due_at = {now} + $1
+             WHERE id = (SELECT id FROM patches WHERE state IN ('queued', $2) AND due_at <= {now}
+                         ORDER BY priority DESC, id LIMIT 1 {skip_locked})
              RETURNING *",
-        )
-        .bind(now())
-        .bind(after(lease));
+        ))
+        .bind(millis(lease))
+        .bind(if take_over { "building" } else { "queued" });
         // Reading every row runs the statement to its commit.
-        Ok(rows.fetch_all(&self.pool).await?.pop())
+        Ok(self.for_worker(claim.fetch_all(&self.pool)).await?.pop())
     }
 
     /// Extends a job's lease. False means that the job is no longer the caller's.
     pub async fn renew(&self, job: &Job, lease: Duration) -> Result<bool> {
-        let done = sqlx::query(
-            "UPDATE patches SET due_at = $3 WHERE id = $1 AND fence = $2 AND state = 'building'",
-        )
+        let renew = sqlx::query(self.sql(
+            "UPDATE patches SET due_at = {now} + $3
+             WHERE id = $1 AND fence = $2 AND state = 'building'",
+        ))
         .bind(job.patch.id)
         .bind(job.fence)
-        .bind(after(lease))
-        .execute(&self.pool)
-        .await?;
-        Ok(done.rows_affected() == 1)
+        .bind(millis(lease));
+        Ok(self.for_worker(renew.execute(&self.pool)).await?.rows_affected() == 1)
     }
 
     /// Puts a job back in the queue, without counting the attempt.
     pub async fn hand_back(&self, job: &Job) -> Result<()> {
-        sqlx::query(
+        let hand_back = sqlx::query(
             "UPDATE patches SET state = 'queued', attempts = attempts - 1, due_at = 0
              WHERE id = $1 AND fence = $2 AND state = 'building'",
         )
         .bind(job.patch.id)
-        .bind(job.fence)
-        .execute(&self.pool)
-        .await
-        .map(drop)
+        .bind(job.fence);
+        self.for_worker(hand_back.execute(&self.pool)).await.map(drop)
     }
 
     /// Records how an attempt ended. False means that the job was no longer the caller's.
@@ -214,23 +220,24 @@ impl Catalog {
                 (Some(built), None, Duration::ZERO)
             }
             Verdict::KeepDraft(_) => (draft, None, Duration::ZERO),
-            Verdict::Retry(_, pause) => (draft, None, *pause),
+            Verdict::Retry(_, pause) | Verdict::Postponed(_, pause) => (draft, None, *pause),
             Verdict::Unsuitable(_) | Verdict::Failed(_) => (None, None, Duration::ZERO),
         };
         // One statement publishes a draft and queues its second build, and one swaps the blobs.
         let again = matches!(verdict, Verdict::Draft(_));
-        let done = sqlx::query(
-            "UPDATE patches SET state = $3, reason = $4, due_at = $5, sha256 = $6, size = $7,
+        let settle = sqlx::query(self.sql(
+            "UPDATE patches SET state = $3, reason = $4, due_at = {now} + $5, sha256 = $6, size = $7,
                                 build_ms = $8, cross_checked = $9, revision = $10,
                                 draft_sha256 = $11, draft_size = $12,
                                 priority = COALESCE($13, priority), attempts = COALESCE($14, attempts)
              WHERE id = $1 AND fence = $2 AND state = 'building'",
-        )
+        ))
         .bind(job.patch.id)
         .bind(job.fence)
         .bind(if again { "queued" } else { verdict.state() })
-        .bind(verdict.reason().map(str::to_owned))
-        .bind(after(pause))
+        // PostgreSQL's text cannot hold a NUL, and a dying child may say anything.
+        .bind(verdict.reason().map(|reason| reason.replace('\0', " ")))
+        .bind(millis(pause))
         .bind(built.map(|built| built.sha256.to_string()))
         .bind(built.map(|built| integer(built.size)))
         .bind(built.map(|built| integer(built.build_ms)))
@@ -239,9 +246,12 @@ impl Catalog {
         .bind(replaced.map(|draft| draft.sha256.to_string()))
         .bind(replaced.map(|draft| integer(draft.size)))
         .bind(again.then_some(Priority::Background as i64))
-        .bind(again.then_some(0i64))
-        .execute(&self.pool)
-        .await?;
+        .bind(match verdict {
+            Verdict::Draft(_) => Some(0),
+            Verdict::Postponed(..) => Some(integer(job.patch.attempts) - 1),
+            _ => None,
+        });
+        let done = self.for_worker(settle.execute(&self.pool)).await?;
         self.changes.note();
         Ok(done.rows_affected() == 1)
     }
@@ -255,8 +265,17 @@ impl Catalog {
         .fetch_one(&self.pool)
         .await
     }
+
+    /// Runs a worker's query, which must not hold its slot for ever, and notes a failure.
+    async fn for_worker<T>(&self, query: impl Future<Output = Result<T>>) -> Result<T> {
+        within(QUERY_TIME, query).await.inspect_err(|_| {
+            *self.last_failure.lock().unwrap_or_else(PoisonError::into_inner) =
+                Some(Instant::now());
+        })
+    }
 }
 
-fn after(pause: Duration) -> i64 {
-    now().saturating_add(integer(pause.as_millis()))
+/// A time that can be added to the clock without overflow.
+fn millis(time: Duration) -> i64 {
+    integer(time.as_millis()).min(i64::MAX / 2)
 }

@@ -2,9 +2,10 @@
 //!
 //! Queries go through sqlx's `Any` driver, and keep to what SQLite and PostgreSQL share: `$n`
 //! parameters, 64-bit integers and text. A transaction opens with a write, so that SQLite never has
-//! to upgrade a read lock.
+//! to upgrade a read lock. [`Catalog::sql`] fills in what the two spell differently.
 
 mod blobs;
+mod connect;
 mod jobs;
 mod patches;
 mod releases;
@@ -13,16 +14,15 @@ mod row;
 mod tests;
 mod tokens;
 
-use std::fs::File;
-use std::path::Path;
-use std::time::{SystemTime, UNIX_EPOCH};
+use std::io;
+use std::sync::{Arc, Mutex};
+use std::time::{Duration, Instant, SystemTime, UNIX_EPOCH};
 
-use anyhow::{Context, anyhow};
-use sqlx::any::AnyPoolOptions;
-use sqlx::{AnyPool, Executor};
+use sqlx::AnyPool;
 
 use crate::memo::Changes;
 pub use blobs::ServedBlob;
+use connect::Dialect;
 pub use jobs::{Built, Job, Priority, Verdict};
 pub use patches::{PatchKey, PatchRecord, PatchState};
 pub use releases::{AppSummary, Publication, Published, ReleaseRecord, Track};
@@ -31,49 +31,36 @@ pub use tokens::scope_name;
 /// The result of a query.
 pub type Result<T> = sqlx::Result<T>;
 
-/// A commit is on disk before it is acknowledged, and writers queue instead of failing.
-const SQLITE_SETUP: &str =
-    "PRAGMA busy_timeout = 30000; PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL";
+/// How long a probe or a shutdown waits for a database that has gone silent.
+const PROBE_TIME: Duration = Duration::from_secs(5);
 
 /// A handle on the database. Clones share its connections.
 #[derive(Clone)]
 pub struct Catalog {
     pool: AnyPool,
+    dialect: Dialect,
+    /// When a query on the queue last failed.
+    last_failure: Arc<Mutex<Option<Instant>>>,
     /// Noted by every write that a remembered answer depends on.
     pub changes: Changes,
 }
 
 impl Catalog {
-    /// Opens the SQLite catalog in `data_dir`, creating and migrating it as needed.
-    pub async fn open(data_dir: &Path) -> anyhow::Result<Self> {
-        let path = std::path::absolute(data_dir.join("catalog.db"))?;
-        let file = url::Url::from_file_path(&path).map_err(|()| anyhow!("unusable path"))?;
-        // sqlx has no migration lock for SQLite, and a server and a worker may start together.
-        let lock = File::create(data_dir.join("catalog.lock"))?;
-        let _lock = tokio::task::spawn_blocking(move || lock.lock().map(|()| lock)).await??;
-
-        sqlx::any::install_default_drivers();
-        let pool = AnyPoolOptions::new()
-            .after_connect(|db, _| Box::pin(async { db.execute(SQLITE_SETUP).await.map(drop) }))
-            .connect(&format!("sqlite://{}?mode=rwc", file.path()))
-            .await
-            .with_context(|| format!("cannot open {}", path.display()))?;
-        sqlx::migrate!("migrations/sqlite")
-            .run(&pool)
-            .await
-            .with_context(|| format!("cannot migrate {}", path.display()))?;
-        Ok(Self { pool, changes: Changes::default() })
-    }
-
     /// Succeeds if the database answers.
     pub async fn ping(&self) -> Result<()> {
-        sqlx::query("SELECT id FROM releases LIMIT 1").fetch_optional(&self.pool).await.map(drop)
+        let probe = sqlx::query("SELECT id FROM releases LIMIT 1").fetch_optional(&self.pool);
+        within(PROBE_TIME, probe).await.map(drop)
     }
 
     /// Waits for running queries, and closes every connection.
     pub async fn close(&self) {
-        self.pool.close().await;
+        tokio::time::timeout(PROBE_TIME, self.pool.close()).await.ok();
     }
+}
+
+/// Gives up on a query after `limit`. Nothing else ends one whose server vanishes without a word.
+async fn within<T>(limit: Duration, query: impl Future<Output = Result<T>>) -> Result<T> {
+    tokio::time::timeout(limit, query).await.map_err(io::Error::from)?
 }
 
 /// Milliseconds since the Unix epoch.

@@ -6,6 +6,7 @@ use patchway_client::wire::{Platform, Release, Sha256};
 use patchway_delta::{Encoding, Format};
 
 use super::*;
+use crate::settings::CatalogSettings;
 
 const LONG: Duration = Duration::from_secs(3600);
 const BUILT: fn() -> Verdict = || Verdict::Ready(built(1));
@@ -17,7 +18,8 @@ fn built(size: u64) -> Built {
 
 async fn catalog() -> (Catalog, tempfile::TempDir) {
     let dir = tempfile::Builder::new().prefix("odd name?#%41").tempdir().unwrap();
-    (Catalog::open(dir.path()).await.unwrap(), dir)
+    let settings = CatalogSettings { database_url: Default::default(), database_connections: 2 };
+    (Catalog::open(dir.path(), &settings).await.unwrap(), dir)
 }
 
 async fn enqueue(catalog: &Catalog, old: u8, priority: Priority) -> PatchKey {

@@ -1,100 +1,75 @@
-//! All use of object storage: blobs, addressed by their SHA-256.
+//! All use of object storage: blobs, addressed by their SHA-256, in a folder or a bucket.
+//!
+//! A blob is spooled to local scratch space first, so that its name is known before the store sees
+//! a byte of it. An error of kind `NotFound` means that the store answered, and has no such blob.
 
+mod backend;
+mod cache;
+mod reading;
+mod redirect;
 mod scratch;
 mod staging;
+#[cfg(test)]
+mod tests;
+#[allow(dead_code)]
+mod upkeep;
+mod upload;
 
-use std::io::{self, SeekFrom};
-use std::ops::Range;
-use std::path::{Path, PathBuf};
+use std::io;
+use std::path::Path;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering};
+use std::time::Duration;
 
-use bytes::Bytes;
-use futures_util::stream::{BoxStream, StreamExt, TryStreamExt};
-use object_store::local::LocalFileSystem;
-use object_store::{GetOptions, GetResultPayload, ObjectStore, ObjectStoreExt};
+use anyhow::Context;
+use object_store::ObjectStore;
 use patchway_client::wire::Sha256;
 use tempfile::TempPath;
-use tokio::io::{AsyncReadExt, AsyncSeekExt};
-use tokio_util::io::ReaderStream;
 
+use crate::settings::StoreSettings;
+use backend::{Backend, Folder};
+use cache::BlobCache;
+pub use reading::LocalFile;
+use redirect::Redirects;
 use scratch::Scratch;
 pub use staging::BlobWriter;
 
 /// The result of a storage operation.
 pub type Result<T> = io::Result<T>;
 
-/// Trades the memory that each download holds for fewer trips to the blocking pool.
-const READ_SIZE: usize = 128 << 10;
+/// How long the store may stay silent. Trades riding out a hiccup for how soon an outage shows.
+const ANSWER_TIME: Duration = Duration::from_secs(10);
 const BLOBS: &str = "blobs";
 
 /// A handle on the blobs. Clones share it.
 #[derive(Clone)]
 pub struct Store {
-    objects: Arc<LocalFileSystem>,
-    root: Arc<Path>,
+    objects: Arc<dyn ObjectStore>,
+    /// Present if the objects are files.
+    folder: Option<Arc<Folder>>,
     scratch: Arc<Scratch>,
+    cache: BlobCache,
+    redirects: Arc<Redirects>,
 }
 
 impl Store {
-    /// Opens the store in `data_dir`, and clears what crashed processes left unfinished there.
-    pub fn open(data_dir: &Path) -> Result<Self> {
-        std::fs::create_dir_all(data_dir.join(BLOBS))?;
-        let root = data_dir.canonicalize()?;
-        Ok(Self {
-            objects: Arc::new(LocalFileSystem::new_with_prefix(&root)?.with_fsync(true)),
-            scratch: Arc::new(Scratch::create(&root.join("tmp"))?),
-            root: root.into(),
-        })
-    }
-
-    /// Starts a blob.
-    pub async fn writer(&self) -> Result<BlobWriter> {
-        static SERIAL: AtomicU64 = AtomicU64::new(0);
-        let scratch = self.scratch.path().strip_prefix(&self.root).map_err(io::Error::other)?;
-        let path = format!("{}/{}", scratch.display(), SERIAL.fetch_add(1, Ordering::Relaxed));
-        BlobWriter::start(self.clone(), path.into()).await
-    }
-
-    /// Makes a local file a durable blob, provided that it hashes to `expected`.
-    pub async fn put_file(&self, path: &Path, expected: Sha256) -> Result<()> {
-        let mut chunks = ReaderStream::with_capacity(tokio::fs::File::open(path).await?, READ_SIZE);
-        let mut writer = self.writer().await?;
-        while let Some(chunk) = chunks.try_next().await? {
-            writer.write(chunk).await?;
-        }
-        if writer.sha256() != expected {
-            return Err(io::Error::other(format!("{} changed on disk", path.display())));
-        }
-        writer.commit().await
-    }
-
-    /// Streams part of a blob. `range` must lie within it.
-    pub async fn read(
-        &self,
-        sha256: Sha256,
-        range: Range<u64>,
-    ) -> Result<BoxStream<'static, Result<Bytes>>> {
-        if range.is_empty() {
-            return Ok(futures_util::stream::empty().boxed());
-        }
-        let options = GetOptions::new().with_range(Some(range.clone()));
-        Ok(match self.objects.get_opts(&blob_path(sha256), options).await?.payload {
-            // object_store's own stream over a file reads 8 KiB at a time.
-            GetResultPayload::File(file, _) => {
-                let mut file = tokio::fs::File::from_std(file);
-                file.seek(SeekFrom::Start(range.start)).await?;
-                ReaderStream::with_capacity(file.take(range.end - range.start), READ_SIZE).boxed()
-            }
-            GetResultPayload::Stream(stream) => stream.map_err(io::Error::from).boxed(),
-        })
-    }
-
-    /// A local file that holds a blob, for a child process to map.
-    pub async fn local_file(&self, sha256: Sha256) -> Result<PathBuf> {
-        let path = blob_path(sha256);
-        self.objects.head(&path).await?;
-        Ok(self.objects.path_to_filesystem(&path)?)
+    /// Opens the store, which is in `data_dir` unless `settings` name another, and clears what
+    /// crashed processes left unfinished in `data_dir`.
+    pub async fn open(data_dir: &Path, settings: &StoreSettings) -> anyhow::Result<Self> {
+        let scratch = Scratch::create(&data_dir.join("tmp"))
+            .with_context(|| format!("cannot keep data in {}", data_dir.display()))?;
+        let Backend { name, objects, folder, signer } = match settings.store_url.get() {
+            Some(url) => Backend::at(url)?,
+            None => Backend::folder(data_dir)?,
+        };
+        let store = Self {
+            objects,
+            folder,
+            scratch: Arc::new(scratch),
+            cache: BlobCache::new(settings.blob_cache.as_u64()),
+            redirects: Arc::new(Redirects::new(settings, signer).await?),
+        };
+        store.ping().await.with_context(|| format!("cannot reach the store {name}"))?;
+        Ok(store)
     }
 
     /// An empty local file, removed when dropped or after a crash.
@@ -102,13 +77,27 @@ impl Store {
         Ok(tempfile::NamedTempFile::new_in(self.scratch.path())?.into_temp_path())
     }
 
-    /// Succeeds if the store is there.
+    /// Succeeds if the store answers.
     pub async fn ping(&self) -> Result<()> {
-        tokio::fs::metadata(self.root.join(BLOBS)).await.map(drop)
+        if let Some(folder) = &self.folder {
+            return tokio::fs::metadata(folder.root.join(BLOBS)).await.map(drop);
+        }
+        // Unlike a request for an object, a listing tells a missing bucket from an empty one.
+        let nothing = format!("{BLOBS}/none").into();
+        within(ANSWER_TIME, self.objects.list_with_delimiter(Some(&nothing))).await.map(drop)
     }
 }
 
 fn blob_path(sha256: Sha256) -> object_store::path::Path {
     let name = sha256.to_string();
     format!("{BLOBS}/{}/{name}", &name[..2]).into()
+}
+
+/// Gives up on a request to the store after `limit`.
+async fn within<T>(
+    limit: Duration,
+    request: impl Future<Output = object_store::Result<T>>,
+) -> Result<T> {
+    let late = |_| io::Error::new(io::ErrorKind::TimedOut, format!("no answer within {limit:.0?}"));
+    Ok(tokio::time::timeout(limit, request).await.map_err(late)??)
 }

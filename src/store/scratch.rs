@@ -28,7 +28,7 @@ impl Scratch {
                 tracing::warn!(path = %path.display(), %error, "cannot remove unfinished files");
             }
         }
-        let dir = TempDir::with_prefix_in("process-", parent)?;
+        let dir = TempDir::with_prefix_in("process-", parent.canonicalize()?)?;
         let lock = File::open(dir.path())?;
         lock.lock()?;
         Ok(Self { dir, _lock: lock })

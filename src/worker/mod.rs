@@ -1,6 +1,7 @@
 //! Builds patches: claim a job, diff and verify in a child process, store the blob, settle the row.
 
 mod child;
+mod outage;
 pub mod task;
 
 use std::path::PathBuf;
@@ -15,6 +16,7 @@ use crate::catalog::{Job, PatchRecord, Verdict};
 use crate::node::Node;
 use crate::planner;
 use crate::settings::WorkerSettings;
+use crate::store::LocalFile;
 pub use child::SUBCOMMAND;
 use task::{Input, Outcome, Task};
 
@@ -75,7 +77,7 @@ impl Worker {
             () = shutdown.cancelled() => return catalog.hand_back(job).await,
         };
         match verdict {
-            Some(verdict) if catalog.settle(job, &verdict).await? => {
+            Some(verdict) if outage::settle(&self.node, job, &verdict).await? => {
                 let (state, took) = (verdict.state(), started.elapsed());
                 metrics.generated(job.patch.key.format, state, took);
                 match &verdict {
@@ -121,7 +123,9 @@ impl Worker {
         }
         self.build(patch).await.unwrap_or_else(|error| {
             let reason = format!("{error:#}");
-            if patch.attempts < self.settings.max_attempts {
+            if error.is::<outage::StoreDown>() {
+                Verdict::Postponed(reason, outage::PAUSE)
+            } else if patch.attempts < self.settings.max_attempts {
                 Verdict::Retry(reason, FIRST_BACK_OFF * 4u32.pow(patch.attempts as u32 - 1))
             } else {
                 Verdict::Failed(reason)
@@ -142,9 +146,10 @@ impl Worker {
     async fn build_at(&self, patch: &PatchRecord, effort: Effort) -> Result<Verdict> {
         let (store, settings) = (&self.node.store, &self.settings);
         let output = store.scratch_file()?;
+        let (old, new) = tokio::try_join!(self.fetch(patch.key.old), self.fetch(patch.key.new))?;
         let task = Task {
-            old: self.input(patch.key.old).await?,
-            new: self.input(patch.key.new).await?,
+            old: Input { path: old.path().into(), sha256: patch.key.old },
+            new: Input { path: new.path().into(), sha256: patch.key.new },
             output: output.to_path_buf(),
             format: patch.key.format,
             encoding: patch.key.encoding,
@@ -169,12 +174,14 @@ impl Worker {
             );
             return Ok(Verdict::TooLarge(built, reason));
         }
-        store.put_file(&output, built.sha256).await.context("cannot store the patch")?;
+        outage::outlast(store, || store.put_file(&output, built.sha256))
+            .await
+            .context("cannot store the patch")?;
         Ok(Verdict::Ready(built))
     }
 
-    async fn input(&self, sha256: Sha256) -> Result<Input> {
-        let path = self.node.store.local_file(sha256).await;
-        Ok(Input { path: path.with_context(|| format!("cannot read blob {sha256}"))?, sha256 })
+    async fn fetch(&self, sha256: Sha256) -> Result<LocalFile> {
+        let file = outage::blame(&self.node.store, self.node.store.local_file(sha256).await).await;
+        file.with_context(|| format!("cannot read blob {sha256}"))
     }
 }

@@ -1,0 +1,110 @@
+//! Reading a blob: as a stream, or as a local file.
+
+use std::fs::File;
+use std::io;
+use std::ops::Range;
+use std::os::unix::fs::FileExt;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use bytes::Bytes;
+use futures_util::stream::{self, BoxStream, StreamExt, TryStreamExt};
+use object_store::{GetOptions, GetResultPayload, ObjectStoreExt};
+use patchway_client::wire::Sha256;
+use tempfile::TempPath;
+use tokio::io::AsyncWriteExt;
+
+use super::{ANSWER_TIME, Result, Store, blob_path, within};
+
+/// Trades the memory that each download holds for fewer trips to the blocking pool.
+const READ_SIZE: u64 = 64 << 10;
+
+/// Bytes, as they are read.
+pub type Chunks = BoxStream<'static, Result<Bytes>>;
+
+/// A file on this machine that holds a blob.
+pub enum LocalFile {
+    /// The store's own.
+    Original(PathBuf),
+    /// Removed when dropped.
+    Copy(TempPath),
+}
+
+impl LocalFile {
+    pub fn path(&self) -> &Path {
+        match self {
+            Self::Original(path) => path,
+            Self::Copy(path) => path,
+        }
+    }
+}
+
+impl Store {
+    /// Streams part of a blob, from memory if the blob is small. `range` must lie within it.
+    pub async fn read(&self, sha256: Sha256, range: Range<u64>) -> Result<Chunks> {
+        if range.is_empty() {
+            return Ok(stream::empty().boxed());
+        }
+        if self.cache.takes(range.end)
+            && let Some(blob) = self.cache.get(sha256, self.open_blob(sha256, None)).await?
+            && range.end <= blob.len() as u64
+        {
+            let part = blob.slice(range.start as usize..range.end as usize);
+            return Ok(stream::iter([Ok(part)]).boxed());
+        }
+        let (size, chunks) = self.open_blob(sha256, Some(range.clone())).await?;
+        if size < range.end {
+            let damage = format!("blob {sha256} is cut short at {size} bytes");
+            return Err(io::Error::new(io::ErrorKind::UnexpectedEof, damage));
+        }
+        Ok(chunks)
+    }
+
+    /// Streams all that the store holds under this name now, whatever the cache remembers.
+    pub async fn read_uncached(&self, sha256: Sha256) -> Result<Chunks> {
+        Ok(self.open_blob(sha256, None).await?.1)
+    }
+
+    /// A local file that holds a blob, for a child process to map. A bucket's is downloaded.
+    pub async fn local_file(&self, sha256: Sha256) -> Result<LocalFile> {
+        if let Some(folder) = &self.folder {
+            let path = blob_path(sha256);
+            folder.files.head(&path).await?;
+            return Ok(LocalFile::Original(folder.files.path_to_filesystem(&path)?));
+        }
+        let mut chunks = self.read_uncached(sha256).await?;
+        let (mut file, path) = self.spool()?;
+        while let Some(chunk) = chunks.try_next().await? {
+            file.write_all(&chunk).await?;
+        }
+        file.flush().await?;
+        Ok(LocalFile::Copy(path))
+    }
+
+    /// The size of the whole blob, and the bytes of `range`.
+    async fn open_blob(&self, sha256: Sha256, range: Option<Range<u64>>) -> Result<(u64, Chunks)> {
+        let (path, options) = (blob_path(sha256), GetOptions::new().with_range(range));
+        let found = within(ANSWER_TIME, self.objects.get_opts(&path, options)).await?;
+        let chunks = match found.payload {
+            // object_store's own stream over a file reads 8 KiB at a time.
+            GetResultPayload::File(file, _) => file_chunks(file, found.range, READ_SIZE),
+            GetResultPayload::Stream(body) => stream::try_unfold(body, |mut body| async {
+                Ok(within(ANSWER_TIME, body.try_next()).await?.map(|chunk| (chunk, body)))
+            })
+            .boxed(),
+        };
+        Ok((found.meta.size, chunks))
+    }
+}
+
+/// Reads part of a file, `chunk_size` bytes at a time and only on demand.
+pub fn file_chunks(file: File, range: Range<u64>, chunk_size: u64) -> Chunks {
+    let (file, end) = (Arc::new(file), range.end);
+    let read = move |start: u64| {
+        let file = file.clone();
+        let mut chunk = vec![0; chunk_size.min(end - start) as usize];
+        let read = move || file.read_exact_at(&mut chunk, start).map(|()| chunk.into());
+        async { tokio::task::spawn_blocking(read).await? }
+    };
+    stream::iter(range.step_by(chunk_size as usize)).then(read).boxed()
+}

@@ -1,0 +1,63 @@
+//! Getting through an outage without losing a finished patch or using up a job's attempts.
+
+use std::io;
+use std::time::{Duration, Instant};
+
+use anyhow::Result;
+use tracing::warn;
+
+use crate::catalog::{Job, Verdict};
+use crate::node::Node;
+use crate::store::Store;
+
+/// The pause between two tries.
+pub const PAUSE: Duration = Duration::from_secs(1);
+/// How long a finished patch is held for. The outage may be this worker's alone, so this trades a
+/// second build against the time that the job is kept from the others.
+const PATIENCE: Duration = Duration::from_secs(300);
+
+/// Marks a failure that says nothing about the job.
+#[derive(Debug, thiserror::Error)]
+#[error("the store is unavailable")]
+pub struct StoreDown;
+
+/// Marks an error as [`StoreDown`] if the store does not answer.
+pub async fn blame<T>(store: &Store, result: io::Result<T>) -> Result<T> {
+    match result {
+        Err(error) if store.ping().await.is_err() => {
+            Err(anyhow::Error::new(error).context(StoreDown))
+        }
+        other => Ok(other?),
+    }
+}
+
+/// Repeats `write` while the store is down.
+pub async fn outlast<F: Future<Output = io::Result<()>>>(
+    store: &Store,
+    write: impl Fn() -> F,
+) -> Result<()> {
+    let started = Instant::now();
+    loop {
+        match blame(store, write().await).await {
+            Err(error) if error.is::<StoreDown>() && started.elapsed() < PATIENCE => {
+                warn!(error = format!("{error:#}"), "holding the patch until the store is back");
+                tokio::time::sleep(PAUSE).await;
+            }
+            done => return done,
+        }
+    }
+}
+
+/// [`Catalog::settle`](crate::catalog::Catalog::settle), repeated while the catalog is down.
+pub async fn settle(node: &Node, job: &Job, verdict: &Verdict) -> sqlx::Result<bool> {
+    let started = Instant::now();
+    loop {
+        match node.catalog.settle(job, verdict).await {
+            Err(error) if started.elapsed() < PATIENCE && !node.shutdown.is_cancelled() => {
+                warn!(%error, "holding the result until the catalog is back");
+                tokio::time::sleep(PAUSE).await;
+            }
+            done => return done,
+        }
+    }
+}
