@@ -118,6 +118,405 @@ paths:
       security:
       - token:
         - read
+  /v1/apps/{app}/channels:
+    get:
+      tags:
+      - admin
+      summary: List an app's channels on every platform, by name
+      operationId: list_channels
+      parameters:
+      - name: app
+        in: path
+        required: true
+        schema:
+          $ref: '#/components/schemas/AppName'
+      - name: limit
+        in: query
+        description: 'The most items to return: 100 by default, and never more than 1000.'
+        required: false
+        schema:
+          type: integer
+          format: int32
+          minimum: 0
+      - name: cursor
+        in: query
+        description: The `next_cursor` of the previous page.
+        required: false
+        schema:
+          type: string
+      responses:
+        '200':
+          description: A page of channels
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Page_Channel'
+        '400':
+          description: The request is malformed
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        '401':
+          description: The token is missing, unknown or revoked
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        '403':
+          description: The token or the signed URL does not allow this
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        '404':
+          description: There is no such app
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        '503':
+          description: A dependency failed, or the queue is full
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+      security:
+      - token:
+        - read
+  /v1/apps/{app}/channels/{channel}:
+    get:
+      tags:
+      - admin
+      summary: Show a channel
+      operationId: get_channel
+      parameters:
+      - name: app
+        in: path
+        required: true
+        schema:
+          $ref: '#/components/schemas/AppName'
+      - name: channel
+        in: path
+        required: true
+        schema:
+          $ref: '#/components/schemas/ChannelName'
+      - name: platform
+        in: query
+        description: 'Default: `any`.'
+        required: false
+        schema:
+          $ref: '#/components/schemas/Platform'
+      responses:
+        '200':
+          description: The channel
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Channel'
+        '400':
+          description: The request is malformed
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        '401':
+          description: The token is missing, unknown or revoked
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        '403':
+          description: The token or the signed URL does not allow this
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        '404':
+          description: It is empty
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        '503':
+          description: A dependency failed, or the queue is full
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+      security:
+      - token:
+        - read
+    put:
+      tags:
+      - admin
+      summary: Point a channel at a release, or change its rollout
+      operationId: set_channel
+      parameters:
+      - name: app
+        in: path
+        required: true
+        schema:
+          $ref: '#/components/schemas/AppName'
+      - name: channel
+        in: path
+        required: true
+        schema:
+          $ref: '#/components/schemas/ChannelName'
+      - name: platform
+        in: query
+        description: 'Default: `any`.'
+        required: false
+        schema:
+          $ref: '#/components/schemas/Platform'
+      requestBody:
+        content:
+          application/json:
+            schema:
+              $ref: '#/components/schemas/SetChannel'
+        required: true
+      responses:
+        '200':
+          description: The channel
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Channel'
+        '400':
+          description: The request is malformed
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        '401':
+          description: The token is missing, unknown or revoked
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        '403':
+          description: The token or the signed URL does not allow this
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        '404':
+          description: The version is unknown or withdrawn
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        '503':
+          description: A dependency failed, or the queue is full
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+      security:
+      - token:
+        - publish
+  /v1/apps/{app}/channels/{channel}/pause:
+    post:
+      tags:
+      - admin
+      summary: Offer a channel's head to no further client
+      operationId: pause_channel
+      parameters:
+      - name: app
+        in: path
+        required: true
+        schema:
+          $ref: '#/components/schemas/AppName'
+      - name: channel
+        in: path
+        required: true
+        schema:
+          $ref: '#/components/schemas/ChannelName'
+      - name: platform
+        in: query
+        description: 'Default: `any`.'
+        required: false
+        schema:
+          $ref: '#/components/schemas/Platform'
+      responses:
+        '200':
+          description: The channel
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Channel'
+        '400':
+          description: The request is malformed
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        '401':
+          description: The token is missing, unknown or revoked
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        '403':
+          description: The token or the signed URL does not allow this
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        '404':
+          description: It is empty
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        '503':
+          description: A dependency failed, or the queue is full
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+      security:
+      - token:
+        - publish
+  /v1/apps/{app}/channels/{channel}/resume:
+    post:
+      tags:
+      - admin
+      summary: End a pause
+      operationId: resume_channel
+      parameters:
+      - name: app
+        in: path
+        required: true
+        schema:
+          $ref: '#/components/schemas/AppName'
+      - name: channel
+        in: path
+        required: true
+        schema:
+          $ref: '#/components/schemas/ChannelName'
+      - name: platform
+        in: query
+        description: 'Default: `any`.'
+        required: false
+        schema:
+          $ref: '#/components/schemas/Platform'
+      responses:
+        '200':
+          description: The channel
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Channel'
+        '400':
+          description: The request is malformed
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        '401':
+          description: The token is missing, unknown or revoked
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        '403':
+          description: The token or the signed URL does not allow this
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        '404':
+          description: It is empty
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        '503':
+          description: A dependency failed, or the queue is full
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+      security:
+      - token:
+        - publish
+  /v1/apps/{app}/channels/{channel}/rollback:
+    post:
+      tags:
+      - admin
+      summary: Send all of a channel's clients to its fallback
+      operationId: roll_back_channel
+      parameters:
+      - name: app
+        in: path
+        required: true
+        schema:
+          $ref: '#/components/schemas/AppName'
+      - name: channel
+        in: path
+        required: true
+        schema:
+          $ref: '#/components/schemas/ChannelName'
+      - name: platform
+        in: query
+        description: 'Default: `any`.'
+        required: false
+        schema:
+          $ref: '#/components/schemas/Platform'
+      requestBody:
+        content:
+          application/json:
+            schema:
+              oneOf:
+              - $ref: '#/components/schemas/Rollback'
+              - type: 'null'
+      responses:
+        '200':
+          description: The channel
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Channel'
+        '400':
+          description: The request is malformed
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        '401':
+          description: The token is missing, unknown or revoked
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        '403':
+          description: The token or the signed URL does not allow this
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        '404':
+          description: It is empty
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        '409':
+          description: It has no fallback, or its head is not `from`
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        '503':
+          description: A dependency failed, or the queue is full
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+      security:
+      - token:
+        - publish
   /v1/apps/{app}/patches:
     get:
       tags:
@@ -457,6 +856,15 @@ paths:
         required: false
         schema:
           $ref: '#/components/schemas/ChannelName'
+      - name: rollout_percent
+        in: query
+        description: 'The share of that channel''s clients to offer it to. Default: 100.'
+        required: false
+        schema:
+          type: integer
+          format: int32
+          maximum: 100
+          minimum: 0
       - name: Content-Digest
         in: header
         description: '`sha-256=:BASE64:` of the body'
@@ -465,6 +873,14 @@ paths:
           type:
           - string
           - 'null'
+      - name: Patchway-Signature
+        in: header
+        description: The publisher's signature
+        required: false
+        schema:
+          oneOf:
+          - $ref: '#/components/schemas/Signature'
+          - type: 'null'
       requestBody:
         content:
           application/octet-stream:
@@ -639,10 +1055,17 @@ paths:
           minimum: 0
       - name: client_id
         in: query
-        description: Accepted, and not used or stored.
+        description: Any text that stays the same for a client. It places it in rollouts, and is never stored.
         required: false
         schema:
           type: string
+          maxLength: 128
+      - name: chain
+        in: query
+        description: It can apply several patches in a row.
+        required: false
+        schema:
+          type: boolean
       responses:
         '200':
           description: The plan
@@ -952,14 +1375,18 @@ components:
       pattern: ^[A-Za-z0-9][A-Za-z0-9._-]{0,127}$
     AppSummary:
       type: object
-      description: An app that has had a release.
+      description: An app that has had a release, or has been given settings.
       required:
       - name
       - releases
+      - private
       properties:
         name:
           $ref: '#/components/schemas/AppName'
           description: Its name.
+        private:
+          type: boolean
+          description: Its plans and blobs need a token or a signed URL.
         releases:
           type: integer
           format: int64
@@ -996,6 +1423,37 @@ components:
           type: array
           items:
             $ref: '#/components/schemas/Patch'
+    Channel:
+      allOf:
+      - $ref: '#/components/schemas/Target'
+        description: The release that it points at.
+      - type: object
+        required:
+        - name
+        - platform
+        - rollout_percent
+        - paused
+        properties:
+          fallback:
+            oneOf:
+            - $ref: '#/components/schemas/Target'
+              description: The latest earlier release that reached every client. A rollback returns to it.
+            - type: 'null'
+          name:
+            $ref: '#/components/schemas/ChannelName'
+            description: Its name.
+          paused:
+            type: boolean
+            description: No further client is offered the head. Those that have it keep it.
+          platform:
+            $ref: '#/components/schemas/Platform'
+            description: Its platform.
+          rollout_percent:
+            type: integer
+            format: int32
+            description: The share of clients that are offered the head.
+            minimum: 0
+      description: A named pointer to a release, on one platform.
     ChannelName:
       type: string
       description: A named pointer to a release. The default is `stable`.
@@ -1043,19 +1501,68 @@ components:
           type: array
           items:
             type: object
-            description: An app that has had a release.
+            description: An app that has had a release, or has been given settings.
             required:
             - name
             - releases
+            - private
             properties:
               name:
                 $ref: '#/components/schemas/AppName'
                 description: Its name.
+              private:
+                type: boolean
+                description: Its plans and blobs need a token or a signed URL.
               releases:
                 type: integer
                 format: int64
                 description: How many of its releases are not withdrawn.
                 minimum: 0
+          description: Its items.
+        next_cursor:
+          type:
+          - string
+          - 'null'
+          description: Where the next page starts. Null on the last page.
+    Page_Channel:
+      type: object
+      description: Part of a list.
+      required:
+      - items
+      properties:
+        items:
+          type: array
+          items:
+            allOf:
+            - $ref: '#/components/schemas/Target'
+              description: The release that it points at.
+            - type: object
+              required:
+              - name
+              - platform
+              - rollout_percent
+              - paused
+              properties:
+                fallback:
+                  oneOf:
+                  - $ref: '#/components/schemas/Target'
+                    description: The latest earlier release that reached every client. A rollback returns to it.
+                  - type: 'null'
+                name:
+                  $ref: '#/components/schemas/ChannelName'
+                  description: Its name.
+                paused:
+                  type: boolean
+                  description: No further client is offered the head. Those that have it keep it.
+                platform:
+                  $ref: '#/components/schemas/Platform'
+                  description: Its platform.
+                rollout_percent:
+                  type: integer
+                  format: int32
+                  description: The share of clients that are offered the head.
+                  minimum: 0
+            description: A named pointer to a release, on one platform.
           description: Its items.
         next_cursor:
           type:
@@ -1167,6 +1674,7 @@ components:
               - content
               - published_at
               - withdrawn
+              - retired
               properties:
                 content:
                   type: string
@@ -1174,6 +1682,13 @@ components:
                 published_at:
                   type: string
                   format: date-time
+                retired:
+                  type: boolean
+                  description: Its file is no longer kept.
+                signature:
+                  oneOf:
+                  - $ref: '#/components/schemas/Signature'
+                  - type: 'null'
                 withdrawn:
                   type: boolean
             description: A release, and what the server knows of it.
@@ -1444,6 +1959,7 @@ components:
         - content
         - published_at
         - withdrawn
+        - retired
         properties:
           content:
             type: string
@@ -1451,9 +1967,31 @@ components:
           published_at:
             type: string
             format: date-time
+          retired:
+            type: boolean
+            description: Its file is no longer kept.
+          signature:
+            oneOf:
+            - $ref: '#/components/schemas/Signature'
+            - type: 'null'
           withdrawn:
             type: boolean
       description: A release, and what the server knows of it.
+    Rollback:
+      type: object
+      description: Returns a channel to its fallback.
+      properties:
+        from:
+          oneOf:
+          - $ref: '#/components/schemas/Version'
+            description: Refuse unless this is the head, so that a repeated request goes back only once.
+          - type: 'null'
+        signature:
+          oneOf:
+          - $ref: '#/components/schemas/Signature'
+            description: A fresh signature of the fallback. Clients that check signatures go back only with one.
+          - type: 'null'
+      additionalProperties: false
     Scope:
       type: string
       description: What a token may do. Each scope includes those before it.
@@ -1461,6 +1999,29 @@ components:
       - read
       - publish
       - admin
+    SetChannel:
+      type: object
+      description: Points a channel at a release, or changes the rollout of its head. It ends a pause.
+      required:
+      - version
+      properties:
+        rollout_percent:
+          type:
+          - integer
+          - 'null'
+          format: int32
+          description: 'The share of clients to offer it to. Default: 100.'
+          maximum: 100
+          minimum: 0
+        signature:
+          oneOf:
+          - $ref: '#/components/schemas/Signature'
+            description: A fresh signature of the release, for clients that hold one signed later than it was.
+          - type: 'null'
+        version:
+          $ref: '#/components/schemas/Version'
+          description: The new head.
+      additionalProperties: false
     Sha256:
       type: string
       description: A SHA-256 hash, written as 64 hexadecimal digits.

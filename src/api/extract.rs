@@ -49,6 +49,8 @@ impl<T: DeserializeOwned, S: Send + Sync> FromRequest<S> for JsonBody<T> {
             .await
             .map_err(|why| ApiError::new(why.status(), why.body_text()))?;
         let json = body.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&body);
+        // An empty body suits a route whose body is optional.
+        let json = if json.is_empty() { b"null" } else { json };
         serde_json::from_slice(json).map(Self).map_err(|why| {
             ApiError::new(StatusCode::BAD_REQUEST, format!("cannot read the JSON body: {why}"))
         })

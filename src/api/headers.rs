@@ -6,7 +6,7 @@ use std::time::Duration;
 use axum::http::{HeaderMap, StatusCode, header};
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD_NO_PAD;
-use patchway_client::wire::Sha256;
+use patchway_client::wire::{Sha256, Signature};
 
 use super::problem::{ApiError, Result};
 
@@ -42,6 +42,14 @@ pub fn content_digest(headers: &HeaderMap) -> Result<Option<Sha256>> {
         .and_then(|bytes| <[u8; 32]>::try_from(bytes).ok());
     digest.map(|bytes| Some(bytes.into())).ok_or_else(|| {
         ApiError::new(StatusCode::BAD_REQUEST, "Content-Digest must hold sha-256=:BASE64:")
+    })
+}
+
+/// The publisher's signature of an upload.
+pub fn signature(headers: &HeaderMap) -> Result<Option<Signature>> {
+    let text = headers.get(Signature::HEADER).map(|value| value.to_str().unwrap_or_default());
+    text.map(str::parse).transpose().map_err(|why| {
+        ApiError::new(StatusCode::BAD_REQUEST, format!("cannot read Patchway-Signature: {why}"))
     })
 }
 

@@ -2,6 +2,7 @@
 
 mod auth;
 mod blobs;
+mod channels;
 mod extract;
 mod headers;
 mod monitoring;
@@ -47,6 +48,11 @@ pub fn router(service: Service) -> anyhow::Result<Router> {
         .routes(routes!(patches::get_patch))
         .routes(routes!(tokens::create_token, tokens::list_tokens))
         .routes(routes!(tokens::revoke_token))
+        .routes(routes!(channels::list_channels))
+        .routes(routes!(channels::get_channel, channels::set_channel))
+        .routes(routes!(channels::pause_channel))
+        .routes(routes!(channels::resume_channel))
+        .routes(routes!(channels::roll_back_channel))
         .routes(routes!(updates::check_update))
         .routes(routes!(blobs::get_blob))
         .routes(routes!(monitoring::health))

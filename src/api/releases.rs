@@ -4,7 +4,7 @@ use axum::Json;
 use axum::body::Body;
 use axum::extract::State;
 use axum::http::{HeaderMap, StatusCode};
-use patchway_client::wire::{AppName, ChannelName, Platform, Release, Version};
+use patchway_client::wire::{AppName, ChannelName, Platform, Release, Signature, Version};
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 
@@ -26,7 +26,10 @@ pub struct ReleaseDetails {
     content: &'static str,
     #[schema(format = DateTime)]
     published_at: String,
+    signature: Option<Signature>,
     withdrawn: bool,
+    /// Its file is no longer kept.
+    retired: bool,
 }
 
 impl From<ReleaseRecord> for ReleaseDetails {
@@ -35,7 +38,9 @@ impl From<ReleaseRecord> for ReleaseDetails {
             release: record.release,
             content: record.content.name(),
             published_at: humantime::format_rfc3339_millis(record.published_at).to_string(),
+            signature: record.signature,
             withdrawn: record.withdrawn,
+            retired: record.retired,
         }
     }
 }
@@ -45,6 +50,9 @@ impl From<ReleaseRecord> for ReleaseDetails {
 pub struct ToChannel {
     /// The channel whose head it becomes. Default: `stable`.
     channel: Option<ChannelName>,
+    /// The share of that channel's clients to offer it to. Default: 100.
+    #[param(maximum = 100)]
+    rollout_percent: Option<u8>,
 }
 
 /// Publish a release
@@ -53,6 +61,7 @@ pub struct ToChannel {
     params(
         ("app" = AppName, Path), ("version" = Version, Path), OnPlatform, ToChannel,
         ("Content-Digest" = Option<String>, Header, description = "`sha-256=:BASE64:` of the body"),
+        ("Patchway-Signature" = Option<Signature>, Header, description = "The publisher's signature"),
     ),
     request_body(content = Binary, content_type = "application/octet-stream"),
     responses(
@@ -75,6 +84,8 @@ pub async fn publish(
         track: platform.track(app),
         version,
         channel: to.channel.unwrap_or_default(),
+        rollout_percent: to.rollout_percent,
+        signature: headers::signature(&headers)?,
         claimed_size: headers::content_length(&headers),
         claimed_sha256: headers::content_digest(&headers)?,
     };

@@ -29,15 +29,17 @@ pub struct UpdateQuery {
     formats: Option<String>,
     /// The latest revision of the `native` format that it can apply. Default: any.
     native_revision: Option<u32>,
+    /// Any text that stays the same for a client. It places it in rollouts, and is never stored.
+    #[param(max_length = 128)]
+    client_id: Option<String>,
+    /// It can apply several patches in a row.
+    chain: Option<bool>,
 }
 
 /// Check for an update
 #[utoipa::path(
     get, path = "/v1/apps/{app}/update", tag = "client", security((), ("token" = ["read"])),
-    params(
-        ("app" = AppName, Path), OnPlatform, UpdateQuery,
-        ("client_id" = Option<String>, Query, description = "Accepted, and not used or stored."),
-    ),
+    params(("app" = AppName, Path), OnPlatform, UpdateQuery),
     responses(
         (status = 200, description = "The plan", body = Plan),
         (status = 404, description = "There is no such release, or the channel is empty"),
@@ -55,6 +57,8 @@ pub async fn check_update(
         base: query.from_sha256.map(Base::File).or(query.from.map(Base::Version)),
         to: query.to,
         channel: query.channel.unwrap_or_default(),
+        client_id: query.client_id,
+        follows_chains: query.chain.unwrap_or(false),
         accepted: Accepted::new(&query.formats.unwrap_or_default(), query.native_revision),
     };
     let mut plan = api.service.plan(&check).await?;

@@ -4,7 +4,9 @@
 //! parameters, 64-bit integers and text. A transaction opens with a write, so that SQLite never has
 //! to upgrade a read lock. [`Catalog::sql`] fills in what the two spell differently.
 
+mod apps;
 mod blobs;
+mod channels;
 mod connect;
 mod jobs;
 mod patches;
@@ -21,11 +23,13 @@ use std::time::{Duration, Instant, SystemTime, UNIX_EPOCH};
 use sqlx::AnyPool;
 
 use crate::memo::Changes;
+pub use apps::{AppState, AppSummary};
 pub use blobs::ServedBlob;
+pub use channels::{ChannelChange, Entry, EntryState};
 use connect::Dialect;
 pub use jobs::{Built, Job, Priority, Verdict};
 pub use patches::{PatchKey, PatchRecord, PatchState};
-pub use releases::{AppSummary, Publication, Published, ReleaseRecord, Track};
+pub use releases::{Publication, Published, ReleaseRecord, Track};
 pub use tokens::scope_name;
 
 /// The result of a query.

@@ -12,7 +12,7 @@ use super::row::{Columns, integer};
 use super::{Built, Catalog, Result};
 
 /// What identifies a patch. Versions play no part, so equal files share their patches.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct PatchKey {
     pub old: Sha256,
     pub new: Sha256,
@@ -49,7 +49,7 @@ impl std::str::FromStr for PatchState {
 }
 
 /// A patch as the catalog knows it, in any state.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub struct PatchRecord {
     pub id: i64,
     pub key: PatchKey,
@@ -134,6 +134,20 @@ impl Catalog {
     pub async fn patch(&self, key: &PatchKey) -> Result<Option<PatchRecord>> {
         let patches = self.patches_between(key.old, key.new).await?;
         Ok(patches.into_iter().find(|patch| patch.key == *key))
+    }
+
+    /// The latest ready patches between an app's releases that lead to one that is not withdrawn.
+    pub async fn offered_patches(&self, app: &AppName, limit: u32) -> Result<Vec<PatchRecord>> {
+        sqlx::query_as(
+            "SELECT * FROM patches WHERE sha256 IS NOT NULL AND state <> 'too-large'
+               AND new_sha256 IN (SELECT sha256 FROM releases WHERE app = $1 AND withdrawn_at IS NULL)
+               AND old_sha256 IN (SELECT sha256 FROM releases WHERE app = $1)
+             ORDER BY id DESC LIMIT $2",
+        )
+        .bind(app.as_str())
+        .bind(integer(limit))
+        .fetch_all(&self.pool)
+        .await
     }
 
     /// The patches between an app's releases, latest first, starting below the id `before`.

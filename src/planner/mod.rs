@@ -1,12 +1,15 @@
 //! Pure decisions: which formats suit a pair, what to build next, and what to offer.
 
+mod chain;
+pub mod rollout;
 #[cfg(test)]
 mod tests;
 
-use patchway_client::wire::{Plan, PlanOption, Release, Sha256, Status, Target};
+use patchway_client::wire::{Plan, PlanOption, Sha256, Status};
 use patchway_delta::{Content, Effort, Format, NATIVE_REVISION};
 
-use crate::catalog::{PatchRecord, PatchState};
+use crate::catalog::{PatchRecord, PatchState, ReleaseRecord};
+pub use chain::PatchGraph;
 
 /// The formats that suit a pair of files, the one that tends to be smallest first.
 pub fn formats_for(old: Content, new: Content) -> &'static [Format] {
@@ -53,18 +56,18 @@ impl Accepted {
 
 /// What a client's best patch still needs.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Need {
+pub enum Need<'a> {
     /// It is ready, or there will be none.
     Nothing,
-    /// It is in the queue, under this id.
-    Time(i64),
+    /// It is in the queue.
+    Time(&'a PatchRecord),
     /// Nobody has asked for it yet.
     Build(Format),
 }
 
 /// Walks the `suitable` formats that the client accepts, best first, past those that came to
 /// nothing. `patches` are the pair's.
-pub fn need(suitable: &[Format], accepted: &Accepted, patches: &[PatchRecord]) -> Need {
+pub fn need<'a>(suitable: &[Format], accepted: &Accepted, patches: &'a [PatchRecord]) -> Need<'a> {
     for &format in suitable {
         let patch = patches.iter().find(|patch| {
             patch.key.format == format && patch.key.encoding == format.default_encoding()
@@ -74,7 +77,7 @@ pub fn need(suitable: &[Format], accepted: &Accepted, patches: &[PatchRecord]) -
         }
         let Some(patch) = patch else { return Need::Build(format) };
         match patch.state {
-            PatchState::Queued | PatchState::Building => return Need::Time(patch.id),
+            PatchState::Queued | PatchState::Building => return Need::Time(patch),
             // Where the better format saves too little, the files have too little in common.
             PatchState::Ready | PatchState::TooLarge => return Need::Nothing,
             PatchState::Unsuitable | PatchState::Failed => {}
@@ -95,20 +98,14 @@ pub fn saves_enough(patch_size: u64, full_size: u64, min_percent: u8) -> bool {
     saved > 0 && saved * 100 >= u128::from(full_size) * u128::from(min_percent)
 }
 
-/// The plan for a client that has the file `have`, given the patches from there to `target`.
+/// The plan for a client that has the release `old`, given the patches from there to `new`.
 pub fn plan(
-    target: &Release,
-    have: Option<Sha256>,
+    new: &ReleaseRecord,
+    old: Option<&ReleaseRecord>,
     accepted: &Accepted,
     patches: &[PatchRecord],
-    pending: bool,
 ) -> Plan {
-    let target = Target {
-        version: target.version.clone(),
-        sha256: target.sha256,
-        size: target.size,
-        signature: None,
-    };
+    let target = new.target();
     let mut options: Vec<_> = patches
         .iter()
         .filter(|patch| accepted.includes(patch.key.format, Some(patch)))
@@ -116,8 +113,11 @@ pub fn plan(
         .collect();
     options.sort_by_key(|option| option.size);
     options.push(PlanOption::full(&target, blob_url(target.sha256)));
-    let status = if have == Some(target.sha256) { Status::UpToDate } else { Status::Update };
-    Plan { status, target, current: None, chain: Vec::new(), options, pending }
+    let (status, current) = match old {
+        Some(old) if old.release.sha256 == target.sha256 => (Status::UpToDate, None),
+        _ => (Status::Update, old.filter(|old| old.signature.is_some()).map(ReleaseRecord::target)),
+    };
+    Plan { status, target, current, chain: Vec::new(), options, pending: false }
 }
 
 /// Where clients download a blob.

@@ -4,6 +4,9 @@ use std::io;
 use std::sync::Arc;
 
 use bytesize::ByteSize;
+use patchway_client::wire::{ChannelName, Release, Version};
+
+use crate::catalog::Track;
 
 /// The result of a service call.
 pub type Result<T> = std::result::Result<T, Error>;
@@ -34,6 +37,20 @@ pub enum Error {
     Catalog(#[from] Arc<sqlx::Error>),
     #[error("the blob store failed: {}", .0.kind())]
     Store(#[from] io::Error),
+}
+
+impl Error {
+    pub(super) fn no_release(Track { app, platform }: &Track, version: &Version) -> Self {
+        Self::NotFound(format!("{app} has no release {version} for platform {platform}"))
+    }
+
+    pub(super) fn empty_channel(Track { app, platform }: &Track, channel: &ChannelName) -> Self {
+        Self::NotFound(format!("{app} has no release for platform {platform} in channel {channel}"))
+    }
+
+    pub(super) fn withdrawn(Release { app, version, .. }: &Release) -> Self {
+        Self::NotFound(format!("{app} {version} was withdrawn"))
+    }
 }
 
 impl From<sqlx::Error> for Error {

@@ -1,6 +1,6 @@
 //! Looking up what the catalog holds.
 
-use patchway_client::wire::{AppName, Platform};
+use patchway_client::wire::{AppName, AppSettings, Platform};
 
 use super::{Error, Result, Service};
 use crate::catalog::{AppSummary, PatchRecord, ReleaseRecord};
@@ -34,8 +34,20 @@ impl Service {
         Ok(self.node.catalog.patches(app, before, limit).await?)
     }
 
-    async fn require_app(&self, app: &AppName) -> Result<()> {
-        if self.node.catalog.releases(app, None, None, 1).await?.is_empty() {
+    /// Whether an app's plans and blobs need a token. An unknown app's do not.
+    pub async fn is_private(&self, app: &AppName) -> Result<bool> {
+        Ok(self.views.state(app).await?.is_some_and(|state| state.private))
+    }
+
+    /// Changes an app's settings, which may come before its first release.
+    pub async fn configure_app(&self, app: &AppName, settings: AppSettings) -> Result<()> {
+        self.node.catalog.configure_app(app, &settings).await?;
+        tracing::info!(%app, private = settings.private, "app configured");
+        Ok(())
+    }
+
+    pub(super) async fn require_app(&self, app: &AppName) -> Result<()> {
+        if !self.node.catalog.has_app(app).await? {
             return Err(Error::NotFound(format!("there is no app {app}")));
         }
         Ok(())

@@ -3,6 +3,7 @@
 
 mod access;
 mod blobs;
+mod channels;
 mod error;
 mod lookups;
 mod mac;
@@ -11,10 +12,12 @@ mod probe;
 mod releases;
 mod tokens;
 mod updates;
+mod views;
 
 use patchway_client::wire::Version;
 
-use crate::catalog::{ReleaseRecord, Track};
+use crate::catalog::{PatchKey, ReleaseRecord, Track};
+use crate::memo::Memo;
 use crate::node::Node;
 use crate::settings::ServiceSettings;
 pub use access::{Access, Grant};
@@ -23,17 +26,22 @@ pub use error::{Error, Result};
 pub use patches::Pair;
 pub use releases::Upload;
 pub use updates::{Base, UpdateCheck};
+use views::Views;
 
 /// The service's operations. Callers check who is asking.
 pub struct Service {
     pub node: Node,
     pub access: Access,
     settings: ServiceSettings,
+    views: Views,
+    /// Whether the queue took a patch that an update check asked for.
+    requested: Memo<PatchKey, bool>,
 }
 
 impl Service {
     pub fn new(node: Node, access: Access, settings: ServiceSettings) -> Self {
-        Self { node, access, settings }
+        let (views, requested) = (Views::new(&node.catalog), Memo::new(&node.catalog.changes));
+        Self { node, access, settings, views, requested }
     }
 
     /// Succeeds if both the catalog and the store answer.
@@ -44,18 +52,16 @@ impl Service {
 
     /// A release, withdrawn or not.
     async fn release(&self, track: &Track, version: &Version) -> Result<ReleaseRecord> {
-        let Track { app, platform } = track;
-        self.node.catalog.release(track, version).await?.ok_or_else(|| {
-            Error::NotFound(format!("{app} has no release {version} for platform {platform}"))
-        })
+        let found = self.node.catalog.release(track, version).await?;
+        found.ok_or_else(|| Error::no_release(track, version))
     }
 
     /// A release that clients may be sent to.
     async fn target(&self, track: &Track, version: &Version) -> Result<ReleaseRecord> {
-        let record = self.release(track, version).await?;
-        if record.withdrawn {
-            return Err(Error::NotFound(format!("{} {version} was withdrawn", track.app)));
-        }
-        Ok(record)
+        offered(&self.release(track, version).await?).cloned()
     }
+}
+
+fn offered(record: &ReleaseRecord) -> Result<&ReleaseRecord> {
+    if record.withdrawn { Err(Error::withdrawn(&record.release)) } else { Ok(record) }
 }

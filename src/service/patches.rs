@@ -59,6 +59,9 @@ impl Service {
         if old.release.sha256 == new.release.sha256 {
             return Err(Error::NoPatch(format!("{from} and {to} are the same file")));
         }
+        if old.retired {
+            return Err(Error::NoPatch(format!("the file of {from} is no longer kept")));
+        }
         Ok(Pair { old, new })
     }
 
@@ -116,30 +119,37 @@ impl Service {
         }
     }
 
-    /// Queues the best `accepted` patch that is still missing, if there is room. Returns the pair's
-    /// patches, and whether that best one is on its way.
-    pub(super) async fn advance(
-        &self,
-        pair: &Pair,
-        accepted: &Accepted,
-        priority: Priority,
-    ) -> Result<(Vec<PatchRecord>, bool)> {
+    /// Queues the pair's best patch ahead of any client's request.
+    pub(super) async fn prepare(&self, pair: &Pair) -> Result<()> {
         let (old, new) = (pair.old.release.sha256, pair.new.release.sha256);
         let patches = self.node.catalog.patches_between(old, new).await?;
-        let pending = match planner::need(pair.formats(), accepted, &patches) {
+        if let Need::Build(format) = planner::need(pair.formats(), &Accepted::ALL, &patches) {
+            self.enqueue(pair, &pair.key(Some(format), None)?, Priority::Admin).await?;
+        }
+        Ok(())
+    }
+
+    /// Queues the best `accepted` patch that is not among the pair's `patches`, if there is room.
+    /// Returns whether it is on its way.
+    pub(super) async fn request(
+        &self,
+        pair: &Pair,
+        patches: &[PatchRecord],
+        accepted: &Accepted,
+    ) -> Result<bool> {
+        // However many clients ask, and even if the queue is full, few of them reach the catalog.
+        Ok(match planner::need(pair.formats(), accepted, patches) {
             Need::Nothing => false,
-            Need::Time(id) => {
-                let awaited = patches.iter().find(|patch| patch.id == id);
-                if let Some(patch) = awaited.filter(|_| priority == Priority::Client) {
-                    self.node.catalog.mark_awaited(patch).await?;
-                }
-                true
+            Need::Time(patch) => {
+                let mark = async { self.node.catalog.mark_awaited(patch).await.map(|()| true) };
+                self.requested.get(patch.key, mark).await?
             }
             Need::Build(format) => {
-                self.enqueue(pair, &pair.key(Some(format), None)?, priority).await?.is_some()
+                let key = pair.key(Some(format), None)?;
+                let add = async { Ok(self.enqueue(pair, &key, Priority::Client).await?.is_some()) };
+                self.requested.get(key, add).await?
             }
-        };
-        Ok((patches, pending))
+        })
     }
 
     /// The patch's row, unless it has none and the queue is full.
@@ -148,7 +158,7 @@ impl Service {
         pair: &Pair,
         key: &PatchKey,
         priority: Priority,
-    ) -> Result<Option<PatchRecord>> {
+    ) -> sqlx::Result<Option<PatchRecord>> {
         let limit = match priority {
             Priority::Admin => self.settings.admin_queue,
             Priority::Client | Priority::Background => self.settings.client_queue,

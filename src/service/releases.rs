@@ -5,13 +5,13 @@ use std::pin::pin;
 
 use bytes::Bytes;
 use futures_util::{Stream, StreamExt};
-use patchway_client::wire::{ChannelName, Release, Sha256, Version};
+use patchway_client::wire::{ChannelName, Release, Sha256, Signature, Version};
 use patchway_delta::Content;
 
+use super::channels::{check_signature, rollout_percent};
 use super::probe::Probe;
 use super::{Error, Pair, Result, Service};
-use crate::catalog::{Priority, Publication, Published, ReleaseRecord, Track};
-use crate::planner::Accepted;
+use crate::catalog::{Publication, Published, ReleaseRecord, Track};
 use crate::store::BlobWriter;
 
 /// What a publisher says about the file that it sends.
@@ -19,6 +19,8 @@ pub struct Upload {
     pub track: Track,
     pub version: Version,
     pub channel: ChannelName,
+    pub rollout_percent: Option<u8>,
+    pub signature: Option<Signature>,
     /// Used only to refuse early. The bytes are counted as they come.
     pub claimed_size: Option<u64>,
     pub claimed_sha256: Option<Sha256>,
@@ -34,8 +36,13 @@ impl Service {
     ) -> Result<(ReleaseRecord, bool)> {
         let Upload { track, version, channel, .. } = upload;
         let catalog = &self.node.catalog;
+        let rollout_percent = rollout_percent(upload.rollout_percent)?;
         let (blob, content) = self.receive(upload, body).await?;
         let (sha256, size) = (blob.sha256(), blob.size());
+        let Track { app, platform } = track.clone();
+        let release = &Release { app, version: version.clone(), platform, sha256, size };
+        let signature = upload.signature.as_ref();
+        signature.map(|signature| check_signature(signature, release)).transpose()?;
         if let Some(taken) = catalog.release(track, version).await?
             && taken.release.sha256 != sha256
         {
@@ -44,7 +51,7 @@ impl Service {
 
         // The blob is durable before the row that names it.
         blob.commit().await?;
-        let publication = Publication { track, version, channel, sha256, size, content };
+        let publication = Publication { release, signature, channel, rollout_percent, content };
         let (record, created) = match catalog.publish(&publication).await? {
             Published::Created(record) => (record, true),
             Published::Repeated(record) => (record, false),
@@ -52,9 +59,8 @@ impl Service {
         };
         tracing::info!(app = %track.app, %version, %channel, %sha256, size, created, "published");
 
-        for old in catalog.likely_bases(&publication, &record, self.settings.bases).await? {
-            let pair = Pair { old, new: record.clone() };
-            self.advance(&pair, &Accepted::ALL, Priority::Admin).await?;
+        for old in catalog.likely_bases(&record, channel, self.settings.bases).await? {
+            self.prepare(&Pair { old, new: record.clone() }).await?;
         }
         Ok((record, created))
     }

@@ -1,19 +1,26 @@
-//! Answering an update check.
+//! Answering an update check, from memory.
 
-use patchway_client::wire::{ChannelName, Plan, Sha256, Version};
+use patchway_client::wire::{ChannelName, Plan, PlanOption, Sha256, Version};
 
+use super::views::{AppView, TrackView};
 use super::{Error, Pair, Result, Service};
-use crate::catalog::{Priority, ReleaseRecord, Track};
-use crate::planner::{self, Accepted};
+use crate::catalog::{ReleaseRecord, Track};
+use crate::planner::{self, Accepted, rollout};
+
+const MAX_CLIENT_ID: usize = 128;
 
 /// A client's question.
 pub struct UpdateCheck {
     pub track: Track,
     pub base: Option<Base>,
-    /// The release that it wants, if not the head of `channel`.
+    /// The release that it wants, if not the one that `channel` has for it.
     pub to: Option<Version>,
     pub channel: ChannelName,
+    /// Places it in rollouts. It is never stored.
+    pub client_id: Option<String>,
     pub accepted: Accepted,
+    /// It can apply several patches in a row.
+    pub follows_chains: bool,
 }
 
 /// How a client names the file that it has.
@@ -26,37 +33,62 @@ impl Service {
     /// Plans a client's update from what is ready, and queues the patch that would serve it best.
     /// A base that is not a release of this app gets the full file, and leaves no trace.
     pub async fn plan(&self, check: &UpdateCheck) -> Result<Plan> {
-        let new = self.wanted(check).await?;
-        let old = match &check.base {
-            Some(Base::File(file)) => {
-                self.node.catalog.release_with(&check.track.app, *file).await?
-            }
-            Some(Base::Version(version)) => {
-                self.node.catalog.release(&check.track, version).await?
-            }
-            None => None,
+        if check.client_id.as_ref().is_some_and(|id| id.len() > MAX_CLIENT_ID) {
+            return Err(Error::Invalid(format!("client_id is over {MAX_CLIENT_ID} bytes long")));
+        }
+        let app = self.views.app(&check.track.app).await?;
+        let old = check.base(&app);
+        let new = check.wanted(app.get(&check.track.platform), old)?;
+        let Some(old) = old.filter(|old| !old.retired && old.release.sha256 != new.release.sha256)
+        else {
+            return Ok(planner::plan(new, old, &check.accepted, &[]));
         };
-        let have = old.as_ref().map(|old| old.release.sha256);
-        let Some(old) = old.filter(|old| old.release.sha256 != new.release.sha256) else {
-            return Ok(planner::plan(&new.release, have, &check.accepted, &[], false));
-        };
-        let pair = Pair { old, new };
-        let (patches, pending) = self.advance(&pair, &check.accepted, Priority::Client).await?;
-        let plan = planner::plan(&pair.new.release, have, &check.accepted, &patches, pending);
-        self.node.metrics.patch_lookup(plan.options.iter().any(|option| !option.is_full()));
+
+        let patches = self.views.patches(old.release.sha256, new.release.sha256).await?;
+        let mut plan = planner::plan(new, Some(old), &check.accepted, &patches);
+        let pair = Pair { old: old.clone(), new: new.clone() };
+        plan.pending = self.request(&pair, &patches, &check.accepted).await?;
+        let has_patch = !plan.options.iter().all(PlanOption::is_full);
+        if !has_patch && check.follows_chains {
+            let graph = self.views.graph(&check.track.app).await?;
+            plan.chain = graph.chain(old.release.sha256, &new.release, &check.accepted);
+        }
+        self.node.metrics.patch_lookup(has_patch);
         Ok(plan)
     }
+}
 
-    async fn wanted(&self, check: &UpdateCheck) -> Result<ReleaseRecord> {
-        let UpdateCheck { track, channel, .. } = check;
-        if let Some(version) = &check.to {
-            return self.target(track, version).await;
+impl UpdateCheck {
+    /// The release that the client has. A file may be one of another platform.
+    fn base<'a>(&self, app: &'a AppView) -> Option<&'a ReleaseRecord> {
+        let own = app.get(&self.track.platform);
+        match self.base.as_ref()? {
+            Base::Version(version) => own?.by_version.get(version),
+            Base::File(file) => {
+                own.into_iter().chain(app.values()).find_map(|track| track.by_file.get(file))
+            }
         }
-        self.node.catalog.head(track, channel).await?.ok_or_else(|| {
-            let Track { app, platform } = track;
-            Error::NotFound(format!(
-                "{app} has no release for platform {platform} in channel {channel}"
-            ))
-        })
+    }
+
+    /// The release that it should have.
+    fn wanted<'a>(
+        &self,
+        view: Option<&'a TrackView>,
+        old: Option<&'a ReleaseRecord>,
+    ) -> Result<&'a ReleaseRecord> {
+        let Self { track, channel, .. } = self;
+        if let Some(version) = &self.to {
+            let found = view.and_then(|view| view.by_version.get(version));
+            return super::offered(found.ok_or_else(|| Error::no_release(track, version))?);
+        }
+        let entries = view.and_then(|view| view.channels.get(channel));
+        let entries = entries.ok_or_else(|| Error::empty_channel(track, channel))?;
+        let client_id = self.client_id.as_deref().filter(|id| !id.is_empty());
+        rollout::entry_for(entries, client_id, old.map(|old| old.release.sha256))
+            .map(|entry| &entry.record)
+            .or(old.filter(|old| !old.withdrawn && old.release.platform == track.platform))
+            .ok_or_else(|| {
+                Error::NotFound(format!("no rollout in channel {channel} has reached this client"))
+            })
     }
 }

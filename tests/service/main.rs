@@ -2,6 +2,8 @@
 
 mod api;
 mod blobs;
+mod chains;
+mod channels;
 mod drafts;
 mod end_to_end;
 mod jobs;

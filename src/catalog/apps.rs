@@ -1,0 +1,97 @@
+//! Apps, and the lock under which their releases and channels change.
+
+use std::collections::HashMap;
+
+use patchway_client::wire::{AppName, AppSettings};
+use serde::Serialize;
+use sqlx::any::AnyRow;
+use sqlx::{Any, FromRow, Transaction};
+use utoipa::ToSchema;
+
+use super::row::{Columns, integer};
+use super::{Catalog, Result};
+
+/// An app that has had a release, or has been given settings.
+#[derive(Debug, Serialize, ToSchema)]
+pub struct AppSummary {
+    /// Its name.
+    pub name: AppName,
+    /// How many of its releases are not withdrawn.
+    pub releases: u64,
+    /// Its plans and blobs need a token or a signed URL.
+    pub private: bool,
+}
+
+impl FromRow<'_, AnyRow> for AppSummary {
+    fn from_row(row: &AnyRow) -> Result<Self> {
+        Ok(Self {
+            name: row.parsed("name")?,
+            releases: row.unsigned("releases")?,
+            private: row.unsigned("private")? != 0,
+        })
+    }
+}
+
+/// What a server needs to know of an app before it reads anything else.
+#[derive(Clone, Copy, Debug)]
+pub struct AppState {
+    pub private: bool,
+    /// Grows with every change to its releases or channels.
+    pub revision: u64,
+}
+
+impl Catalog {
+    /// Starts a change to an app, which is created if need be. Changes to one app take turns.
+    pub(super) async fn change_app(&self, app: &AppName) -> Result<Transaction<'static, Any>> {
+        let mut change = self.pool.begin().await?;
+        let sql = "INSERT INTO apps (name) VALUES ($1)
+                   ON CONFLICT (name) DO UPDATE SET revision = apps.revision + 1";
+        sqlx::query(sql).bind(app.as_str()).execute(&mut *change).await?;
+        Ok(change)
+    }
+
+    /// Commits a change, and has this process's next answers show it.
+    pub(super) async fn commit(&self, change: Transaction<'static, Any>) -> Result<()> {
+        change.commit().await?;
+        self.changes.note();
+        Ok(())
+    }
+
+    pub async fn configure_app(&self, app: &AppName, settings: &AppSettings) -> Result<()> {
+        let mut change = self.change_app(app).await?;
+        sqlx::query("UPDATE apps SET private = $2 WHERE name = $1")
+            .bind(app.as_str())
+            .bind(i64::from(settings.private))
+            .execute(&mut *change)
+            .await?;
+        self.commit(change).await
+    }
+
+    /// The state of every app.
+    pub async fn app_states(&self) -> Result<HashMap<AppName, AppState>> {
+        let rows = sqlx::query("SELECT name, private, revision FROM apps").fetch_all(&self.pool);
+        let state = |row: &AnyRow| {
+            let (private, revision) = (row.unsigned("private")? != 0, row.unsigned("revision")?);
+            Ok((row.parsed("name")?, AppState { private, revision }))
+        };
+        rows.await?.iter().map(state).collect()
+    }
+
+    pub async fn has_app(&self, app: &AppName) -> Result<bool> {
+        let query = sqlx::query("SELECT name FROM apps WHERE name = $1").bind(app.as_str());
+        Ok(query.fetch_optional(&self.pool).await?.is_some())
+    }
+
+    /// Apps by name, starting past `after`.
+    pub async fn apps(&self, after: Option<&AppName>, limit: u32) -> Result<Vec<AppSummary>> {
+        sqlx::query_as(
+            "SELECT name, private, (SELECT COUNT(*) FROM releases
+                                    WHERE app = apps.name AND withdrawn_at IS NULL) AS releases
+             FROM apps WHERE name > $1 ORDER BY name LIMIT $2",
+        )
+        .bind(after.map_or("", AppName::as_str))
+        .bind(integer(limit))
+        .fetch_all(&self.pool)
+        .await
+    }
+}
