@@ -997,6 +997,64 @@ paths:
       security:
       - token:
         - admin
+  /v1/apps/{app}/reports:
+    post:
+      tags:
+      - client
+      summary: Report how an update went
+      description: |-
+        A report raises metrics, and makes a worker verify the patches that it blames again. It never
+        withdraws a release.
+      operationId: report
+      parameters:
+      - name: app
+        in: path
+        required: true
+        schema:
+          $ref: '#/components/schemas/AppName'
+      requestBody:
+        content:
+          application/json:
+            schema:
+              $ref: '#/components/schemas/Report'
+        required: true
+      responses:
+        '202':
+          description: It is counted
+        '400':
+          description: The request is malformed
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        '401':
+          description: The token is missing, unknown or revoked
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        '403':
+          description: The token or the signed URL does not allow this
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        '404':
+          description: The app has no release with that hash
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        '503':
+          description: A dependency failed, or the queue is full
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+      security:
+      - {}
+      - token:
+        - read
   /v1/apps/{app}/update:
     get:
       tags:
@@ -1470,6 +1528,19 @@ components:
             type: string
             description: 'What to send as `Authorization: Bearer`.'
       description: A new token. The server keeps only a hash of the secret, and cannot show it again.
+    FailedDownload:
+      type: object
+      description: A patch or a full file that did not give the client its target.
+      required:
+      - sha256
+      - stage
+      properties:
+        sha256:
+          $ref: '#/components/schemas/Sha256'
+          description: The hash that the plan gave for it.
+        stage:
+          $ref: '#/components/schemas/Stage'
+          description: Where it went wrong.
     NewToken:
       type: object
       description: A token to create.
@@ -1977,6 +2048,25 @@ components:
           withdrawn:
             type: boolean
       description: A release, and what the server knows of it.
+    Report:
+      type: object
+      description: A client's account of one update. It says nothing of who the client is.
+      required:
+      - to_sha256
+      - updated
+      properties:
+        failures:
+          type: array
+          items:
+            $ref: '#/components/schemas/FailedDownload'
+          description: The downloads that did not lead to it, in the order in which they were tried.
+          maxItems: 16
+        to_sha256:
+          $ref: '#/components/schemas/Sha256'
+          description: The hash of the plan's target.
+        updated:
+          type: boolean
+          description: Whether the client has the target now.
     Rollback:
       type: object
       description: Returns a channel to its fallback.
@@ -2028,6 +2118,12 @@ components:
       pattern: ^[0-9a-fA-F]{64}$
     Signature:
       type: string
+    Stage:
+      type: string
+      description: The steps of an update.
+      enum:
+      - download
+      - apply
     Status:
       type: string
       description: Whether a client already has the target.

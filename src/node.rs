@@ -40,7 +40,7 @@ impl Node {
                 metrics: Metrics::new()?,
                 job_queued: Arc::default(),
             };
-            role(node.clone()).await?;
+            node.metrics.ledger.record_during(&node.catalog, role(node.clone())).await?;
             node.catalog.close().await;
             tracing::info!("stopped");
             Ok(())

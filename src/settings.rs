@@ -104,6 +104,10 @@ pub struct ServiceSettings {
     /// The most unfinished jobs from anonymous requests
     #[arg(long, env = "PATCHWAY_CLIENT_QUEUE", default_value_t = 64, value_name = "N")]
     pub client_queue: u32,
+    /// How soon clients' reports can have the same patch verified again
+    #[arg(long, env = "PATCHWAY_RECHECK_INTERVAL", default_value = "15m", value_name = "TIME")]
+    #[arg(value_parser = duration)]
+    pub recheck_interval: Duration,
 }
 
 /// How patches are built.

@@ -11,6 +11,7 @@ mod page;
 mod patches;
 mod problem;
 mod releases;
+mod reports;
 mod tokens;
 mod updates;
 
@@ -54,6 +55,7 @@ pub fn router(service: Service) -> anyhow::Result<Router> {
         .routes(routes!(channels::resume_channel))
         .routes(routes!(channels::roll_back_channel))
         .routes(routes!(updates::check_update))
+        .routes(routes!(reports::report))
         .routes(routes!(blobs::get_blob))
         .routes(routes!(monitoring::health))
         .routes(routes!(monitoring::readiness))

@@ -12,7 +12,7 @@ use tracing::Instrument;
 
 use super::Api;
 use super::problem::{ApiError, Result};
-use crate::metrics::{self, Metrics};
+use crate::metrics::Metrics;
 
 /// Whether the process is alive
 #[utoipa::path(
@@ -42,25 +42,20 @@ pub async fn readiness(State(api): State<Api>) -> Result<&'static str> {
     responses((status = 200, description = "In the text format", body = String)),
 )]
 pub async fn get_metrics(State(api): State<Api>) -> Result<Response> {
-    let node = &api.service.node;
-    // The process's own counts matter most just when the catalog is down.
-    let from_catalog = metrics::render_catalog(&node.catalog).await.unwrap_or_else(|error| {
-        tracing::error!(%error, "cannot read metrics from the catalog");
-        String::new()
-    });
-    exposition(&node.metrics, &from_catalog)
+    exposition(&api.service.node.metrics, api.service.fleet_metrics.render().await)
 }
 
 /// The routes of a process that only builds patches.
 pub fn worker_router(metrics: Metrics) -> Router {
     Router::new()
         .route("/healthz", get(health))
-        .route("/metrics", get(async move || exposition(&metrics, "")))
+        .route("/metrics", get(async move || exposition(&metrics, Ok(String::new()))))
 }
 
-fn exposition(metrics: &Metrics, more: &str) -> Result<Response> {
-    let own = metrics.render().map_err(|why| ApiError::fault(why.into(), "no metrics"))?;
-    Ok(([(header::CONTENT_TYPE, prometheus::TEXT_FORMAT)], own + more).into_response())
+fn exposition(metrics: &Metrics, more: prometheus::Result<String>) -> Result<Response> {
+    let text = more.and_then(|more| Ok(metrics.render()? + &more));
+    let text = text.map_err(|why| ApiError::fault(why.into(), "no metrics"))?;
+    Ok(([(header::CONTENT_TYPE, prometheus::TEXT_FORMAT)], text).into_response())
 }
 
 /// Times and logs a request.

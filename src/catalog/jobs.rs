@@ -267,7 +267,7 @@ impl Catalog {
     }
 
     /// Runs a worker's query, which must not hold its slot for ever, and notes a failure.
-    async fn for_worker<T>(&self, query: impl Future<Output = Result<T>>) -> Result<T> {
+    pub(super) async fn for_worker<T>(&self, query: impl Future<Output = Result<T>>) -> Result<T> {
         within(QUERY_TIME, query).await.inspect_err(|_| {
             *self.last_failure.lock().unwrap_or_else(PoisonError::into_inner) =
                 Some(Instant::now());
@@ -276,6 +276,6 @@ impl Catalog {
 }
 
 /// A time that can be added to the clock without overflow.
-fn millis(time: Duration) -> i64 {
+pub(super) fn millis(time: Duration) -> i64 {
     integer(time.as_millis()).min(i64::MAX / 2)
 }

@@ -11,10 +11,12 @@ mod connect;
 mod jobs;
 mod patches;
 mod releases;
+mod reports;
 mod row;
 #[cfg(test)]
 mod tests;
 mod tokens;
+mod totals;
 
 use std::io;
 use std::sync::{Arc, Mutex};
@@ -30,7 +32,9 @@ use connect::Dialect;
 pub use jobs::{Built, Job, Priority, Verdict};
 pub use patches::{PatchKey, PatchRecord, PatchState};
 pub use releases::{Publication, Published, ReleaseRecord, Track};
+pub use reports::Recheck;
 pub use tokens::scope_name;
+pub use totals::Traffic;
 
 /// The result of a query.
 pub type Result<T> = sqlx::Result<T>;

@@ -10,14 +10,16 @@ mod mac;
 mod patches;
 mod probe;
 mod releases;
+mod reports;
 mod tokens;
 mod updates;
 mod views;
 
-use patchway_client::wire::Version;
+use patchway_client::wire::{AppName, Sha256, Version};
 
 use crate::catalog::{PatchKey, ReleaseRecord, Track};
 use crate::memo::Memo;
+use crate::metrics::FleetMetrics;
 use crate::node::Node;
 use crate::settings::ServiceSettings;
 pub use access::{Access, Grant};
@@ -32,16 +34,21 @@ use views::Views;
 pub struct Service {
     pub node: Node,
     pub access: Access,
+    pub fleet_metrics: FleetMetrics,
     settings: ServiceSettings,
     views: Views,
     /// Whether the queue took a patch that an update check asked for.
     requested: Memo<PatchKey, bool>,
+    /// The format of a blob that a report has just blamed, if it is the app's.
+    blamed: Memo<(AppName, Sha256), Option<String>>,
 }
 
 impl Service {
     pub fn new(node: Node, access: Access, settings: ServiceSettings) -> Self {
         let (views, requested) = (Views::new(&node.catalog), Memo::new(&node.catalog.changes));
-        Self { node, access, settings, views, requested }
+        let fleet_metrics = FleetMetrics::new(&node);
+        let blamed = Memo::new(&node.catalog.changes);
+        Self { node, access, fleet_metrics, settings, views, requested, blamed }
     }
 
     /// Succeeds if both the catalog and the store answer.

@@ -6,10 +6,11 @@ use std::time::Duration;
 
 use anyhow::{Context, Result, anyhow, ensure};
 use bytesize::ByteSize;
+use serde::de::DeserializeOwned;
 use tokio::io::AsyncWriteExt;
 use tokio::process::Command;
 
-use super::task::{Outcome, Task};
+use super::task::Request;
 
 /// The hidden subcommand that runs [`task::main`](super::task::main).
 pub const SUBCOMMAND: &str = "build-patch";
@@ -17,8 +18,12 @@ pub const SUBCOMMAND: &str = "build-patch";
 /// How much of a dead child's last words go into a patch's reason.
 const MAX_QUOTED_CHARS: usize = 300;
 
-/// Runs `task` in a child process. Dropping the future kills the child.
-pub async fn run(program: &Path, task: &Task, timeout: Duration) -> Result<Outcome> {
+/// Serves `request` in a child process. Dropping the future kills the child.
+pub async fn run<Answer: DeserializeOwned>(
+    program: &Path,
+    request: &Request,
+    timeout: Duration,
+) -> Result<Answer> {
     let mut child = Command::new(program)
         .arg(SUBCOMMAND)
         .env_remove("PATCHWAY_ADMIN_TOKEN")
@@ -34,23 +39,23 @@ pub async fn run(program: &Path, task: &Task, timeout: Duration) -> Result<Outco
     tracing::info!(pid = child.id(), "diff started");
     // The child exits when this pipe closes, so it stays open to the end.
     let mut lifeline = child.stdin.take().context("the diff process has no input")?;
-    lifeline.write_all(format!("{}\n", serde_json::to_string(task)?).as_bytes()).await?;
+    lifeline.write_all(format!("{}\n", serde_json::to_string(request)?).as_bytes()).await?;
 
     let output =
         tokio::time::timeout(timeout, child.wait_with_output()).await.map_err(|_| {
             anyhow!("the diff passed its time limit of {}", humantime::format_duration(timeout))
         })??;
-    ensure!(output.status.success(), cause_of_death(&output, task));
+    ensure!(output.status.success(), cause_of_death(&output, request));
     serde_json::from_slice(&output.stdout).context("cannot read the diff process's answer")
 }
 
-fn cause_of_death(output: &Output, task: &Task) -> String {
+fn cause_of_death(output: &Output, request: &Request) -> String {
     let stderr = String::from_utf8_lossy(&output.stderr);
     let words = stderr.split_whitespace().collect::<Vec<_>>().join(" ");
     format!(
         "the diff process died ({}) under a memory limit of {}: {:.MAX_QUOTED_CHARS$}",
         output.status,
-        ByteSize(task.max_memory),
+        ByteSize(request.max_memory()),
         if words.is_empty() { "it gave no reason" } else { &words },
     )
 }

@@ -1,7 +1,9 @@
 //! Builds patches: claim a job, diff and verify in a child process, store the blob, settle the row.
 
+mod check;
 mod child;
 mod outage;
+mod recheck;
 pub mod task;
 
 use std::path::PathBuf;
@@ -18,7 +20,7 @@ use crate::planner;
 use crate::settings::WorkerSettings;
 use crate::store::LocalFile;
 pub use child::SUBCOMMAND;
-use task::{Input, Outcome, Task};
+use task::{Input, Outcome, Request, Task};
 
 /// Trades idle queries for how soon a job from another process, or a retry, is noticed.
 const POLL: Duration = Duration::from_millis(500);
@@ -48,13 +50,20 @@ impl Worker {
     async fn run_slot(&self) {
         while !self.node.shutdown.is_cancelled() {
             let queued = self.node.job_queued.notified();
-            match self.work_once().await {
+            match self.take_turn().await {
                 Ok(true) => continue,
                 Ok(false) => {}
                 Err(error) => error!(%error, "cannot reach the queue"),
             }
             self.node.shutdown.run_until_cancelled(tokio::time::timeout(POLL, queued)).await;
         }
+    }
+
+    /// One job and one recheck, so that neither kind can starve the other. Whether there was any.
+    async fn take_turn(&self) -> sqlx::Result<bool> {
+        let built = self.work_once().await?;
+        let rechecked = !self.node.shutdown.is_cancelled() && self.recheck_once().await?;
+        Ok(built || rechecked)
     }
 
     /// Whether there was a job.
@@ -73,7 +82,7 @@ impl Worker {
         let started = Instant::now();
         let verdict = tokio::select! {
             verdict = self.attempt(&job.patch) => Some(verdict),
-            () = self.hold_lease(job) => None,
+            () = self.hold_lease(|| catalog.renew(job, self.settings.lease)) => None,
             () = shutdown.cancelled() => return catalog.hand_back(job).await,
         };
         match verdict {
@@ -92,11 +101,11 @@ impl Worker {
         Ok(())
     }
 
-    /// Renews the lease, and returns only if it is lost.
-    async fn hold_lease(&self, job: &Job) {
+    /// Renews a lease, and returns only if it is lost.
+    async fn hold_lease<F: Future<Output = sqlx::Result<bool>>>(&self, renew: impl Fn() -> F) {
         loop {
             tokio::time::sleep(self.settings.lease / RENEWALS_PER_LEASE).await;
-            match self.node.catalog.renew(job, self.settings.lease).await {
+            match renew().await {
                 Ok(true) => {}
                 Ok(false) => return,
                 Err(error) => warn!(%error, "cannot renew the lease"),
@@ -126,7 +135,7 @@ impl Worker {
             if error.is::<outage::StoreDown>() {
                 Verdict::Postponed(reason, outage::PAUSE)
             } else if patch.attempts < self.settings.max_attempts {
-                Verdict::Retry(reason, FIRST_BACK_OFF * 4u32.pow(patch.attempts as u32 - 1))
+                Verdict::Retry(reason, back_off(patch.attempts))
             } else {
                 Verdict::Failed(reason)
             }
@@ -158,11 +167,12 @@ impl Worker {
             max_expanded: settings.max_expanded.as_u64(),
             max_memory: settings.diff_memory.as_u64(),
         };
-        let built = match child::run(&self.program, &task, settings.diff_timeout).await? {
-            Outcome::Built(built) => built,
-            Outcome::Unsuitable(reason) => return Ok(Verdict::Unsuitable(reason)),
-            Outcome::Failed(reason) => anyhow::bail!(reason),
-        };
+        let built =
+            match child::run(&self.program, &Request::Build(task), settings.diff_timeout).await? {
+                Outcome::Built(built) => built,
+                Outcome::Unsuitable(reason) => return Ok(Verdict::Unsuitable(reason)),
+                Outcome::Failed(reason) => anyhow::bail!(reason),
+            };
         if patch.ready().is_some_and(|draft| draft.size <= built.size) {
             let reason = format!("more effort gave no smaller patch ({} bytes)", built.size);
             return Ok(Verdict::KeepDraft(reason));
@@ -184,4 +194,9 @@ impl Worker {
         let file = outage::blame(&self.node.store, self.node.store.local_file(sha256).await).await;
         file.with_context(|| format!("cannot read blob {sha256}"))
     }
+}
+
+/// The pause after this many failed attempts.
+fn back_off(attempts: u64) -> Duration {
+    FIRST_BACK_OFF * 4u32.pow(attempts as u32 - 1)
 }

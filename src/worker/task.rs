@@ -12,6 +12,7 @@ use patchway_delta::{ApplyOptions, DiffOptions, Effort, Encoding, Format, NATIVE
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 use serde::{Deserialize, Serialize};
 
+use super::check::Check;
 use crate::by_name;
 use crate::catalog::Built;
 
@@ -20,6 +21,24 @@ use crate::catalog::Built;
 const CROSS_CHECK_DIVISOR: u64 = 10;
 
 /// What a worker asks of its child: one line of JSON on the child's standard input.
+#[derive(Debug, Serialize, Deserialize)]
+pub enum Request {
+    /// Answered with an [`Outcome`].
+    Build(Task),
+    /// Answered with a finding, or the reason why there is none.
+    Check(Check),
+}
+
+impl Request {
+    pub fn max_memory(&self) -> u64 {
+        match self {
+            Self::Build(task) => task.max_memory,
+            Self::Check(check) => check.max_memory,
+        }
+    }
+}
+
+/// A patch to build.
 #[derive(Debug, Serialize, Deserialize)]
 pub struct Task {
     pub old: Input,
@@ -36,7 +55,7 @@ pub struct Task {
     pub max_memory: u64,
 }
 
-/// A release's file, and the hash that it must have.
+/// A blob's file, and the hash that it must have.
 #[derive(Debug, Serialize, Deserialize)]
 pub struct Input {
     pub path: PathBuf,
@@ -52,25 +71,32 @@ pub enum Outcome {
     Failed(String),
 }
 
-/// Serves one [`Task`] as a child process.
+/// Serves one [`Request`] as a child process.
 pub fn main() -> Result<()> {
     let mut line = String::new();
     io::stdin().read_line(&mut line)?;
-    let task: Task = serde_json::from_str(&line).context("this command is for a worker's use")?;
+    let request: Request =
+        serde_json::from_str(&line).context("this command is for a worker's use")?;
     // The worker holds the pipe open, so its end means that the worker is gone, however it died.
     std::thread::spawn(|| {
         io::copy(&mut io::stdin(), &mut io::sink()).ok();
         std::process::exit(1);
     });
     // Unlike the address-space limit, the data limit leaves out read-only maps of the inputs.
-    lower_limit(Resource::Data, task.max_memory)?;
+    lower_limit(Resource::Data, request.max_memory())?;
     lower_limit(Resource::Core, 0)?;
-    let outcome = match task.run() {
-        Ok(built) => Outcome::Built(built),
-        Err(error) if is_unsuitable(&error) => Outcome::Unsuitable(format!("{error:#}")),
-        Err(error) => Outcome::Failed(format!("{error:#}")),
-    };
-    Ok(serde_json::to_writer(io::stdout(), &outcome)?)
+    match request {
+        Request::Build(task) => answer(match task.run() {
+            Ok(built) => Outcome::Built(built),
+            Err(error) if is_unsuitable(&error) => Outcome::Unsuitable(format!("{error:#}")),
+            Err(error) => Outcome::Failed(format!("{error:#}")),
+        }),
+        Request::Check(check) => answer(check.run().map_err(|error| format!("{error:#}"))),
+    }
+}
+
+fn answer(answer: impl Serialize) -> Result<()> {
+    Ok(serde_json::to_writer(io::stdout(), &answer)?)
 }
 
 fn is_unsuitable(error: &anyhow::Error) -> bool {
@@ -137,7 +163,7 @@ impl Task {
 
 impl Input {
     /// A patch from a damaged copy would pass verification here, and fail on every device.
-    fn open(&self) -> Result<MappedFile> {
+    pub(super) fn open(&self) -> Result<MappedFile> {
         let file = map(&self.path)?;
         let actual = Sha256::of(&file);
         ensure!(actual == self.sha256, "blob {} is damaged: it hashes to {actual}", self.sha256);
@@ -145,7 +171,7 @@ impl Input {
     }
 }
 
-fn map(path: &Path) -> Result<MappedFile> {
+pub(super) fn map(path: &Path) -> Result<MappedFile> {
     MappedFile::open(path).with_context(|| format!("cannot read {}", path.display()))
 }
 

@@ -10,5 +10,6 @@ mod jobs;
 mod lifecycle;
 mod metrics;
 mod plans;
+mod reports;
 mod support;
 mod uploads;

@@ -1,23 +1,50 @@
-//! Prometheus metrics.
+//! Prometheus metrics: here those that each process counts, in [`fleet`] those of the catalog.
 //!
 //! No label takes its value from a request: apps come from the catalog, routes from the router, and
 //! the rest from fixed lists.
 
+mod fleet;
+mod ledger;
+
 use std::time::Duration;
 
 use axum::http::{Method, StatusCode};
+use patchway_client::wire::{AppName, Stage};
 use patchway_delta::Format;
 use prometheus::core::Collector;
 use prometheus::{
-    GaugeVec, HistogramOpts, HistogramVec, IntCounter, IntCounterVec, Opts, Registry, TextEncoder,
+    HistogramOpts, HistogramVec, IntCounter, IntCounterVec, Opts, Registry, TextEncoder,
     exponential_buckets,
 };
 
-use crate::catalog::{Catalog, Priority, ServedBlob};
+use crate::catalog::{ServedBlob, Traffic};
+pub use fleet::FleetMetrics;
+use ledger::Ledger;
+
+/// How an attempt to verify a stored patch again ended.
+#[derive(Clone, Copy)]
+pub enum RecheckOutcome {
+    Sound,
+    Damaged,
+    Inconclusive,
+}
+
+impl RecheckOutcome {
+    const ALL: [Self; 3] = [Self::Sound, Self::Damaged, Self::Inconclusive];
+
+    fn name(self) -> &'static str {
+        match self {
+            Self::Sound => "sound",
+            Self::Damaged => "damaged",
+            Self::Inconclusive => "inconclusive",
+        }
+    }
+}
 
 /// What this process has counted. Clones share the counts.
 #[derive(Clone)]
 pub struct Metrics {
+    pub ledger: Ledger,
     registry: Registry,
     generation: HistogramVec,
     cache_hits: IntCounter,
@@ -25,6 +52,10 @@ pub struct Metrics {
     bytes_served: IntCounterVec,
     bytes_saved: IntCounterVec,
     requests: HistogramVec,
+    updates: IntCounterVec,
+    failures: IntCounterVec,
+    fallbacks: IntCounterVec,
+    rechecks: IntCounterVec,
 }
 
 impl Metrics {
@@ -39,7 +70,7 @@ impl Metrics {
             let options = HistogramOpts::new(name, help).buckets(buckets);
             register(&registry, HistogramVec::new(options, labels)?)
         };
-        Ok(Self {
+        let metrics = Self {
             generation: histograms(
                 "patchway_generation_seconds",
                 "Time to build and verify a patch, by the state it entered.",
@@ -70,13 +101,63 @@ impl Metrics {
                 &["method", "route", "status"],
                 0.001,
             )?,
+            updates: counters(
+                "patchway_client_updates_total",
+                "Updates that clients reported, by whether they reached the target.",
+                &["app", "outcome"],
+            )?,
+            failures: counters(
+                "patchway_client_failures_total",
+                "Downloads that clients say did not lead to the target.",
+                &["app", "format", "stage"],
+            )?,
+            fallbacks: counters(
+                "patchway_client_fallbacks_total",
+                "Updates that reached the target only after a failure.",
+                &["app"],
+            )?,
+            rechecks: counters(
+                "patchway_rechecks_total",
+                "Attempts to verify a patch again after a report.",
+                &["outcome"],
+            )?,
+            ledger: Ledger::default(),
             registry,
-        })
+        };
+        // Prometheus sees no increase in a series that begins at one, and these events are rare.
+        for outcome in RecheckOutcome::ALL {
+            metrics.rechecks.with_label_values(&[outcome.name()]);
+        }
+        for format in Format::ALL {
+            metrics.generation.with_label_values(&[format.name(), "ready"]);
+        }
+        Ok(metrics)
     }
 
     /// Counts an attempt at a patch.
     pub fn generated(&self, format: Format, state: &'static str, took: Duration) {
         self.generation.with_label_values(&[format.name(), state]).observe(took.as_secs_f64());
+    }
+
+    /// Counts an attempt to verify a patch again.
+    pub fn rechecked(&self, outcome: RecheckOutcome) {
+        self.rechecks.with_label_values(&[outcome.name()]).inc();
+    }
+
+    /// Counts a report on an app of the catalog's. A failure has no format if its blob is unknown.
+    pub fn reported(&self, app: &AppName, updated: bool, failures: &[(Option<String>, Stage)]) {
+        let app = app.as_str();
+        self.updates.with_label_values(&[app, "updated"]).inc_by(updated.into());
+        self.updates.with_label_values(&[app, "failed"]).inc_by((!updated).into());
+        self.fallbacks.with_label_values(&[app]).inc_by((updated && !failures.is_empty()).into());
+        for (format, stage) in failures {
+            let stage = match stage {
+                Stage::Download => "download",
+                Stage::Apply => "apply",
+            };
+            let format = format.as_deref().unwrap_or("unknown");
+            self.failures.with_label_values(&[app, format, stage]).inc();
+        }
     }
 
     /// Counts a client's look for a patch.
@@ -98,13 +179,16 @@ impl Metrics {
         let labels = [blob.app.as_str(), &blob.format];
         let served = self.bytes_served.with_label_values(&labels);
         let saved = self.bytes_saved.with_label_values(&labels);
+        let account = self.ledger.account(blob.app.as_str());
         let saving = u128::from(blob.full_size.saturating_sub(blob.size));
         let size = u128::from(blob.size.max(1));
         let saved_by = move |offset: u64| (saving * u128::from(offset) / size) as u64;
         move |length| {
             let end = offset + length as u64;
-            served.inc_by(length as u64);
-            saved.inc_by(saved_by(end) - saved_by(offset));
+            let piece = Traffic { served: length as u64, saved: saved_by(end) - saved_by(offset) };
+            served.inc_by(piece.served);
+            saved.inc_by(piece.saved);
+            account.add(piece);
             offset = end;
         }
     }
@@ -113,32 +197,6 @@ impl Metrics {
     pub fn render(&self) -> prometheus::Result<String> {
         TextEncoder::new().encode_to_string(&self.registry.gather())
     }
-}
-
-/// Patch sizes and queue depth, in Prometheus's text format. They are read from the catalog, so
-/// they survive a restart and cover every worker.
-pub async fn render_catalog(catalog: &Catalog) -> anyhow::Result<String> {
-    let registry = Registry::new();
-    let gauges = |name, help, labels: &[&str]| {
-        register(&registry, GaugeVec::new(Opts::new(name, help), labels)?)
-    };
-    let labels = ["app", "format"];
-    let patches = gauges("patchway_patches", "Ready patches.", &labels)?;
-    let bytes = gauges("patchway_patch_bytes", "Total size of the ready patches.", &labels)?;
-    let ratio = gauges("patchway_patch_ratio", "Their size over that of the full files.", &labels)?;
-    let depth = gauges("patchway_queue_depth", "Jobs waiting or running.", &["priority"])?;
-
-    for totals in catalog.patch_totals().await? {
-        let labels = [&totals.app, &totals.format];
-        patches.with_label_values(&labels).set(totals.patches as f64);
-        bytes.with_label_values(&labels).set(totals.bytes as f64);
-        ratio.with_label_values(&labels).set(totals.bytes as f64 / totals.full_bytes as f64);
-    }
-    for priority in Priority::ALL {
-        let jobs = catalog.queue_depth(priority).await?;
-        depth.with_label_values(&[priority.name()]).set(jobs as f64);
-    }
-    Ok(TextEncoder::new().encode_to_string(&registry.gather())?)
 }
 
 fn register<M: Collector + Clone + 'static>(
