@@ -59,5 +59,5 @@ fn a_range_gets_its_part() {
 fn an_empty_file_is_a_release_like_any_other() {
     let (app, url, _) = serving(b"");
     assert!(app.get(&url).expect(200).body.is_empty());
-    assert!(app.blob_path(Sha256::of(b"")).exists());
+    assert_eq!(app.backend.blob(Sha256::of(b"")), Some(vec![]));
 }

@@ -65,7 +65,7 @@ fn a_draft_stays_if_more_effort_gives_nothing_smaller() {
     let patch = settled(&app);
     assert_eq!(patch["sha256"], Sha256::of(&draft).to_string());
     assert!(patch["reason"].as_str().unwrap().contains("no smaller"), "{patch}");
-    assert_eq!(app.files_in("blobs").len(), 3);
+    assert_eq!(app.backend.blob_sizes().len(), 3);
 }
 
 #[test]
@@ -74,5 +74,5 @@ fn a_patch_that_nobody_waits_for_is_built_once() {
     let files = pair();
     app.publish_all(&files);
     assert_eq!(settled(&app)["sha256"], Sha256::of(&native(&files, Effort::Default)).to_string());
-    assert_eq!(app.files_in("blobs").len(), 3);
+    assert_eq!(app.backend.blob_sizes().len(), 3);
 }

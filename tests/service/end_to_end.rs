@@ -35,7 +35,7 @@ fn update_apk(accepted: Option<&str>, format: &str) {
     assert!(plan.options[0].size < 1000, "the patch has {} bytes", plan.options[0].size);
 
     // With the full file gone, only the patch can do it.
-    fs::remove_file(app.blob_path(plan.target.sha256)).unwrap();
+    app.backend.remove_blob(plan.target.sha256);
     let flag = accepted.map(|list| format!("--formats {list}")).unwrap_or_default();
     run(&format!("update demo old.apk {flag}"));
     assert!(fs::read(dir.path().join("old.apk")).unwrap() == new);

@@ -143,7 +143,7 @@ fn no_patch_is_made_from_a_damaged_blob() {
     let app = TestApp::start("--workers 0");
     let files = versions(3);
     app.publish_all(&files[..2]);
-    std::fs::write(app.blob_path(Sha256::of(&files[0])), &files[2]).unwrap();
+    app.backend.write_blob(Sha256::of(&files[0]), &files[2]);
     let _worker = app.worker("--max-attempts 1");
     assert_reason(&app.patch_in("failed"), "is damaged");
 }

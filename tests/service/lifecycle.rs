@@ -47,7 +47,7 @@ fn a_taken_port_is_a_clear_error() {
 }
 
 #[test]
-fn readiness_follows_the_store_and_health_does_not() {
+fn readiness_follows_a_store_in_a_folder_and_health_does_not() {
     let app = TestApp::start("");
     app.get("/readyz").expect(200);
     std::fs::remove_dir(app.data("blobs")).unwrap();
@@ -119,7 +119,7 @@ fn kill_9_during_an_upload_and_a_diff_loses_nothing_acknowledged() {
     app.restart("--workers 0");
     assert_eq!(app.list("patches")[0]["state"], "building", "the kill missed the diff");
     assert!(app.files_in("tmp").is_empty());
-    assert_eq!((app.list("releases").len(), app.files_in("blobs").len()), (2, 2));
+    assert_eq!((app.list("releases").len(), app.backend.blob_sizes().len()), (2, 2));
     for file in &files {
         assert!(app.get(&format!("/v1/blobs/{}", Sha256::of(file))).expect(200).body == *file);
     }

@@ -2,13 +2,17 @@
 
 mod api;
 mod blobs;
+mod buckets;
 mod chains;
 mod channels;
 mod drafts;
 mod end_to_end;
+mod fleet;
 mod jobs;
 mod lifecycle;
+mod locations;
 mod metrics;
+mod outages;
 mod plans;
 mod reports;
 mod support;

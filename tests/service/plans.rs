@@ -142,7 +142,7 @@ fn a_patch_that_saves_too_little_is_not_offered() {
     assert_eq!(formats(&app.final_plan("from=1")), ["full"]);
     assert!(app.patch_in("too-large")["url"].is_null());
     app.get("/v1/apps/demo/patches/1/2").refused(422, "saves less than 5%");
-    assert_eq!(app.files_in("blobs").len(), 2);
+    assert_eq!(app.backend.blob_sizes().len(), 2);
 }
 
 #[test]

@@ -11,7 +11,7 @@ use crate::support::{TestApp, eventually};
 
 fn assert_nothing_is_left(app: &TestApp) {
     eventually("unfinished files to go", || app.files_in("tmp").is_empty().then_some(()));
-    assert!(app.files_in("blobs").is_empty());
+    assert!(app.backend.blob_sizes().is_empty());
     app.get("/v1/apps/demo/update").expect(404);
 }
 
@@ -30,7 +30,7 @@ fn a_version_is_immutable() {
     assert_eq!(release["size"], 5);
     assert_eq!(app.put("1", b"first").expect(200).json(), release);
     app.put("1", b"other bytes").refused(409, "already exists");
-    assert_eq!(app.files_in("blobs"), [5]);
+    assert_eq!(app.backend.blob_sizes(), [5]);
 }
 
 #[test]

@@ -4,38 +4,69 @@ use std::io::Write;
 use std::net::TcpStream;
 use std::path::{Path, PathBuf};
 use std::process::Command;
+use std::sync::Arc;
 
-use patchway_client::wire::{Plan, Problem, Sha256};
+use patchway_client::wire::Plan;
 use serde_json::Value;
 use tempfile::TempDir;
-use ureq::http::{HeaderMap, Request};
 
-use super::{PATIENCE, Process, eventually};
+use super::{Backend, PATIENCE, Process, Reply, eventually, request};
+
+const DATA: &str = "patchway-data";
 
 /// Releases go to the app `demo`.
 pub struct TestApp {
     pub server: Process,
     pub address: String,
+    pub backend: Arc<Backend>,
     pub home: TempDir,
+    /// Empty where the server needs no settings to find the backend.
+    environment: Environment,
 }
 
+type Environment = Vec<(&'static str, String)>;
+
 impl TestApp {
-    /// Runs `patchway serve` with these flags.
+    /// Runs `patchway serve` with these flags, on the backend that the environment names.
     pub fn start(flags: &str) -> Self {
         let home = tempfile::tempdir().unwrap();
-        let (server, address) = serve(home.path(), flags);
-        Self { server, address, home }
+        let backend = Backend::new(&home.path().join(DATA));
+        let environment =
+            if backend.remote.is_some() { backend.environment.clone() } else { vec![] };
+        Self::launch(home, backend.into(), environment, flags)
+    }
+
+    /// The same, on a given backend.
+    pub fn on(backend: Backend, flags: &str) -> Self {
+        let environment = backend.environment.clone();
+        Self::launch(tempfile::tempdir().unwrap(), backend.into(), environment, flags)
+    }
+
+    /// Another server with the same backend and admin token, and a data folder of its own.
+    pub fn replica(&self, flags: &str) -> Self {
+        let home = tempfile::tempdir().unwrap();
+        let data = home.path().join(DATA);
+        std::fs::create_dir(&data).unwrap();
+        std::fs::copy(self.data("admin-token"), data.join("admin-token")).unwrap();
+        Self::launch(home, self.backend.clone(), self.backend.environment.clone(), flags)
+    }
+
+    fn launch(home: TempDir, backend: Arc<Backend>, environment: Environment, flags: &str) -> Self {
+        let (server, address) = serve(home.path(), &environment, flags);
+        Self { server, address, backend, home, environment }
     }
 
     /// Kills the server, if it still runs, and starts another on the same data.
     pub fn restart(&mut self, flags: &str) {
         self.server.kill();
-        (self.server, self.address) = serve(self.home.path(), flags);
+        (self.server, self.address) = serve(self.home.path(), &self.environment, flags);
     }
 
-    /// `patchway` with these arguments, in the server's folder and as the server's user.
+    /// `patchway` with these arguments, in the server's folder and with its backend.
     pub fn command(&self, arguments: &str) -> Command {
-        command(self.home.path(), arguments)
+        let mut command = command(self.home.path(), arguments);
+        command.envs(self.environment.clone());
+        command
     }
 
     /// Starts a separate worker.
@@ -44,15 +75,18 @@ impl TestApp {
     }
 
     pub fn data(&self, path: &str) -> PathBuf {
-        self.home.path().join("patchway-data").join(path)
+        self.home.path().join(DATA).join(path)
     }
 
-    pub fn blob_path(&self, sha256: Sha256) -> PathBuf {
-        self.data(&format!("blobs/{:.2}/{sha256}", sha256))
+    /// Only for a test that is `in_a_folder`. Others go through [`Self::backend`].
+    #[allow(dead_code)]
+    pub fn blob_path(&self, sha256: patchway_client::wire::Sha256) -> PathBuf {
+        self.data(&format!("blobs/{sha256:.2}/{sha256}"))
     }
 
     /// The sizes of the files under a part of the data folder.
     pub fn files_in(&self, path: &str) -> Vec<u64> {
+        assert!(path != "blobs" || self.backend.remote.is_none(), "ask the backend for blobs");
         file_sizes(&self.data(path))
     }
 
@@ -67,23 +101,7 @@ impl TestApp {
         headers: &[(&str, &str)],
         body: &[u8],
     ) -> Reply {
-        let config = ureq::Agent::config_builder()
-            .http_status_as_error(false)
-            .allow_non_standard_methods(true)
-            .max_redirects(0)
-            .proxy(None)
-            .timeout_global(Some(PATIENCE));
-        let agent = config.build().new_agent();
-        let request =
-            Request::builder().method(method).uri(format!("http://{}{path}", self.address));
-        let request = headers.iter().fold(request, |request, &(k, v)| request.header(k, v));
-        let response = match method {
-            "PUT" | "POST" => agent.run(request.body(body).unwrap()),
-            _ => agent.run(request.body(()).unwrap()),
-        };
-        let (head, mut body) = response.unwrap().into_parts();
-        let body = body.with_config().limit(u64::MAX).read_to_vec().unwrap();
-        Reply { status: head.status.as_u16(), headers: head.headers, body }
+        request(method, &format!("http://{}{path}", self.address), headers, body)
     }
 
     /// An anonymous GET.
@@ -160,14 +178,16 @@ impl TestApp {
     }
 }
 
-fn command(home: &Path, arguments: &str) -> Command {
+/// `patchway` with these arguments, and no settings from the environment.
+pub fn command(home: &Path, arguments: &str) -> Command {
     let mut command = Command::new(env!("CARGO_BIN_EXE_patchway"));
     command.args(arguments.split_whitespace()).current_dir(home).env_clear().env("HOME", home);
     command
 }
 
-fn serve(home: &Path, flags: &str) -> (Process, String) {
-    let server = Process::start(&mut command(home, &format!("serve --listen 127.0.0.1:0 {flags}")));
+fn serve(home: &Path, environment: &Environment, flags: &str) -> (Process, String) {
+    let mut serve = command(home, &format!("serve --listen 127.0.0.1:0 {flags}"));
+    let server = Process::start(serve.envs(environment.clone()));
     let address = server.wait_for("listening on")["address"].as_str().unwrap().to_owned();
     (server, address)
 }
@@ -177,43 +197,5 @@ fn file_sizes(path: &Path) -> Vec<u64> {
     match path.read_dir() {
         Ok(entries) => entries.flatten().flat_map(|entry| file_sizes(&entry.path())).collect(),
         Err(_) => path.metadata().map(|file| file.len()).into_iter().collect(),
-    }
-}
-
-/// A whole response.
-pub struct Reply {
-    pub status: u16,
-    headers: HeaderMap,
-    pub body: Vec<u8>,
-}
-
-impl Reply {
-    #[track_caller]
-    pub fn expect(self, status: u16) -> Self {
-        assert_eq!(self.status, status, "{:.500}", self.text());
-        self
-    }
-
-    /// Asserts that this is a problem whose detail names `cause`.
-    #[track_caller]
-    pub fn refused(self, status: u16, cause: &str) -> Self {
-        let reply = self.expect(status);
-        assert_eq!(reply.header("content-type"), "application/problem+json");
-        let problem: Problem = serde_json::from_slice(&reply.body).unwrap();
-        assert!(problem.status == status && problem.detail.contains(cause), "{problem:?}");
-        reply
-    }
-
-    /// Empty if there is no such header.
-    pub fn header(&self, name: &str) -> &str {
-        self.headers.get(name).map_or("", |value| value.to_str().unwrap())
-    }
-
-    pub fn text(&self) -> String {
-        String::from_utf8_lossy(&self.body).into_owned()
-    }
-
-    pub fn json(&self) -> Value {
-        serde_json::from_slice(&self.body).unwrap()
     }
 }

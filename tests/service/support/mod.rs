@@ -1,12 +1,17 @@
 //! A server of its own for each test, and the means to talk to it.
 
 mod app;
+mod backend;
+pub mod faults;
 pub mod fixtures;
+mod http;
 mod process;
 
 use std::time::{Duration, Instant};
 
-pub use app::{Reply, TestApp};
+pub use app::{TestApp, command};
+pub use backend::{Backend, PREFIX, variable};
+pub use http::{Reply, request};
 pub use process::{Process, is_running, signal};
 
 /// Far longer than anything takes on a loaded machine. Only a failing test waits this long.

@@ -1,0 +1,84 @@
+//! The settings that say where the catalog and the blobs are.
+
+use crate::support::faults::lasting_port;
+use crate::support::{Process, command};
+
+/// The last line of a worker that refuses to start. Nothing that it prints holds the password.
+#[track_caller]
+fn refusal(flags: &str, environment: &[(&str, &str)]) -> String {
+    let home = tempfile::tempdir().unwrap();
+    let mut worker = command(home.path(), &format!("worker {flags}"));
+    let output = worker.envs(environment.iter().copied()).output().unwrap();
+    let error = String::from_utf8(output.stderr).unwrap();
+    assert!(output.status.code() == Some(1) && !error.contains("hunter2"), "{error}");
+    error.lines().last().unwrap().into()
+}
+
+#[test]
+fn a_bad_location_is_a_clear_error_that_keeps_the_password_secret() {
+    let closed = format!("127.0.0.1:{}", lasting_port());
+    for (flags, cause) in [
+        ("--database-url mysql://me:hunter2@CLOSED/db", "must look like postgres://"),
+        ("--database-url postgres://me:hunter2/x@CLOSED/db", "percent-encode"),
+        ("--database-url postgres://CLOSED/hunter2@CLOSED/db", "percent-encode"),
+        ("--database-url postgres://CLOSED/db?sslpassword=hunter2", "not supported: sslpassword"),
+        ("--database-url postgres://me:hunter2@CLOSED/db", "connect to PostgreSQL at 127.0.0.1"),
+        ("--database-url sqlite::memory:", "would be lost"),
+        ("--database-url sqlite:no/such/folder.db", "cannot open"),
+        ("--store-url blobs", "must look like s3://"),
+        ("--store-url ftp://me:hunter2@CLOSED", "keys go in the environment"),
+        ("--store-url file://relative/folder", "must look like s3://"),
+        ("--presign 5m", "a folder cannot presign"),
+        ("--cdn-url https://me:hunter2@CLOSED", "without a password"),
+    ] {
+        let error = refusal(&flags.replace("CLOSED", &closed), &[]);
+        assert!(error.contains(cause), "{flags}: {error}");
+    }
+}
+
+#[test]
+fn each_cloud_takes_its_endpoint_and_keys_from_the_environment() {
+    let endpoint = format!("http://127.0.0.1:{}", lasting_port());
+    let google = serde_json::json!({
+        "gcs_base_url": endpoint, "disable_oauth": true,
+        "client_email": "", "private_key": "", "private_key_id": "",
+    });
+    let google = google.to_string();
+    let environment = [
+        ("AWS_ENDPOINT", &*endpoint),
+        ("AWS_ALLOW_HTTP", "true"),
+        ("AWS_ACCESS_KEY_ID", "test"),
+        ("AWS_SECRET_ACCESS_KEY", "hunter2"),
+        ("GOOGLE_SERVICE_ACCOUNT_KEY", &google),
+        ("GOOGLE_ALLOW_HTTP", "true"),
+        ("AZURE_STORAGE_ENDPOINT", &endpoint),
+        ("AZURE_ALLOW_HTTP", "true"),
+        ("AZURE_STORAGE_ACCOUNT_NAME", "test"),
+        ("AZURE_STORAGE_ACCOUNT_KEY", "hunter2A"),
+    ];
+    for url in ["s3://bucket/prefix", "gs://bucket/prefix", "az://container/prefix"] {
+        let error = refusal(&format!("--store-url {url}"), &environment);
+        let expected =
+            [&*format!("cannot reach the store {url}"), &endpoint, "refused"].map(String::from);
+        assert!(expected.iter().all(|part| error.contains(part)), "{error}");
+    }
+}
+
+#[test]
+fn the_help_does_not_show_a_password() {
+    let home = tempfile::tempdir().unwrap();
+    let mut help = command(home.path(), "serve --help");
+    let help = help.env("PATCHWAY_DATABASE_URL", "postgres://me:hunter2@127.0.0.1/db").output();
+    let help = String::from_utf8(help.unwrap().stdout).unwrap();
+    assert!(help.contains("PATCHWAY_DATABASE_URL") && !help.contains("hunter2"));
+}
+
+#[test]
+fn empty_variables_mean_the_data_folder() {
+    let home = tempfile::tempdir().unwrap();
+    let empty =
+        ["PATCHWAY_DATABASE_URL", "PATCHWAY_STORE_URL", "PATCHWAY_CDN_URL"].map(|name| (name, ""));
+    Process::start(command(home.path(), "worker").envs(empty)).wait_for("waiting for jobs");
+    let data = home.path().join("patchway-data");
+    assert!(data.join("catalog.db").is_file() && data.join("blobs").is_dir());
+}
