@@ -17,4 +17,5 @@ mod service;
 mod settings;
 mod store;
 pub mod token_file;
+mod upkeep;
 mod worker;

@@ -42,9 +42,16 @@ impl Node {
             };
             node.metrics.ledger.record_during(&node.catalog, role(node.clone())).await?;
             node.catalog.close().await;
-            tracing::info!("stopped");
+            if node.shutdown.is_cancelled() {
+                tracing::info!("stopped");
+            }
             Ok(())
         })
+    }
+
+    /// Does `work`, unless a signal comes first.
+    pub async fn until_stopped<T>(&self, work: impl Future<Output = Result<T>>) -> Result<T> {
+        self.shutdown.run_until_cancelled(work).await.context("stopped before the end")?
     }
 }
 

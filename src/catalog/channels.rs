@@ -1,7 +1,8 @@
 //! Channels. Each is a stack of entries, and its head is the latest one that is not rolled back.
 
 use patchway_client::wire::{AppName, ChannelName, Signature, Target};
-use sqlx::any::AnyRow;
+use sqlx::any::{AnyArguments, AnyRow};
+use sqlx::query::QueryAs;
 use sqlx::{Any, FromRow, Row, Transaction};
 
 use super::row::Columns;
@@ -65,10 +66,14 @@ pub struct ChannelChange<'a> {
     channel: &'a ChannelName,
 }
 
+pub(super) fn of_app(app: &AppName) -> QueryAs<'_, Any, Entry, AnyArguments> {
+    sqlx::query_as(select_entries!("TRUE")).bind(app.as_str())
+}
+
 impl Catalog {
     /// The entries of all an app's channels, latest first.
     pub async fn entries(&self, app: &AppName) -> Result<Vec<Entry>> {
-        sqlx::query_as(select_entries!("TRUE")).bind(app.as_str()).fetch_all(&self.pool).await
+        of_app(app).fetch_all(&self.pool).await
     }
 
     pub async fn change_channel<'a>(

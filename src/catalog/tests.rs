@@ -102,3 +102,22 @@ async fn a_draft_stays_ready_while_it_is_built_again_behind_all_other_work() {
     assert_eq!(offered().await, Some(built(9)));
     assert!(catalog.claim(LONG).await.unwrap().is_none());
 }
+
+#[tokio::test]
+async fn a_hold_and_a_removal_exclude_each_other() {
+    let (catalog, _dir) = catalog().await;
+    let blob = Sha256::of(b"blob");
+    catalog.hold(blob).await.unwrap();
+    catalog.hold(blob).await.unwrap();
+    catalog.let_go(blob).await;
+    catalog.forget_holds().await.unwrap();
+    assert!(catalog.start_removal(blob).await.unwrap().is_none(), "one writer is still at work");
+    catalog.let_go(blob).await;
+
+    let removal = catalog.start_removal(blob).await.unwrap().unwrap();
+    let mut writer = std::pin::pin!(catalog.hold(blob));
+    assert!(tokio::time::timeout(Duration::from_millis(300), &mut writer).await.is_err());
+    removal.finish().await.unwrap();
+    writer.await.unwrap();
+    assert_eq!(catalog.held_blobs().await.unwrap(), [blob]);
+}

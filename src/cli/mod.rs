@@ -3,6 +3,7 @@
 mod apply;
 mod diff;
 mod explain;
+mod gc;
 mod key;
 mod patch_source;
 mod progress;
@@ -10,6 +11,7 @@ mod publish;
 mod serve;
 mod shared;
 mod update;
+mod verify;
 mod worker;
 
 use std::process::ExitCode;
@@ -30,6 +32,10 @@ enum Command {
     Serve(serve::Args),
     /// Build patches for the servers that share this data folder
     Worker(worker::Args),
+    /// Retire old releases, and remove the blobs that nothing needs
+    Gc(gc::Args),
+    /// Hash the store against the catalog, and build damaged patches again
+    Verify(verify::Args),
     /// Make a patch that turns OLD into NEW
     Diff(diff::Args),
     /// Apply a patch to OLD
@@ -49,6 +55,8 @@ impl Command {
         match self {
             Self::Serve(args) => serve::run(args),
             Self::Worker(args) => worker::run(args),
+            Self::Gc(args) => gc::run(args),
+            Self::Verify(args) => verify::run(args),
             Self::Diff(args) => diff::run(args),
             Self::Apply(args) => apply::run(args),
             Self::Explain(args) => explain::run(args),

@@ -1,6 +1,7 @@
 //! Pure decisions: which formats suit a pair, what to build next, and what to offer.
 
 mod chain;
+mod retention;
 pub mod rollout;
 #[cfg(test)]
 mod tests;
@@ -10,6 +11,7 @@ use patchway_delta::{Content, Effort, Format, NATIVE_REVISION};
 
 use crate::catalog::{PatchRecord, PatchState, ReleaseRecord};
 pub use chain::PatchGraph;
+pub use retention::Retention;
 
 /// The formats that suit a pair of files, the one that tends to be smallest first.
 pub fn formats_for(old: Content, new: Content) -> &'static [Format] {

@@ -50,9 +50,12 @@ impl Service {
         }
 
         // The blob is durable before the row that names it.
+        catalog.hold(sha256).await?;
         blob.commit().await?;
         let publication = Publication { release, signature, channel, rollout_percent, content };
-        let (record, created) = match catalog.publish(&publication).await? {
+        let published = catalog.publish(&publication).await?;
+        catalog.let_go(sha256).await;
+        let (record, created) = match published {
             Published::Created(record) => (record, true),
             Published::Repeated(record) => (record, false),
             Published::Conflict(taken) => return Err(conflict(&taken.release)),

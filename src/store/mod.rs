@@ -11,7 +11,6 @@ mod scratch;
 mod staging;
 #[cfg(test)]
 mod tests;
-#[allow(dead_code)]
 mod upkeep;
 mod upload;
 

@@ -86,7 +86,7 @@ impl Worker {
             () = shutdown.cancelled() => return catalog.hand_back(job).await,
         };
         match verdict {
-            Some(verdict) if outage::settle(&self.node, job, &verdict).await? => {
+            Some(verdict) if self.settle(job, &verdict).await? => {
                 let (state, took) = (verdict.state(), started.elapsed());
                 metrics.generated(job.patch.key.format, state, took);
                 match &verdict {
@@ -99,6 +99,16 @@ impl Worker {
             _ => warn!("another worker has taken the job"),
         }
         Ok(())
+    }
+
+    /// Whether the job was still this worker's to settle.
+    async fn settle(&self, job: &Job, verdict: &Verdict) -> sqlx::Result<bool> {
+        let catalog = &self.node.catalog;
+        let settled = outage::persist(&self.node, || catalog.settle(job, verdict)).await?;
+        if let Verdict::Ready(built) | Verdict::Draft(built) = verdict {
+            catalog.let_go(built.sha256).await;
+        }
+        Ok(settled)
     }
 
     /// Renews a lease, and returns only if it is lost.
@@ -184,6 +194,7 @@ impl Worker {
             );
             return Ok(Verdict::TooLarge(built, reason));
         }
+        outage::persist(&self.node, || self.node.catalog.hold(built.sha256)).await?;
         outage::outlast(store, || store.put_file(&output, built.sha256))
             .await
             .context("cannot store the patch")?;

@@ -6,7 +6,6 @@ use std::time::{Duration, Instant};
 use anyhow::Result;
 use tracing::warn;
 
-use crate::catalog::{Job, Verdict};
 use crate::node::Node;
 use crate::store::Store;
 
@@ -48,11 +47,14 @@ pub async fn outlast<F: Future<Output = io::Result<()>>>(
     }
 }
 
-/// [`Catalog::settle`](crate::catalog::Catalog::settle), repeated while the catalog is down.
-pub async fn settle(node: &Node, job: &Job, verdict: &Verdict) -> sqlx::Result<bool> {
+/// Repeats `write` while the catalog is down.
+pub async fn persist<T, F: Future<Output = sqlx::Result<T>>>(
+    node: &Node,
+    write: impl Fn() -> F,
+) -> sqlx::Result<T> {
     let started = Instant::now();
     loop {
-        match node.catalog.settle(job, verdict).await {
+        match write().await {
             Err(error) if started.elapsed() < PATIENCE && !node.shutdown.is_cancelled() => {
                 warn!(%error, "holding the result until the catalog is back");
                 tokio::time::sleep(PAUSE).await;

@@ -16,4 +16,5 @@ mod outages;
 mod plans;
 mod reports;
 mod support;
+mod upkeep;
 mod uploads;

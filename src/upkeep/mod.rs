@@ -1,0 +1,7 @@
+//! Work on the whole catalog and store. It is safe beside running servers and workers.
+
+mod collect;
+mod verify;
+
+pub use collect::{Collection, collect};
+pub use verify::{Damage, verify};
