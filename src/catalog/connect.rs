@@ -22,6 +22,9 @@ const POSTGRES_SETUP: &str = "SET statement_timeout = '30s'; \
 /// How long a query waits for a connection to PostgreSQL. Trades riding out a burst for how soon an
 /// outage shows.
 const ACQUIRE_TIME: Duration = Duration::from_secs(4);
+/// A newer process's migration can break a connection's prepared statements. This trades how long
+/// they stay broken for the cost of connecting.
+const CONNECTION_LIFE: Duration = Duration::from_secs(60);
 /// How long a starting process waits for PostgreSQL to answer.
 const START_TIME: Duration = Duration::from_secs(10);
 
@@ -105,6 +108,7 @@ async fn postgres(url: &Url, options: AnyPoolOptions) -> Result<AnyPool> {
     // The pool tests a connection before each use, so none that a restart broke reaches a query.
     Ok(options
         .acquire_timeout(ACQUIRE_TIME)
+        .max_lifetime(CONNECTION_LIFE)
         .after_connect(|db, _| Box::pin(async { db.execute(POSTGRES_SETUP).await.map(drop) }))
         .connect_lazy(url.as_str())?)
 }

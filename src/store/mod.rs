@@ -98,5 +98,20 @@ async fn within<T>(
     request: impl Future<Output = object_store::Result<T>>,
 ) -> Result<T> {
     let late = |_| io::Error::new(io::ErrorKind::TimedOut, format!("no answer within {limit:.0?}"));
-    Ok(tokio::time::timeout(limit, request).await.map_err(late)??)
+    tokio::time::timeout(limit, request).await.map_err(late)?.map_err(with_kind)
+}
+
+/// Brings out the kind of the failure underneath, such as a refused connection or a full disk.
+fn with_kind(error: object_store::Error) -> io::Error {
+    let kind = match &error {
+        object_store::Error::NotFound { .. } => io::ErrorKind::NotFound,
+        object_store::Error::PermissionDenied { .. }
+        | object_store::Error::Unauthenticated { .. } => io::ErrorKind::PermissionDenied,
+        other => anyhow::Chain::new(other)
+            .find_map(|cause| cause.downcast_ref().map(io::Error::kind))
+            // A missing credentials file is no missing blob.
+            .filter(|&kind| kind != io::ErrorKind::NotFound)
+            .unwrap_or(io::ErrorKind::Other),
+    };
+    io::Error::new(kind, error)
 }

@@ -202,7 +202,7 @@ impl Worker {
     }
 
     async fn fetch(&self, sha256: Sha256) -> Result<LocalFile> {
-        let file = outage::blame(&self.node.store, self.node.store.local_file(sha256).await).await;
+        let file = outage::blame(&self.node.store, || self.node.store.local_file(sha256)).await;
         file.with_context(|| format!("cannot read blob {sha256}"))
     }
 }

@@ -20,13 +20,18 @@ const PATIENCE: Duration = Duration::from_secs(300);
 #[error("the store is unavailable")]
 pub struct StoreDown;
 
-/// Marks an error as [`StoreDown`] if the store does not answer.
-pub async fn blame<T>(store: &Store, result: io::Result<T>) -> Result<T> {
-    match result {
+/// Runs `request`, and marks its error as [`StoreDown`] if the store does not answer.
+pub async fn blame<T, F: Future<Output = io::Result<T>>>(
+    store: &Store,
+    request: impl Fn() -> F,
+) -> Result<T> {
+    match request().await {
+        Ok(done) => Ok(done),
         Err(error) if store.ping().await.is_err() => {
             Err(anyhow::Error::new(error).context(StoreDown))
         }
-        other => Ok(other?),
+        // The outage may have ended between the two.
+        Err(_) => Ok(request().await?),
     }
 }
 
@@ -37,7 +42,7 @@ pub async fn outlast<F: Future<Output = io::Result<()>>>(
 ) -> Result<()> {
     let started = Instant::now();
     loop {
-        match blame(store, write().await).await {
+        match blame(store, &write).await {
             Err(error) if error.is::<StoreDown>() && started.elapsed() < PATIENCE => {
                 warn!(error = format!("{error:#}"), "holding the patch until the store is back");
                 tokio::time::sleep(PAUSE).await;

@@ -3,10 +3,10 @@
 use patchway_client::wire::Sha256;
 
 use crate::support::fixtures::{noise, versions};
-use crate::support::{Backend, PREFIX, TestApp, request, variable};
+use crate::support::{Backend, POSTGRES, PREFIX, TestApp, request, variable};
 
 fn start(flags: &str) -> TestApp {
-    TestApp::on(Backend::remote(&variable("PATCHWAY_TEST_POSTGRES")), flags)
+    TestApp::on(Backend::remote(&variable(POSTGRES)), flags)
 }
 
 #[test]

@@ -7,13 +7,15 @@ use rustix::process::Signal;
 
 use crate::support::faults::{Postgres, Relay};
 use crate::support::fixtures::{noise, slow_pair, versions};
-use crate::support::{Backend, Reply, TestApp, eventually, request, signal, variable};
+use crate::support::{
+    Backend, POSTGRES, Reply, S3, TestApp, eventually, request, signal, variable,
+};
 
 /// A job that an outage cost an attempt would fail for good.
 const ONE_ATTEMPT: &str = "--max-attempts 1 --effort fast --lease 4s";
 
 fn behind(relay: &Relay, flags: &str) -> TestApp {
-    let mut backend = Backend::remote(&variable("PATCHWAY_TEST_POSTGRES"));
+    let mut backend = Backend::remote(&variable(POSTGRES));
     backend.environment.push(("AWS_ENDPOINT", relay.endpoint()));
     TestApp::on(backend, flags)
 }
@@ -67,11 +69,11 @@ fn without_postgresql_the_answer_is_503_until_it_is_back() {
 #[test]
 #[ignore = "needs PostgreSQL and S3: run tests/backends.sh"]
 fn without_s3_the_answer_is_503_until_it_is_back() {
-    let mut relay = Relay::new();
+    let mut relay = Relay::to(S3);
     let app = behind(&relay, "--workers 0 --bases 0");
     assert_nothing_acknowledged_is_lost(&app, || {
         relay.stop();
-        app.get("/readyz").refused(503, "blob store");
+        app.get("/readyz").refused(503, "blob store failed: connection refused");
         app.get("/healthz").expect(200);
         app.put("refused", b"file").refused(503, "blob store");
         app.get("/v1/apps/demo/update?to=refused").expect(404);
@@ -106,7 +108,7 @@ fn a_patch_finished_while_postgresql_is_down_is_not_built_again() {
 #[test]
 #[ignore = "needs PostgreSQL and S3: run tests/backends.sh"]
 fn a_patch_finished_while_s3_is_down_is_not_built_again() {
-    let mut relay = Relay::new();
+    let mut relay = Relay::to(S3);
     let (app, files) = (behind(&relay, ONE_ATTEMPT), slow_pair());
     app.publish_all(&files);
     let diff = app.server.diff_process();
@@ -123,7 +125,7 @@ fn a_patch_finished_while_s3_is_down_is_not_built_again() {
 #[test]
 #[ignore = "needs PostgreSQL and S3: run tests/backends.sh"]
 fn a_job_claimed_while_s3_is_down_keeps_its_attempts() {
-    let mut relay = Relay::new();
+    let mut relay = Relay::to(S3);
     let (app, files) = (behind(&relay, &format!("{ONE_ATTEMPT} --bases 0")), versions(2));
     app.publish_all(&files);
     relay.stop();
@@ -136,7 +138,7 @@ fn a_job_claimed_while_s3_is_down_keeps_its_attempts() {
 #[test]
 #[ignore = "needs PostgreSQL and S3: run tests/backends.sh"]
 fn an_upload_that_loses_a_part_is_aborted() {
-    let mut relay = Relay::new();
+    let mut relay = Relay::to(S3);
     let (app, file) = (behind(&relay, "--workers 0"), noise(1, 9 << 20));
     relay.start(Some("partNumber=2"));
     app.put("1", &file).refused(503, "blob store");
@@ -148,4 +150,22 @@ fn an_upload_that_loses_a_part_is_aborted() {
     relay.start(None);
     app.put("1", &file).expect(201);
     assert!(app.backend.blob(Sha256::of(&file)) == Some(file));
+}
+
+#[test]
+#[ignore = "needs PostgreSQL and S3: run tests/backends.sh"]
+fn a_backend_that_goes_silent_counts_as_down() {
+    let (postgres, s3) = (Relay::to(POSTGRES), Relay::to(S3));
+    let mut url = url::Url::parse(&variable(POSTGRES)).unwrap();
+    url.set_port(Some(postgres.port)).unwrap();
+    let mut backend = Backend::remote(url.as_str());
+    backend.environment.push(("AWS_ENDPOINT", s3.endpoint()));
+    let app = TestApp::on(backend, "--workers 0");
+    for (relay, name) in [(&postgres, "catalog"), (&s3, "blob store")] {
+        let frozen = relay.freeze();
+        app.get("/readyz").refused(503, name);
+        app.put(&name[..4], b"file").refused(503, name);
+        drop(frozen);
+        answer_with(200, || app.get("/readyz"));
+    }
 }

@@ -110,8 +110,8 @@ fn a_damaged_or_missing_patch_is_built_again() {
         let patched = Patched::start("");
         let Patched { app, files, patch, .. } = &patched;
         match damage {
-            Some(bytes) => fs::write(app.blob_path(patch.sha256), bytes).unwrap(),
-            None => fs::remove_file(app.blob_path(patch.sha256)).unwrap(),
+            Some(bytes) => app.backend.write_blob(patch.sha256, bytes),
+            None => app.backend.remove_blob(patch.sha256),
         }
         patched.blame();
         app.server.wait_for("patch is damaged");
@@ -125,9 +125,9 @@ fn a_damaged_or_missing_patch_is_built_again() {
 fn a_patch_is_offered_until_it_is_proved_damaged_and_its_release_stays() {
     let mut patched = Patched::start("");
     patched.app.restart("--workers 0");
-    fs::write(patched.app.blob_path(patched.patch.sha256), b"rotten").unwrap();
+    patched.app.backend.write_blob(patched.patch.sha256, b"rotten");
     // Without its base the patch cannot be built again, and so stays off offer.
-    fs::remove_file(patched.app.blob_path(Sha256::of(&patched.files[0]))).unwrap();
+    patched.app.backend.remove_blob(Sha256::of(&patched.files[0]));
     patched.blame();
     assert_eq!(formats(&patched.app.plan("from=1")), ["native", "full"]);
 
@@ -139,7 +139,7 @@ fn a_patch_is_offered_until_it_is_proved_damaged_and_its_release_stays() {
 }
 
 #[test]
-fn a_store_that_is_away_is_not_damage() {
+fn a_store_in_a_folder_that_is_away_is_not_damage() {
     let patched = Patched::start("--max-attempts 10");
     let app = &patched.app;
     fs::rename(app.data("blobs"), app.data("away")).unwrap();

@@ -15,6 +15,9 @@ use url::Url;
 
 use super::request;
 
+/// The variables in which `tests/backends.sh` gives its servers' URLs.
+pub const POSTGRES: &str = "PATCHWAY_TEST_POSTGRES";
+pub const S3: &str = "PATCHWAY_TEST_S3";
 /// With keys given, no client looks anywhere else for credentials.
 const TEST_KEY: &str = "test";
 /// The part of the bucket that is the store.
@@ -39,8 +42,8 @@ pub struct Remote {
 impl Backend {
     /// As the environment says. Without PostgreSQL, both are in `data_dir`.
     pub fn new(data_dir: &Path) -> Self {
-        if std::env::var_os("PATCHWAY_TEST_POSTGRES").is_some() {
-            return Self::remote(&variable("PATCHWAY_TEST_POSTGRES"));
+        if std::env::var_os(POSTGRES).is_some() {
+            return Self::remote(&variable(POSTGRES));
         }
         let environment = vec![
             ("PATCHWAY_DATABASE_URL", format!("sqlite:{}/catalog.db", data_dir.display())),
@@ -56,7 +59,7 @@ impl Backend {
     pub fn remote(postgres: &str) -> Self {
         static SERIAL: AtomicU32 = AtomicU32::new(0);
         let name = format!("test{}n{}", std::process::id(), SERIAL.fetch_add(1, Ordering::Relaxed));
-        let (postgres, s3) = (Url::parse(postgres).unwrap(), variable("PATCHWAY_TEST_S3"));
+        let (postgres, s3) = (Url::parse(postgres).unwrap(), variable(S3));
         execute(&postgres, format!("CREATE DATABASE {name}")).unwrap();
         request("PUT", &format!("{s3}/{name}"), &[], b"").expect(200);
 

@@ -3,6 +3,7 @@
 use std::net::TcpListener;
 use std::process::Command;
 use std::sync::atomic::{AtomicU16, Ordering};
+use std::sync::mpsc;
 
 use tempfile::TempDir;
 use tokio::io::{self, AsyncReadExt, AsyncWriteExt};
@@ -51,15 +52,18 @@ impl Drop for Postgres {
     }
 }
 
-/// Stands in front of the S3 server, which itself would forget everything if it were stopped.
+/// Stands in front of a server that other tests use too, or that would forget all if it were stopped.
 pub struct Relay {
-    port: u16,
+    pub port: u16,
+    server_port: u16,
     running: Option<Runtime>,
 }
 
 impl Relay {
-    pub fn new() -> Self {
-        let mut relay = Self { port: lasting_port(), running: None };
+    /// To the loopback server whose URL is in the variable `name`.
+    pub fn to(name: &str) -> Self {
+        let server_port = url::Url::parse(&variable(name)).unwrap().port().unwrap();
+        let mut relay = Self { port: lasting_port(), server_port, running: None };
         relay.start(None);
         relay
     }
@@ -78,9 +82,10 @@ impl Relay {
             .unwrap();
         let listener =
             runtime.block_on(tokio::net::TcpListener::bind(("127.0.0.1", self.port))).unwrap();
+        let server_port = self.server_port;
         runtime.spawn(async move {
             while let Ok((client, _)) = listener.accept().await {
-                tokio::spawn(relay(client, poison));
+                tokio::spawn(relay(client, server_port, poison));
             }
         });
         self.running = Some(runtime);
@@ -90,11 +95,22 @@ impl Relay {
     pub fn stop(&mut self) {
         self.running = None;
     }
+
+    /// Leaves every connection open and unanswered for as long as the result lives.
+    pub fn freeze(&self) -> impl Sized + use<> {
+        let ((thaw, frozen), (begin, begun)) = (mpsc::channel::<()>(), mpsc::channel());
+        // This takes the runtime's only thread.
+        self.running.as_ref().unwrap().spawn(async move {
+            begin.send(()).unwrap();
+            frozen.recv().ok();
+        });
+        begun.recv().unwrap();
+        thaw
+    }
 }
 
-async fn relay(mut client: TcpStream, poison: Option<&str>) -> io::Result<()> {
-    let mut server =
-        TcpStream::connect(variable("PATCHWAY_TEST_S3").replace("http://", "")).await?;
+async fn relay(mut client: TcpStream, port: u16, poison: Option<&str>) -> io::Result<()> {
+    let mut server = TcpStream::connect(("127.0.0.1", port)).await?;
     let ((mut from_client, mut to_client), (mut from_server, mut to_server)) =
         (client.split(), server.split());
     let requests = async {
