@@ -4,8 +4,8 @@
 #   tests/backends.sh              every test that applies
 #   tests/backends.sh COMMAND...   that command, such as `cargo test --test service uploads`
 #
-# It needs PostgreSQL 15 or later (Debian's `postgresql`) and Python 3. If moto_server is not on the
-# PATH, it installs moto from PyPI under ~/.cache.
+# It needs PostgreSQL 15 or later (Debian's `postgresql`) and Python 3, with which it installs moto
+# from PyPI under ~/.cache.
 #
 # Tests with `in_a_folder` in their name are skipped. Those in `buckets` and `outages` run only here.
 # A test that stops PostgreSQL has its own, through --start-postgres DIR PORT and --stop-postgres DIR.
@@ -63,16 +63,15 @@ free_port() {
 
 start_s3() {
     local port=$1 venv=${XDG_CACHE_HOME:-$HOME/.cache}/patchway-moto
-    if ! command -v moto_server >/dev/null; then
-        [[ -x $venv/bin/pip ]] || python3 -m venv "$venv"
-        "$venv/bin/pip" install -q --disable-pip-version-check "moto[s3]==5.2.1" "flask==3.1.3" "flask-cors==6.0.2"
-        PATH=$PATH:$venv/bin
-    fi
+    [[ -x $venv/bin/pip ]] || python3 -m venv "$venv"
+    "$venv/bin/pip" install -q --disable-pip-version-check \
+        "moto[s3]==5.2.1" "flask==3.1.3" "flask-cors==6.0.2"
+    SECONDS=0
     TMPDIR=$work AWS_ACCESS_KEY_ID=test AWS_SECRET_ACCESS_KEY=test AWS_EC2_METADATA_DISABLED=true \
-        moto_server --host 127.0.0.1 --port "$port" &>"$work/s3.log" &
+        "$venv/bin/moto_server" --host 127.0.0.1 --port "$port" &>"$work/s3.log" &
     s3=$!
     until grep -qs 'Running on' "$work/s3.log"; do
-        kill -0 "$s3" 2>/dev/null && ((SECONDS < 600)) || fail "moto did not start: $(cat "$work/s3.log")"
+        kill -0 "$s3" 2>/dev/null && ((SECONDS < 120)) || fail "moto did not start: $(cat "$work/s3.log")"
         sleep 0.2
     done
 }
