@@ -5,6 +5,8 @@ mod blobs;
 mod buckets;
 mod chains;
 mod channels;
+mod dashboard;
+mod deploy;
 mod drafts;
 mod end_to_end;
 mod fleet;

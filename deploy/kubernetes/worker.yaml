@@ -1,0 +1,50 @@
+# The workers. One that is stopped hands its job back, so they need no disruption budget.
+apiVersion: apps/v1
+kind: Deployment
+metadata:
+  name: patchway-worker
+spec:
+  replicas: 2
+  selector:
+    matchLabels: { app.kubernetes.io/name: patchway, app.kubernetes.io/component: worker }
+  template:
+    metadata:
+      labels: { app.kubernetes.io/name: patchway, app.kubernetes.io/component: worker }
+      annotations: { prometheus.io/scrape: "true", prometheus.io/port: "8080" }
+    spec:
+      automountServiceAccountToken: false
+      enableServiceLinks: false
+      securityContext:
+        runAsNonRoot: true
+        runAsUser: 10001
+        fsGroup: 10001
+        seccompProfile: { type: RuntimeDefault }
+      containers:
+        - name: worker
+          args: [worker, --workers, "1", --diff-memory, 4GiB, --diff-threads, "2"]
+          image: patchway
+          envFrom:
+            - configMapRef: { name: patchway }
+            - secretRef: { name: patchway-backends }
+          securityContext:
+            allowPrivilegeEscalation: false
+            readOnlyRootFilesystem: true
+            capabilities: { drop: [ALL] }
+          volumeMounts: [{ name: scratch, mountPath: /data }]
+          ports: [{ name: http, containerPort: 8080 }]
+          # Allows five minutes for a migration.
+          startupProbe:
+            httpGet: { path: /healthz, port: http }
+            periodSeconds: 2
+            failureThreshold: 150
+          livenessProbe:
+            httpGet: { path: /healthz, port: http }
+            timeoutSeconds: 5
+          # Memory is --workers times --diff-memory, and 1 GiB for the worker and the mapped inputs.
+          resources:
+            requests: { cpu: "2", memory: 5Gi, ephemeral-storage: 25Gi }
+            limits: { memory: 5Gi }
+      volumes:
+        # Two releases of the largest size, and the patch between them.
+        - name: scratch
+          emptyDir: { sizeLimit: 25Gi }

@@ -1,0 +1,128 @@
+//! The Dockerfile and deploy/, as far as they can be checked without running a container.
+
+use std::collections::BTreeSet;
+use std::fs;
+use std::path::Path;
+use std::process::Command;
+
+use crate::support::TestApp;
+
+const PATCHWAY: &str = env!("CARGO_BIN_EXE_patchway");
+/// The files that set Patchway's variables, and all but the last of which start it.
+const DEPLOYMENTS: [&str; 7] = [
+    "Dockerfile",
+    "deploy/compose.yaml",
+    "deploy/kubernetes/api.yaml",
+    "deploy/kubernetes/gc.yaml",
+    "deploy/kubernetes/worker.yaml",
+    "deploy/systemd/patchway.service",
+    "deploy/kubernetes/kustomization.yaml",
+];
+
+pub fn root() -> &'static Path {
+    Path::new(env!("CARGO_MANIFEST_DIR"))
+}
+
+pub fn read(path: &str) -> String {
+    fs::read_to_string(root().join(path)).expect(path)
+}
+
+/// The identifiers in `text` that start with `prefix`.
+pub fn names_in<'t>(text: &'t str, prefix: &str) -> BTreeSet<&'t str> {
+    let words = text.split(|letter: char| !letter.is_ascii_alphanumeric() && letter != '_');
+    words.filter(|word| word.starts_with(prefix)).collect()
+}
+
+/// Runs a command in the repository, which must succeed, and returns all that it printed.
+#[track_caller]
+pub fn check(command: &mut Command) -> String {
+    let output = command.current_dir(root()).output();
+    let output = output.unwrap_or_else(|error| panic!("{command:?}: {error}"));
+    let text = String::from_utf8_lossy(&[output.stdout, output.stderr].concat()).into_owned();
+    assert!(output.status.success(), "{command:?}: {text}");
+    text
+}
+
+fn check_line(line: &str) -> String {
+    let mut words = line.split(' ');
+    check(Command::new(words.next().unwrap()).args(words))
+}
+
+/// The arguments that a line of a deployment file gives Patchway.
+fn arguments(line: &str) -> Option<Vec<&str>> {
+    let starts = ["CMD [", "args: [", "command: [", "ExecStart=/usr/local/bin/patchway "];
+    let list = starts.iter().find_map(|start| line.trim().strip_prefix(start))?;
+    let words: Vec<_> = list.split([' ', ',', '"', ']']).filter(|word| !word.is_empty()).collect();
+    // The S3 server's.
+    (words[0] != "posix").then_some(words)
+}
+
+#[test]
+fn every_command_and_variable_in_a_deployment_exists() {
+    let (files, mut help) = (DEPLOYMENTS.map(read), String::new());
+    for (name, text) in DEPLOYMENTS.iter().zip(&files[..files.len() - 1]) {
+        let commands: Vec<_> = text.lines().filter_map(arguments).collect();
+        assert!(!commands.is_empty(), "{name} starts nothing");
+        for command in commands {
+            // An unknown flag is refused before `--help` is reached.
+            help += &check(Command::new(PATCHWAY).args(command).arg("--help"));
+        }
+    }
+    let used = files.concat() + &read("deploy/healthcheck.sh") + &read("docs/deploying.md");
+    let unknown = &names_in(&used, "PATCHWAY_") - &names_in(&help, "PATCHWAY_");
+    assert!(unknown.is_empty(), "{unknown:?}");
+}
+
+#[test]
+fn the_manual_lists_every_alert() {
+    let (alerts, manual) = (read("deploy/prometheus/alerts.yml"), read("docs/monitoring.md"));
+    assert_eq!(names_in(&alerts, "Patchway"), names_in(&manual, "Patchway"));
+}
+
+#[test]
+#[ignore = "needs curl"]
+fn the_health_check_passes_only_while_a_server_or_a_worker_lives() {
+    let is_healthy = |listen: &str, metrics_listen: &str| {
+        let mut script = Command::new(root().join("deploy/healthcheck.sh"));
+        script.env("PATCHWAY_LISTEN", listen).env("PATCHWAY_METRICS_LISTEN", metrics_listen);
+        script.output().unwrap().status.success()
+    };
+    let mut app = TestApp::start("--workers 0");
+    assert!(is_healthy(&app.address, ""));
+
+    let worker = app.worker("--metrics-listen 127.0.0.1:0");
+    let log = worker.wait_for("metrics are on");
+    assert!(is_healthy("", log["address"].as_str().unwrap()));
+
+    // Stopped and not killed, so that no other test can be given its port.
+    crate::support::signal(app.server.id(), rustix::process::Signal::STOP);
+    assert!(!is_healthy(&app.address, ""));
+    app.server.kill();
+}
+
+#[test]
+#[ignore = "needs promtool"]
+fn the_alerts_fire_when_they_should() {
+    check_line("promtool check config deploy/prometheus/prometheus.yml");
+    check_line("promtool check rules deploy/prometheus/alerts.yml");
+    check_line("promtool test rules deploy/prometheus/alerts.test.yml");
+}
+
+#[test]
+#[ignore = "needs hadolint, check-jsonschema, kubernetes-validate and systemd-analyze"]
+fn the_deployments_pass_their_linters_and_schemas() {
+    check_line("hadolint Dockerfile");
+    check_line("check-jsonschema --builtin-schema vendor.compose-spec deploy/compose.yaml");
+    for manifest in ["api", "gc", "worker"] {
+        let line = format!("kubernetes-validate --strict deploy/kubernetes/{manifest}.yaml");
+        assert!(!check_line(&line).contains("WARN"), "{manifest} has a kind with no schema");
+    }
+
+    // systemd wants the program to exist, and only warns of a setting that it does not know.
+    let dir = tempfile::tempdir().unwrap();
+    let unit = dir.path().join("patchway.service");
+    let text = read("deploy/systemd/patchway.service").replace("/usr/local/bin/patchway", PATCHWAY);
+    fs::write(&unit, text).unwrap();
+    let warnings = check(Command::new("systemd-analyze").arg("verify").arg(&unit));
+    assert!(!warnings.contains("patchway.service"), "{warnings}");
+}
