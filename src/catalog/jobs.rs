@@ -113,15 +113,15 @@ impl Catalog {
         priority: Priority,
         limit: u32,
     ) -> Result<Option<PatchRecord>> {
-        let done = sqlx::query(
-            "INSERT INTO patches
-                 (old_sha256, new_sha256, format, encoding, app, new_size, state, priority, awaited)
-             SELECT $1, $2, $3, $4, $5, $6, 'queued', $7, $9
+        let done = sqlx::query(self.sql(
+            "INSERT INTO patches (old_sha256, new_sha256, format, encoding, app, new_size, state,
+                                  priority, awaited, queued_at)
+             SELECT $1, $2, $3, $4, $5, $6, 'queued', $7, $9, {now}
              WHERE (SELECT COUNT(*) FROM patches
                     WHERE state IN ('queued', 'building') AND priority = $7) < $8
              ON CONFLICT (new_sha256, old_sha256, format, encoding)
              DO UPDATE SET priority = excluded.priority WHERE patches.priority < excluded.priority",
-        )
+        ))
         .bind(key.old.to_string())
         .bind(key.new.to_string())
         .bind(key.format.name())
@@ -152,15 +152,15 @@ impl Catalog {
     /// Gives a patch that was settled as anything but ready a fresh set of attempts as the admin's
     /// job, unless `limit` of those are waiting or running. Returns its row if it did.
     pub async fn requeue(&self, patch: &PatchRecord, limit: u32) -> Result<Option<PatchRecord>> {
-        let rows = sqlx::query_as(
+        let rows = sqlx::query_as(self.sql(
             "UPDATE patches SET state = 'queued', priority = $2, attempts = 0, due_at = 0,
                                 awaited = 0, sha256 = NULL, size = NULL, revision = NULL,
-                                build_ms = NULL, reason = NULL
+                                build_ms = NULL, reason = NULL, queued_at = {now}
              WHERE id = $1 AND state IN ('too-large', 'unsuitable', 'failed')
                AND (SELECT COUNT(*) FROM patches
                     WHERE state IN ('queued', 'building') AND priority = $2) < $3
              RETURNING *",
-        )
+        ))
         .bind(patch.id)
         .bind(Priority::Admin as i64)
         .bind(integer(limit));

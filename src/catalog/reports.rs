@@ -117,12 +117,13 @@ impl Catalog {
         .execute(&self.pool)
         .await?;
         // The new fence keeps a second build that is under way from putting its draft back.
-        let done = sqlx::query(
+        let done = sqlx::query(self.sql(
             "UPDATE patches SET state = 'queued', priority = $2, reason = $3, fence = fence + 1,
                                 attempts = 0, due_at = 0, awaited = 0, recheck_due_at = NULL,
-                                sha256 = NULL, size = NULL, revision = NULL, build_ms = NULL
+                                sha256 = NULL, size = NULL, revision = NULL, build_ms = NULL,
+                                queued_at = {now}
              WHERE sha256 = $1 AND state <> 'too-large'",
-        )
+        ))
         .bind(sha256.to_string())
         .bind(Priority::Admin as i64)
         .bind(reason)

@@ -27,13 +27,15 @@ pub struct LatestRelease {
     pub patch_size: Option<i64>,
 }
 
-/// How many jobs are in the states that the queue's depth does not show.
+/// What the queue's depth does not show.
 #[derive(Debug, FromRow)]
-pub struct JobCounts {
+pub struct JobTotals {
     /// Held by a living worker.
     pub running: i64,
     /// Out of attempts, and to a release that is not withdrawn.
     pub failed: i64,
+    /// The age of the oldest unfinished job that is not a second build.
+    pub oldest_ms: i64,
 }
 
 impl Catalog {
@@ -57,14 +59,16 @@ impl Catalog {
         .await
     }
 
-    /// Counts the running and the failed jobs.
-    pub async fn job_counts(&self) -> Result<JobCounts> {
+    /// Counts the running and the failed jobs, and finds the oldest.
+    pub async fn job_totals(&self) -> Result<JobTotals> {
         sqlx::query_as(self.sql(
             "SELECT (SELECT COUNT(*) FROM patches WHERE state = 'building' AND due_at > {now}
                     ) AS running,
                     (SELECT COUNT(*) FROM patches p WHERE state = 'failed' AND EXISTS
                         (SELECT 1 FROM releases WHERE sha256 = p.new_sha256 AND withdrawn_at IS NULL)
-                    ) AS failed",
+                    ) AS failed,
+                    (SELECT COALESCE({now} - MIN(queued_at), 0) FROM patches
+                     WHERE state IN ('queued', 'building') AND sha256 IS NULL) AS oldest_ms",
         ))
         .fetch_one(&self.pool)
         .await

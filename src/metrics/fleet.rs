@@ -39,6 +39,8 @@ const SERVED: Gauge =
 const SAVED: Gauge =
     Gauge("lifetime_saved_bytes", &["app"], "Bytes that patches have ever spared clients.");
 const QUEUE_DEPTH: Gauge = Gauge("queue_depth", &["priority"], "Jobs waiting or running.");
+const OLDEST_JOB: Gauge =
+    Gauge("queue_oldest_seconds", &[], "Age of the oldest job, second builds aside.");
 const JOBS_RUNNING: Gauge = Gauge("jobs_running", &[], "Jobs that a living worker holds.");
 const JOBS_FAILED: Gauge = Gauge("jobs_failed", &[], "Jobs that have used up their attempts.");
 
@@ -112,9 +114,10 @@ impl FleetMetrics {
             let jobs = catalog.queue_depth(priority).await?;
             readings.set(QUEUE_DEPTH, &[priority.name()], jobs as f64);
         }
-        let jobs = catalog.job_counts().await?;
+        let jobs = catalog.job_totals().await?;
         readings.set(JOBS_RUNNING, &[], jobs.running as f64);
         readings.set(JOBS_FAILED, &[], jobs.failed as f64);
+        readings.set(OLDEST_JOB, &[], jobs.oldest_ms as f64 / 1000.0);
         Ok(readings.into())
     }
 }

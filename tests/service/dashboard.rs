@@ -11,7 +11,7 @@ use serde_json::{Value, json};
 use crate::deploy::{check, names_in, read, root};
 use crate::reports::report;
 use crate::support::fixtures::versions;
-use crate::support::{Process, TestApp, eventually};
+use crate::support::{TestApp, eventually, request};
 
 /// Killed when dropped.
 struct Prometheus {
@@ -46,11 +46,9 @@ impl Prometheus {
     }
 
     fn get(&self, path: &str, query: &str) -> Value {
-        let agent = ureq::Agent::config_builder().proxy(None).build().new_agent();
-        let request = agent.get(format!("http://{}/api/v1/{path}", self.address));
-        let mut response = request.query("query", query).call().expect(query);
-        let answer: Value = serde_json::from_reader(response.body_mut().as_reader()).unwrap();
-        answer["data"].clone()
+        let url = format!("http://{}/api/v1/{path}", self.address);
+        let url = url::Url::parse_with_params(&url, [("query", query)]).unwrap();
+        request("GET", url.as_str(), &[], b"").expect(200).json()["data"].take()
     }
 
     /// Waits until `query` gives numbers, and returns the first.
@@ -102,11 +100,11 @@ fn panels(dashboard: &Value) -> Vec<(&str, Vec<String>)> {
 #[ignore = "needs prometheus and promtool"]
 fn every_panel_and_alert_has_data_and_replicas_do_not_multiply_it() {
     let (app, files) = (TestApp::start("--workers 0"), versions(3));
-    let replica = Process::start(&mut app.command("serve --listen 127.0.0.1:0 --workers 0"));
+    let replica = app.replica("--workers 0");
     let worker = app.worker("--effort fast --metrics-listen 127.0.0.1:0");
-    let others = [replica.wait_for("listening on"), worker.wait_for("metrics are on")];
-    let [replica_at, worker_at] = others.each_ref().map(|log| log["address"].as_str().unwrap());
-    let prometheus = Prometheus::start(app.home.path(), &[&app.address, replica_at, worker_at]);
+    let log = worker.wait_for("metrics are on");
+    let targets = [&app.address, &replica.address, log["address"].as_str().unwrap()];
+    let prometheus = Prometheus::start(app.home.path(), &targets);
 
     // A rate needs a scrape between two events.
     app.put("1", &files[0]).expect(201);

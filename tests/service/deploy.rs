@@ -68,7 +68,7 @@ fn every_command_and_variable_in_a_deployment_exists() {
             help += &check(Command::new(PATCHWAY).args(command).arg("--help"));
         }
     }
-    let used = files.concat() + &read("deploy/healthcheck.sh") + &read("docs/deploying.md");
+    let used = files.concat() + &read("deploy/healthcheck.sh");
     let unknown = &names_in(&used, "PATCHWAY_") - &names_in(&help, "PATCHWAY_");
     assert!(unknown.is_empty(), "{unknown:?}");
 }

@@ -23,6 +23,9 @@ fn patches_lookups_and_downloads_are_counted() {
     assert_eq!(value(&app, "cache_misses_total"), Some(1.0));
     assert_eq!(value(&app, r#"queue_depth{priority="admin"}"#), Some(1.0));
 
+    let age = |app: &TestApp| value(app, "queue_oldest_seconds");
+    assert!(eventually("the job to age", || age(&app).filter(|&age| age > 0.0)) < 3600.0);
+
     app.restart("--effort fast");
     app.patch_in("ready");
     let patch = app.plan("from=1").options.remove(0);
@@ -38,6 +41,7 @@ fn patches_lookups_and_downloads_are_counted() {
         (r#"bytes_saved_total{app="demo",format="native"}"#, full - size),
         (r#"generation_seconds_count{format="native",state="ready"}"#, 1.0),
         (r#"queue_depth{priority="admin"}"#, 0.0),
+        ("queue_oldest_seconds", 0.0),
         ("cache_hits_total", 1.0),
         (
             r#"http_request_duration_seconds_count{method="GET",route="/v1/blobs/{sha256}",status="206"}"#,

@@ -7,7 +7,7 @@ use serde_json::json;
 
 use crate::metrics::value;
 use crate::support::fixtures::versions;
-use crate::support::{Reply, TestApp, formats};
+use crate::support::{Reply, TestApp, eventually, formats};
 
 /// Sends a report whose `failures` are blobs and stages.
 pub fn report(
@@ -94,6 +94,18 @@ fn a_flood_of_reports_costs_one_recheck_and_leaves_a_sound_patch_alone() {
     patched.app.restart("--recheck-interval 1ms");
     patched.blame();
     patched.app.server.wait_for("patch is sound");
+}
+
+#[test]
+fn one_of_two_workers_takes_a_recheck() {
+    let mut patched = Patched::start("");
+    patched.app.restart("--workers 0");
+    let workers = [patched.app.worker(""), patched.app.worker("")];
+    workers.iter().for_each(|worker| drop(worker.wait_for("waiting for jobs")));
+    patched.blame();
+    let count = |text| workers.iter().map(|worker| worker.records(text).len()).sum::<usize>();
+    eventually("the recheck", || (count("patch is sound") > 0).then_some(()));
+    assert_eq!(count("diff started"), 1);
 }
 
 #[test]
