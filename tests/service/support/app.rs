@@ -78,12 +78,6 @@ impl TestApp {
         self.home.path().join(DATA).join(path)
     }
 
-    /// Only for a test that is `in_a_folder`. Others go through [`Self::backend`].
-    #[allow(dead_code)]
-    pub fn blob_path(&self, sha256: patchway_client::wire::Sha256) -> PathBuf {
-        self.data(&format!("blobs/{sha256:.2}/{sha256}"))
-    }
-
     /// The sizes of the files under a part of the data folder.
     pub fn files_in(&self, path: &str) -> Vec<u64> {
         assert!(path != "blobs" || self.backend.remote.is_none(), "ask the backend for blobs");
