@@ -99,7 +99,7 @@ fn a_diff_exits_when_its_worker_is_gone() {
     });
     let mut diff = app.command("build-patch");
     let mut diff = diff.stdin(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
-    writeln!(diff.stdin.take().unwrap(), "{task}").unwrap();
+    writeln!(diff.stdin.take().unwrap(), "{}", json!({"Build": task})).unwrap();
     eventually("the diff to exit", || diff.try_wait().unwrap());
     assert_eq!(diff.wait_with_output().unwrap().stderr, b"");
 }
