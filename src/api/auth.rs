@@ -6,8 +6,9 @@ use axum::http::{HeaderName, StatusCode, header};
 use patchway_client::wire::{AppName, Scope};
 
 use super::Api;
+use super::client::Client;
 use super::problem::{ApiError, Result};
-use crate::service::Grant;
+use crate::service::{self, Grant};
 
 /// The secret in `Authorization: Bearer`.
 pub fn bearer(parts: &Parts) -> Option<&str> {
@@ -16,13 +17,27 @@ pub fn bearer(parts: &Parts) -> Option<&str> {
     scheme.eq_ignore_ascii_case("bearer").then_some(secret.trim())
 }
 
-fn required_bearer(parts: &Parts) -> Result<&str> {
-    bearer(parts).ok_or_else(|| {
-        ApiError::new(
-            StatusCode::UNAUTHORIZED,
-            "this needs a token, as Authorization: Bearer TOKEN",
-        )
-    })
+/// Has `authenticate` judge the request's token, within the client's rate of failures.
+async fn sign_in<'p, F: Future<Output = service::Result<Grant>>>(
+    parts: &'p Parts,
+    api: &Api,
+    authenticate: impl FnOnce(&'p str) -> F,
+) -> Result<Grant> {
+    let Some(secret) = bearer(parts) else {
+        let detail = "this needs a token, as Authorization: Bearer TOKEN";
+        return Err(ApiError::new(StatusCode::UNAUTHORIZED, detail));
+    };
+    let failures = &api.rates.failed_sign_ins;
+    // Only a token that a person chose can be guessed, so only such a one goes unread from a client
+    // that is over the rate. The others keep working beside a neighbour whose token is revoked.
+    if !service::is_token_secret(secret) {
+        failures.check(Client::of(parts, api)).await?;
+    }
+    let grant = authenticate(secret).await;
+    if matches!(grant, Err(service::Error::Unauthenticated(_))) {
+        failures.charge(Client::of(parts, api)).await?;
+    }
+    Ok(grant?)
 }
 
 /// The route's `{app}`, if it has one.
@@ -42,13 +57,13 @@ impl FromRequestParts<Api> for SignedIn {
     type Rejection = ApiError;
 
     async fn from_request_parts(parts: &mut Parts, api: &Api) -> Result<Self> {
-        Ok(Self(api.service.authenticate(required_bearer(parts)?).await?))
+        sign_in(parts, api, |secret| api.service.authenticate(secret)).await.map(Self)
     }
 }
 
 /// What a device's token allows, from memory.
 pub async fn device_grant(parts: &Parts, api: &Api) -> Result<Grant> {
-    Ok(api.service.authenticate_device(required_bearer(parts)?).await?)
+    sign_in(parts, api, |secret| api.service.authenticate_device(secret)).await
 }
 
 macro_rules! scoped {
@@ -92,7 +107,7 @@ impl FromRequestParts<Api> for CanUpdate {
     async fn from_request_parts(parts: &mut Parts, api: &Api) -> Result<Self> {
         let app = route_app(parts).await?;
         if let Some(app) = &app
-            && !api.service.app_is_private(app).await?
+            && !api.service.is_private(app).await?
         {
             return Ok(Self { private: false });
         }

@@ -4,7 +4,7 @@ use axum::body::Body;
 use axum::extract::State;
 use axum::http::request::Parts;
 use axum::http::{Method, StatusCode, header};
-use axum::response::{IntoResponse, Response};
+use axum::response::{IntoResponse, Redirect, Response};
 use futures_util::TryStreamExt;
 use patchway_client::wire::Sha256;
 use serde::Deserialize;
@@ -18,6 +18,7 @@ use crate::catalog::ServedBlob;
 use crate::service::{self, Blob};
 
 const FOR_EVER: &str = "public, max-age=31536000, immutable";
+const UNCACHED: &str = "private, no-store";
 
 #[derive(Deserialize, IntoParams)]
 #[into_params(parameter_in = Query)]
@@ -61,6 +62,7 @@ async fn admit<'b>(
             content_type = "application/octet-stream", headers(("ETag" = String))),
         (status = 206, description = "Part of it", body = Binary,
             content_type = "application/octet-stream", headers(("Content-Range" = String))),
+        (status = 307, description = "A bucket or a CDN has it", headers(("Location" = String))),
         (status = 304, description = "The client has it"),
         (status = 404, description = "It is unknown, or its release is withdrawn"),
         (status = 416, description = "The range lies outside it"),
@@ -74,11 +76,11 @@ pub async fn get_blob(
 ) -> Result<Response> {
     let blob = api.service.blob(sha256).await?;
     let blob = admit(&api, &blob, signed, &request).await?;
-    let Parts { method, headers, .. } = request;
+    let Parts { method, mut headers, .. } = request;
     let (size, etag) = (blob.size, format!("\"{sha256}\""));
     let caching = [
         (header::ETAG, etag.as_str()),
-        (header::CACHE_CONTROL, if blob.private { "private, no-store" } else { FOR_EVER }),
+        (header::CACHE_CONTROL, if blob.private { UNCACHED } else { FOR_EVER }),
         (header::ACCEPT_RANGES, "bytes"),
     ];
     if headers::is_cached(&headers, &etag) {
@@ -99,6 +101,22 @@ pub async fn get_blob(
             (StatusCode::PARTIAL_CONTENT, Some([(header::CONTENT_RANGE, part)]), range)
         }
     };
+    let node = &api.service.node;
+    // Elsewhere a presigned URL is for GET alone, and our tag would not resume a download.
+    let resumes_ours = headers.get(header::IF_RANGE).is_some_and(|tag| tag == &etag);
+    if method == Method::GET
+        && !resumes_ours
+        && let Some(url) =
+            node.store.redirect(sha256, blob.private).await.map_err(service::Error::from)?
+    {
+        // The bytes pass us by, so those asked for count as sent. Any If-Range is the other host's.
+        headers.remove(header::IF_RANGE);
+        let asked = headers::range(&headers, &etag, size).unwrap_or(range);
+        let length = asked.end.saturating_sub(asked.start) as usize;
+        node.metrics.download(blob, asked.start.min(size))(length);
+        let caching = [(header::CACHE_CONTROL, UNCACHED)];
+        return Ok((caching, Redirect::temporary(url.as_str())).into_response());
+    }
     let content = [
         (header::CONTENT_TYPE, "application/octet-stream".into()),
         (header::CONTENT_LENGTH, (range.end - range.start).to_string()),
@@ -106,7 +124,6 @@ pub async fn get_blob(
     let body = if method == Method::HEAD {
         Body::empty()
     } else {
-        let node = &api.service.node;
         let mut count = node.metrics.download(blob, range.start);
         let bytes = node.store.read(sha256, range).await.map_err(service::Error::from)?;
         Body::from_stream(bytes.inspect_ok(move |piece| count(piece.len())))

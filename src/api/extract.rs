@@ -1,6 +1,6 @@
 //! Extractors whose refusals are problems, and the parameters that several routes share.
 
-use axum::extract::{FromRequest, FromRequestParts, Request};
+use axum::extract::{DefaultBodyLimit, FromRequest, FromRequestParts, Request};
 use axum::http::request::Parts;
 use axum::http::{StatusCode, Uri};
 use patchway_client::wire::{AppName, Platform};
@@ -9,6 +9,7 @@ use serde::de::DeserializeOwned;
 use utoipa::IntoParams;
 
 use super::problem::{ApiError, Result};
+use super::{Api, RequestLimits};
 use crate::catalog::Track;
 
 /// The path's parameters.
@@ -41,13 +42,26 @@ impl<T: DeserializeOwned, S: Send + Sync> FromRequestParts<S> for Query<T> {
 /// A JSON body, whatever its declared type: `curl -d` calls everything a form.
 pub struct JsonBody<T>(pub T);
 
-impl<T: DeserializeOwned, S: Send + Sync> FromRequest<S> for JsonBody<T> {
+impl<T: DeserializeOwned> FromRequest<Api> for JsonBody<T> {
     type Rejection = ApiError;
 
-    async fn from_request(request: Request, state: &S) -> Result<Self> {
-        let body = bytes::Bytes::from_request(request, state)
+    async fn from_request(mut request: Request, api: &Api) -> Result<Self> {
+        let RequestLimits { max_json, json_timeout, .. } = api.limits;
+        DefaultBodyLimit::max(max_json.as_u64() as usize).apply(&mut request);
+        let body = tokio::time::timeout(json_timeout, bytes::Bytes::from_request(request, api))
             .await
-            .map_err(|why| ApiError::new(why.status(), why.body_text()))?;
+            .map_err(|_| {
+                let limit = humantime::format_duration(json_timeout);
+                let detail = format!("the JSON body did not arrive within {limit}");
+                ApiError::new(StatusCode::REQUEST_TIMEOUT, detail)
+            })?
+            .map_err(|why| match why.status() {
+                status @ StatusCode::PAYLOAD_TOO_LARGE => ApiError::new(
+                    status,
+                    format!("the body is larger than the limit of {max_json}"),
+                ),
+                status => ApiError::new(status, why.body_text()),
+            })?;
         let json = body.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&body);
         // An empty body suits a route whose body is optional.
         let json = if json.is_empty() { b"null" } else { json };

@@ -1,98 +1,135 @@
 //! The HTTP API: thin handlers over [`Service`], whose annotations make up openapi.yaml.
 
+mod apps;
 mod auth;
 mod blobs;
 mod channels;
+mod client;
 mod extract;
 mod headers;
+mod limits;
 mod monitoring;
 mod openapi;
 mod page;
 mod patches;
 mod problem;
+mod rates;
 mod releases;
 mod reports;
+mod server;
 mod tokens;
 mod updates;
 
-use std::sync::Arc;
-use std::time::Duration;
+use std::ops::Deref;
+use std::sync::{Arc, OnceLock};
 
 use axum::http::{Method, StatusCode, Uri};
-use axum::serve::ListenerExt;
+use axum::routing::get;
 use axum::{Router, middleware};
 use bytes::Bytes;
-use tokio::net::TcpListener;
-use tokio_util::sync::CancellationToken;
+use tokio::sync::Semaphore;
 use utoipa::OpenApi;
-use utoipa_axum::router::OpenApiRouter;
+use utoipa_axum::router::{OpenApiRouter, UtoipaMethodRouterExt};
 use utoipa_axum::routes;
 
 use crate::service::Service;
+pub use limits::{ConnectionLimits, RequestLimits};
 pub use monitoring::worker_router;
 use problem::ApiError;
+use rates::{Rates, WithinReportRate};
+pub use server::{Server, Site, Tls};
 
-/// What every handler can reach.
+/// What every handler can reach. It is cloned several times for each request, so it is one pointer.
 #[derive(Clone)]
-struct Api {
-    service: Arc<Service>,
-    openapi: Bytes,
+pub struct Api(Arc<Shared>);
+
+pub struct Shared {
+    service: Service,
+    limits: RequestLimits,
+    rates: Rates,
+    uploads: Arc<Semaphore>,
+    openapi: OnceLock<Bytes>,
 }
 
-/// Every route of a server.
-pub fn router(service: Service) -> anyhow::Result<Router> {
-    let (router, document) = OpenApiRouter::with_openapi(openapi::Document::openapi())
-        .routes(routes!(releases::list_apps))
-        .routes(routes!(releases::list_releases))
-        .routes(routes!(releases::publish, releases::withdraw))
-        .routes(routes!(patches::list_patches, patches::build_patches))
-        .routes(routes!(patches::get_patch))
-        .routes(routes!(tokens::create_token, tokens::list_tokens))
-        .routes(routes!(tokens::revoke_token))
-        .routes(routes!(channels::list_channels))
-        .routes(routes!(channels::get_channel, channels::set_channel))
-        .routes(routes!(channels::pause_channel))
-        .routes(routes!(channels::resume_channel))
-        .routes(routes!(channels::roll_back_channel))
-        .routes(routes!(updates::check_update))
-        .routes(routes!(reports::report))
-        .routes(routes!(blobs::get_blob))
-        .routes(routes!(monitoring::health))
-        .routes(routes!(monitoring::readiness))
-        .routes(routes!(monitoring::get_metrics))
-        .routes(routes!(openapi::get_openapi))
-        .split_for_parts();
-    let api = Api { service: service.into(), openapi: openapi::render(document)?.into() };
-    Ok(router
-        .fallback(async |uri: Uri| {
-            let detail = format!("there is no route {}; see /openapi.yaml", uri.path());
-            ApiError::new(StatusCode::NOT_FOUND, detail)
-        })
-        .method_not_allowed_fallback(async |method: Method| {
-            ApiError::new(StatusCode::METHOD_NOT_ALLOWED, format!("this route has no {method}"))
-        })
-        .layer(middleware::from_fn_with_state(api.clone(), monitoring::observe))
-        .with_state(api))
-}
+impl Deref for Api {
+    type Target = Shared;
 
-/// Serves until `shutdown`, and then gives the requests under way up to `grace` to finish.
-pub async fn serve(
-    listener: TcpListener,
-    router: Router,
-    shutdown: &CancellationToken,
-    grace: Duration,
-) -> std::io::Result<()> {
-    // Without it, a small body waits for the acknowledgement of its headers.
-    let listener = listener.tap_io(|connection| drop(connection.set_nodelay(true)));
-    let server =
-        axum::serve(listener, router).with_graceful_shutdown(shutdown.clone().cancelled_owned());
-    let out_of_time = async {
-        shutdown.cancelled().await;
-        tokio::time::sleep(grace).await;
-        tracing::warn!("dropping the requests that are still under way");
-    };
-    tokio::select! {
-        result = server => result,
-        () = out_of_time => Ok(()),
+    fn deref(&self) -> &Shared {
+        &self.0
     }
+}
+
+impl Api {
+    pub fn new(service: Service, limits: RequestLimits) -> Self {
+        let uploads = Semaphore::new(limits.max_concurrent_uploads as usize).into();
+        let rates = Rates::new(&limits);
+        Self(Arc::new(Shared { service, limits, rates, uploads, openapi: OnceLock::new() }))
+    }
+
+    /// What a server's main address answers.
+    pub fn site(&self, with_metrics: bool) -> anyhow::Result<Site> {
+        let mut routes = self.routes();
+        if with_metrics {
+            routes = routes.routes(routes!(monitoring::get_metrics));
+        }
+        let (routes, mut document) = routes.split_for_parts();
+        let (probes, probes_document) = probes().split_for_parts();
+        document.merge(probes_document);
+        let document = openapi::render(document)?;
+        self.openapi.get_or_init(|| document.into());
+
+        let routes = limits::shed_load(routes, self.limits.max_requests).merge(probes.clone());
+        Ok(Site {
+            routes: self.finish(routes.fallback(no_route)),
+            when_full: self.finish(probes.fallback(async || limits::full("connections"))),
+        })
+    }
+
+    /// What an address that is set apart for monitoring answers.
+    pub fn monitoring_site(&self) -> Site {
+        let routes = Router::from(probes()).route("/metrics", get(monitoring::get_metrics));
+        self.finish(routes.fallback(no_route)).into()
+    }
+
+    fn routes(&self) -> OpenApiRouter<Self> {
+        let report_rate =
+            middleware::from_extractor_with_state::<WithinReportRate, _>(self.clone());
+        OpenApiRouter::with_openapi(openapi::Document::openapi())
+            .routes(routes!(releases::list_apps))
+            .routes(routes!(apps::configure_app))
+            .routes(routes!(releases::list_releases))
+            .routes(routes!(releases::publish, releases::withdraw))
+            .routes(routes!(patches::list_patches, patches::build_patches))
+            .routes(routes!(patches::get_patch))
+            .routes(routes!(tokens::create_token, tokens::list_tokens))
+            .routes(routes!(tokens::revoke_token))
+            .routes(routes!(channels::list_channels))
+            .routes(routes!(channels::get_channel, channels::set_channel))
+            .routes(routes!(channels::pause_channel))
+            .routes(routes!(channels::resume_channel))
+            .routes(routes!(channels::roll_back_channel))
+            .routes(routes!(updates::check_update))
+            .routes(routes!(reports::report).layer(report_rate))
+            .routes(routes!(blobs::get_blob))
+            .routes(routes!(openapi::get_openapi))
+    }
+
+    fn finish(&self, routes: Router<Self>) -> Router {
+        routes
+            .method_not_allowed_fallback(async |method: Method| {
+                ApiError::new(StatusCode::METHOD_NOT_ALLOWED, format!("this route has no {method}"))
+            })
+            .layer(middleware::from_fn_with_state(self.clone(), monitoring::observe))
+            .with_state(self.clone())
+    }
+}
+
+/// The routes that answer however busy the server is.
+fn probes() -> OpenApiRouter<Api> {
+    OpenApiRouter::new().routes(routes!(monitoring::health)).routes(routes!(monitoring::readiness))
+}
+
+async fn no_route(uri: Uri) -> ApiError {
+    let detail = format!("there is no route {}; see /openapi.yaml", uri.path());
+    ApiError::new(StatusCode::NOT_FOUND, detail)
 }

@@ -29,7 +29,7 @@ pub struct Binary(#[expect(dead_code, reason = "only the schema is used")] Vec<u
     responses((status = 200, description = "OpenAPI 3.1", content_type = "application/yaml")),
 )]
 pub async fn get_openapi(State(api): State<Api>) -> impl IntoResponse {
-    ([(header::CONTENT_TYPE, "application/yaml")], api.openapi)
+    ([(header::CONTENT_TYPE, "application/yaml")], api.openapi.get().cloned().unwrap_or_default())
 }
 
 /// Adds what holds for every route to the handlers' annotations, and writes the document out.
@@ -43,17 +43,25 @@ pub fn render(mut document: utoipa::openapi::OpenApi) -> anyhow::Result<String> 
     Ok(document.to_yaml()?)
 }
 
+fn is_json(body: &impl serde::Serialize) -> bool {
+    serde_json::to_value(body).is_ok_and(|body| body["content"]["application/json"].is_object())
+}
+
 fn describe_errors(operation: &mut Operation) {
     let has_input = operation.parameters.is_some() || operation.request_body.is_some();
+    let has_json = operation.request_body.as_ref().is_some_and(is_json);
     let responses = &mut operation.responses.responses;
     for (status, description, applies) in [
         ("400", "The request is malformed", has_input),
         ("401", "The token is missing, unknown or revoked", operation.security.is_some()),
         ("403", "The token or the signed URL does not allow this", operation.security.is_some()),
-        ("503", "A dependency failed, or the queue is full", has_input),
+        ("408", "The body took too long", has_json),
+        ("413", "The body is too large", has_json),
+        ("429", "The client is over a rate", operation.security.is_some()),
+        ("503", "A dependency failed, or the server or its queue is full", true),
     ] {
         if applies {
-            responses.insert(status.into(), Response::new(description).into());
+            responses.entry(status.into()).or_insert(Response::new(description).into());
         }
     }
     for (_, response) in responses.range_mut("400".to_owned()..) {

@@ -10,6 +10,7 @@ use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 
 use super::auth::{CanPublish, CanRead, CanUpdate};
+use super::client::Client;
 use super::extract::{JsonBody, OnPlatform, Path, Query};
 use super::page::{Page, Paging};
 use super::problem::Result;
@@ -159,6 +160,7 @@ pub struct PatchKind {
 )]
 pub async fn get_patch(
     device: CanUpdate,
+    client: Client,
     State(api): State<Api>,
     Path((app, from, to)): Path<(AppName, Version, Version)>,
     Query(platform): Query<OnPlatform>,
@@ -167,7 +169,12 @@ pub async fn get_patch(
 ) -> Result<Response> {
     let pair = api.service.pair(&platform.track(app), &from, &to).await?;
     let key = pair.key(kind.format.map(|named| named.0), kind.encoding.map(|named| named.0))?;
-    Ok(match api.service.patch(&pair, &key, headers::preferred_wait(&headers)).await? {
+    let mut blob = api.service.ready_patch(&key).await?;
+    if blob.is_none() {
+        api.rates.patches.charge(client).await?;
+        blob = api.service.patch(&pair, &key, headers::preferred_wait(&headers)).await?;
+    }
+    Ok(match blob {
         Some(blob) => {
             let url = if device.private { api.service.signed_url(blob) } else { blob_url(blob) };
             (device.caching(), Redirect::temporary(&url)).into_response()

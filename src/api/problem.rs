@@ -1,5 +1,7 @@
 //! Errors as RFC 9457 `application/problem+json`.
 
+use std::time::Duration;
+
 use axum::Json;
 use axum::http::{HeaderValue, StatusCode, header};
 use axum::response::{IntoResponse, Response};
@@ -9,6 +11,9 @@ use crate::service;
 
 pub const MEDIA_TYPE: &str = "application/problem+json";
 
+/// When to try again after a 503, in seconds. Trades a client's wait for the load of its retries.
+const RETRY_UNAVAILABLE: u64 = 10;
+
 /// The result of a handler.
 pub type Result<T> = std::result::Result<T, ApiError>;
 
@@ -17,11 +22,19 @@ pub type Result<T> = std::result::Result<T, ApiError>;
 pub struct ApiError {
     status: StatusCode,
     detail: String,
+    /// In seconds.
+    retry_after: Option<u64>,
 }
 
 impl ApiError {
     pub fn new(status: StatusCode, detail: impl Into<String>) -> Self {
-        Self { status, detail: detail.into() }
+        let retry_after = (status == StatusCode::SERVICE_UNAVAILABLE).then_some(RETRY_UNAVAILABLE);
+        Self { status, detail: detail.into(), retry_after }
+    }
+
+    /// Tells the caller to wait for at least `wait`.
+    pub fn retry_after(self, wait: Duration) -> Self {
+        Self { retry_after: Some(wait.as_secs() + 1), ..self }
     }
 
     /// Logs `fault` in full, and tells the caller only `detail`.
@@ -58,15 +71,15 @@ impl IntoResponse for ApiError {
             status: self.status.as_u16(),
             detail: self.detail,
         };
-        let advice = match self.status {
-            StatusCode::UNAUTHORIZED => Some((header::WWW_AUTHENTICATE, "Bearer")),
-            StatusCode::SERVICE_UNAVAILABLE => Some((header::RETRY_AFTER, "10")),
-            _ => None,
-        };
-        let mut response =
-            (self.status, [(header::CONTENT_TYPE, MEDIA_TYPE)], Json(problem)).into_response();
-        if let Some((name, value)) = advice {
-            response.headers_mut().insert(name, HeaderValue::from_static(value));
+        // A cache must not outlast a refusal's cause, nor show it to another client.
+        let headers = [(header::CONTENT_TYPE, MEDIA_TYPE), (header::CACHE_CONTROL, "no-store")];
+        let mut response = (self.status, headers, Json(problem)).into_response();
+        let headers = response.headers_mut();
+        if self.status == StatusCode::UNAUTHORIZED {
+            headers.insert(header::WWW_AUTHENTICATE, HeaderValue::from_static("Bearer"));
+        }
+        if let Some(seconds) = self.retry_after {
+            headers.insert(header::RETRY_AFTER, seconds.into());
         }
         response
     }

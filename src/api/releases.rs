@@ -10,6 +10,7 @@ use utoipa::{IntoParams, ToSchema};
 
 use super::auth::{CanAdminister, CanPublish, CanRead, SignedIn};
 use super::extract::{OnPlatform, Path, Query};
+use super::limits::UploadSlot;
 use super::openapi::Binary;
 use super::page::{Page, Paging};
 use super::problem::Result;
@@ -71,8 +72,10 @@ pub struct ToChannel {
         (status = 413, description = "The file is over the upload limit"),
     ),
 )]
+#[expect(clippy::too_many_arguments, reason = "each is an extractor")]
 pub async fn publish(
     _: CanPublish,
+    _slot: UploadSlot,
     State(api): State<Api>,
     Path((app, version)): Path<(AppName, Version)>,
     Query(platform): Query<OnPlatform>,

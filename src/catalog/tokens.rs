@@ -93,9 +93,4 @@ impl Catalog {
         let query = sqlx::query_scalar("SELECT secret FROM server_keys WHERE name = $1");
         query.bind(name).fetch_one(&self.pool).await
     }
-
-    pub async fn app_is_private(&self, app: &AppName) -> Result<bool> {
-        let query = sqlx::query("SELECT name FROM apps WHERE name = $1 AND private <> 0");
-        Ok(query.bind(app.as_str()).fetch_optional(&self.pool).await?.is_some())
-    }
 }

@@ -29,7 +29,7 @@ struct Cli {
 #[derive(Subcommand)]
 enum Command {
     /// Serve the API and build patches
-    Serve(serve::Args),
+    Serve(Box<serve::Args>),
     /// Build patches for the servers that share this data folder
     Worker(worker::Args),
     /// Retire old releases, and remove the blobs that nothing needs
@@ -53,7 +53,7 @@ enum Command {
 impl Command {
     fn run(self) -> anyhow::Result<()> {
         match self {
-            Self::Serve(args) => serve::run(args),
+            Self::Serve(args) => serve::run(*args),
             Self::Worker(args) => worker::run(args),
             Self::Gc(args) => gc::run(args),
             Self::Verify(args) => verify::run(args),

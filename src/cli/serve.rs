@@ -1,12 +1,14 @@
 //! `patchway serve`: the API, with workers beside it.
 
+use std::path::PathBuf;
+use std::sync::Arc;
 use std::time::Duration;
 
-use anyhow::{Context, Result, ensure};
-use tokio::net::TcpListener;
-use tracing::{info, warn};
+use anyhow::{Result, ensure};
+use tokio::signal::unix::{SignalKind, signal};
+use tracing::{error, info, warn};
 
-use crate::api;
+use crate::api::{Api, ConnectionLimits, RequestLimits, Server, Tls};
 use crate::node::Node;
 use crate::service::{Access, Service};
 use crate::settings::{self, NodeSettings, ServiceSettings, WorkerSettings};
@@ -18,10 +20,19 @@ pub struct Args {
     /// The address to serve on; port 0 picks a free one
     #[arg(long, env = "PATCHWAY_LISTEN", default_value = "127.0.0.1:8080", value_name = "ADDRESS")]
     listen: String,
+    /// Serve HTTPS with this PEM certificate chain; SIGHUP reads it and the key again
+    #[arg(long, env = "PATCHWAY_TLS_CERT", requires = "tls_key", value_name = "FILE")]
+    tls_cert: Option<PathBuf>,
+    /// The certificate's PEM private key
+    #[arg(long, env = "PATCHWAY_TLS_KEY", requires = "tls_cert", value_name = "FILE")]
+    tls_key: Option<PathBuf>,
+    /// Move /metrics, which names private apps too, to this plain HTTP address
+    #[arg(long, env = "PATCHWAY_METRICS_LISTEN", value_name = "ADDRESS")]
+    metrics_listen: Option<String>,
     /// How many patches to build at a time; 0 leaves them to `patchway worker`
     #[arg(long, env = "PATCHWAY_WORKERS", default_value_t = 1, value_name = "N")]
     workers: u16,
-    /// The token for admin routes [default: one made and kept in the data folder]
+    /// A token that may do everything [default: one made and kept in the data folder]
     #[arg(long, env = "PATCHWAY_ADMIN_TOKEN", hide_env_values = true, value_name = "TOKEN")]
     admin_token: Option<String>,
     /// How long the signed URLs in a private app's plans work
@@ -37,15 +48,28 @@ pub struct Args {
     #[command(flatten)]
     service: ServiceSettings,
     #[command(flatten)]
+    connections: ConnectionLimits,
+    #[command(flatten)]
+    requests: RequestLimits,
+    #[command(flatten)]
     worker: WorkerSettings,
 }
 
 pub fn run(args: Args) -> Result<()> {
     Node::run(&args.node, async |node| {
-        let listener = TcpListener::bind(&args.listen)
-            .await
-            .with_context(|| format!("cannot listen on {}", args.listen))?;
-        let address = listener.local_addr()?;
+        let files = args.tls_cert.zip(args.tls_key);
+        let tls = files.map(|(cert, key)| Tls::load(cert, key).map(Arc::new)).transpose()?;
+        reload_on_hangup(tls.clone())?;
+        let server = Server::bind(&args.listen, args.connections, tls).await?;
+        let address = server.address;
+        // Workers may share the variable, and have it name the port that a server listens on.
+        let apart = |wanted: &String| {
+            !wanted.is_empty() && (*wanted != args.listen || wanted.ends_with(":0"))
+        };
+        let monitoring = match args.metrics_listen.filter(apart) {
+            Some(wanted) => Some(Server::bind(&wanted, ConnectionLimits::MONITORING, None).await?),
+            None => None,
+        };
 
         // An empty variable, as a template leaves one, must not become an empty password.
         let given = args.admin_token.as_deref().map(str::trim).filter(|token| !token.is_empty());
@@ -65,10 +89,32 @@ pub fn run(args: Args) -> Result<()> {
         };
 
         let access = Access::open(&node.catalog, &token, args.url_lifetime).await?;
-        let router = api::router(Service::new(node.clone(), access, args.service))?;
+        let api = Api::new(Service::new(node.clone(), access, args.service), args.requests);
+        let site = api.site(monitoring.is_none())?;
         let worker = Worker::new(node.clone(), args.worker)?;
-        info!(%address, workers = args.workers, "listening on http://{address}");
-        let server = api::serve(listener, router, &node.shutdown, args.shutdown_grace);
-        Ok(tokio::join!(server, worker.run(args.workers)).0?)
+        let monitoring = async {
+            let Some(server) = monitoring else { return };
+            info!(address = %server.address, "metrics are on {}/metrics", server.url());
+            server.serve(api.monitoring_site(), &node.shutdown, args.shutdown_grace).await;
+        };
+        info!(%address, workers = args.workers, "listening on {}", server.url());
+        let server = server.serve(site, &node.shutdown, args.shutdown_grace);
+        tokio::join!(server, monitoring, worker.run(args.workers));
+        Ok(())
     })
+}
+
+/// Has SIGHUP reload the certificate, where it would otherwise end the process.
+fn reload_on_hangup(tls: Option<Arc<Tls>>) -> Result<()> {
+    let mut hangups = signal(SignalKind::hangup())?;
+    tokio::spawn(async move {
+        while hangups.recv().await.is_some() {
+            match tls.as_ref().map(|tls| tokio::task::block_in_place(|| tls.reload())) {
+                Some(Ok(())) => info!("reloaded the certificate"),
+                Some(Err(why)) => error!("keeping the old certificate: {why:#}"),
+                None => info!("there is no certificate to reload"),
+            }
+        }
+    });
+    Ok(())
 }

@@ -2,11 +2,10 @@
 
 use std::time::Duration;
 
-use anyhow::{Context, Result};
-use tokio::net::TcpListener;
+use anyhow::Result;
 use tracing::info;
 
-use crate::api;
+use crate::api::{self, ConnectionLimits, Server};
 use crate::node::Node;
 use crate::settings::{NodeSettings, WorkerSettings};
 use crate::worker::Worker;
@@ -34,13 +33,11 @@ pub fn run(args: Args) -> Result<()> {
         let worker = Worker::new(node.clone(), args.worker)?;
         let monitoring = async {
             let Some(wanted) = &args.metrics_listen else { return Ok(()) };
-            let listener = TcpListener::bind(wanted)
-                .await
-                .with_context(|| format!("cannot listen on {wanted}"))?;
-            let address = listener.local_addr()?;
-            info!(%address, "metrics are on http://{address}/metrics");
-            let router = api::worker_router(node.metrics.clone());
-            anyhow::Ok(api::serve(listener, router, &node.shutdown, SHUTDOWN_GRACE).await?)
+            let server = Server::bind(wanted, ConnectionLimits::MONITORING, None).await?;
+            info!(address = %server.address, "metrics are on {}/metrics", server.url());
+            let site = api::worker_router(node.metrics.clone()).into();
+            server.serve(site, &node.shutdown, SHUTDOWN_GRACE).await;
+            anyhow::Ok(())
         };
         let work = async {
             info!(workers = args.workers, "waiting for jobs");

@@ -60,7 +60,6 @@ pub struct Access {
     pub(super) url_lifetime: Duration,
     grants: Memo<Sha256, Option<Grant>>,
     pub(super) blobs: Memo<Sha256, Arc<[ServedBlob]>>,
-    private: Memo<AppName, bool>,
 }
 
 impl Access {
@@ -77,7 +76,6 @@ impl Access {
             url_lifetime,
             grants: Memo::new(&catalog.changes),
             blobs: Memo::new(&catalog.changes),
-            private: Memo::new(&catalog.changes),
         })
     }
 }
@@ -107,10 +105,6 @@ impl Service {
         }
         let grant = if is_token_secret(secret) { look_up(hash).await? } else { None };
         grant.ok_or_else(|| Error::Unauthenticated("the token is unknown or revoked".into()))
-    }
-
-    pub async fn app_is_private(&self, app: &AppName) -> Result<bool> {
-        Ok(self.access.private.get(app.clone(), self.node.catalog.app_is_private(app)).await?)
     }
 
     /// The apps that `grant` covers, by name, starting past `after`.

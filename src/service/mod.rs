@@ -27,6 +27,7 @@ pub use blobs::Blob;
 pub use error::{Error, Result};
 pub use patches::Pair;
 pub use releases::Upload;
+pub use tokens::is_token_secret;
 pub use updates::{Base, UpdateCheck};
 use views::Views;
 

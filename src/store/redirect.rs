@@ -69,7 +69,6 @@ fn cdn_base(text: &str) -> anyhow::Result<Url> {
 impl Store {
     /// Where else to GET a blob, if this process is not to serve it. A CDN asks for no proof, so it
     /// is never named for a private blob. A presigned URL expires, and does not allow HEAD.
-    #[allow(dead_code)]
     pub async fn redirect(&self, sha256: Sha256, private: bool) -> Result<Option<Url>> {
         match &*self.redirects {
             Redirects { cdn: Some(cdn), .. } if !private => {

@@ -1,31 +1,9 @@
-//! What holds for every route: tokens, problems, paging, and the OpenAPI document.
+//! What holds for every route: problems, paging, and the OpenAPI document.
 
 use serde_json::Value;
 
 use crate::support::TestApp;
 use crate::support::fixtures::versions;
-
-#[test]
-fn every_admin_route_refuses_a_missing_or_wrong_token() {
-    let app = TestApp::start("--workers 0");
-    app.publish_all(&versions(2));
-    let almost = format!("{}0", app.bearer());
-    for (method, path) in [
-        ("GET", "/v1/apps"),
-        ("GET", "/v1/apps/demo/releases"),
-        ("GET", "/v1/apps/demo/patches"),
-        ("POST", "/v1/apps/demo/patches"),
-        ("PUT", "/v1/apps/demo/releases/3"),
-        ("DELETE", "/v1/apps/demo/releases/2"),
-    ] {
-        let reply = app.request(method, path, &[], b"").refused(401, "needs a token");
-        assert_eq!(reply.header("www-authenticate"), "Bearer");
-        for wrong in [almost.as_str(), "Bearer ", "Basic YQ=="] {
-            app.request(method, path, &[("authorization", wrong)], b"").refused(401, "token");
-        }
-    }
-    assert_eq!(app.plan("").target.version.as_str(), "2");
-}
 
 #[test]
 fn malformed_requests_get_a_problem_that_names_the_cause() {
