@@ -20,6 +20,12 @@ paths:
             text/plain:
               schema:
                 type: string
+        '503':
+          description: A dependency failed, or the server or its queue is full
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
   /metrics:
     get:
       tags:
@@ -33,6 +39,12 @@ paths:
             text/plain:
               schema:
                 type: string
+        '503':
+          description: A dependency failed, or the server or its queue is full
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
   /openapi.yaml:
     get:
       tags:
@@ -44,6 +56,12 @@ paths:
           description: OpenAPI 3.1
           content:
             application/yaml: {}
+        '503':
+          description: A dependency failed, or the server or its queue is full
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
   /readyz:
     get:
       tags:
@@ -109,8 +127,14 @@ paths:
             application/problem+json:
               schema:
                 $ref: '#/components/schemas/Problem'
+        '429':
+          description: The client is over a rate
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
         '503':
-          description: A dependency failed, or the queue is full
+          description: A dependency failed, or the server or its queue is full
           content:
             application/problem+json:
               schema:
@@ -118,6 +142,76 @@ paths:
       security:
       - token:
         - read
+  /v1/apps/{app}:
+    put:
+      tags:
+      - admin
+      summary: Make an app private or public, even before its first release
+      operationId: configure_app
+      parameters:
+      - name: app
+        in: path
+        required: true
+        schema:
+          $ref: '#/components/schemas/AppName'
+      requestBody:
+        content:
+          application/json:
+            schema:
+              $ref: '#/components/schemas/AppSettings'
+        required: true
+      responses:
+        '200':
+          description: Its settings
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/AppSettings'
+        '400':
+          description: The request is malformed
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        '401':
+          description: The token is missing, unknown or revoked
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        '403':
+          description: The token or the signed URL does not allow this
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        '408':
+          description: The body took too long
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        '413':
+          description: The body is too large
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        '429':
+          description: The client is over a rate
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        '503':
+          description: A dependency failed, or the server or its queue is full
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+      security:
+      - token:
+        - admin
   /v1/apps/{app}/channels:
     get:
       tags:
@@ -175,8 +269,14 @@ paths:
             application/problem+json:
               schema:
                 $ref: '#/components/schemas/Problem'
+        '429':
+          description: The client is over a rate
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
         '503':
-          description: A dependency failed, or the queue is full
+          description: A dependency failed, or the server or its queue is full
           content:
             application/problem+json:
               schema:
@@ -238,8 +338,14 @@ paths:
             application/problem+json:
               schema:
                 $ref: '#/components/schemas/Problem'
+        '429':
+          description: The client is over a rate
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
         '503':
-          description: A dependency failed, or the queue is full
+          description: A dependency failed, or the server or its queue is full
           content:
             application/problem+json:
               schema:
@@ -306,8 +412,26 @@ paths:
             application/problem+json:
               schema:
                 $ref: '#/components/schemas/Problem'
+        '408':
+          description: The body took too long
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        '413':
+          description: The body is too large
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        '429':
+          description: The client is over a rate
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
         '503':
-          description: A dependency failed, or the queue is full
+          description: A dependency failed, or the server or its queue is full
           content:
             application/problem+json:
               schema:
@@ -369,8 +493,14 @@ paths:
             application/problem+json:
               schema:
                 $ref: '#/components/schemas/Problem'
+        '429':
+          description: The client is over a rate
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
         '503':
-          description: A dependency failed, or the queue is full
+          description: A dependency failed, or the server or its queue is full
           content:
             application/problem+json:
               schema:
@@ -432,8 +562,14 @@ paths:
             application/problem+json:
               schema:
                 $ref: '#/components/schemas/Problem'
+        '429':
+          description: The client is over a rate
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
         '503':
-          description: A dependency failed, or the queue is full
+          description: A dependency failed, or the server or its queue is full
           content:
             application/problem+json:
               schema:
@@ -502,14 +638,32 @@ paths:
             application/problem+json:
               schema:
                 $ref: '#/components/schemas/Problem'
+        '408':
+          description: The body took too long
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
         '409':
           description: It has no fallback, or its head is not `from`
           content:
             application/problem+json:
               schema:
                 $ref: '#/components/schemas/Problem'
+        '413':
+          description: The body is too large
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        '429':
+          description: The client is over a rate
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
         '503':
-          description: A dependency failed, or the queue is full
+          description: A dependency failed, or the server or its queue is full
           content:
             application/problem+json:
               schema:
@@ -574,8 +728,14 @@ paths:
             application/problem+json:
               schema:
                 $ref: '#/components/schemas/Problem'
+        '429':
+          description: The client is over a rate
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
         '503':
-          description: A dependency failed, or the queue is full
+          description: A dependency failed, or the server or its queue is full
           content:
             application/problem+json:
               schema:
@@ -637,14 +797,32 @@ paths:
             application/problem+json:
               schema:
                 $ref: '#/components/schemas/Problem'
+        '408':
+          description: The body took too long
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        '413':
+          description: The body is too large
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
         '422':
           description: Both versions are the same file
           content:
             application/problem+json:
               schema:
                 $ref: '#/components/schemas/Problem'
+        '429':
+          description: The client is over a rate
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
         '503':
-          description: A dependency failed, or the queue is full
+          description: A dependency failed, or the server or its queue is full
           content:
             application/problem+json:
               schema:
@@ -745,8 +923,14 @@ paths:
             application/problem+json:
               schema:
                 $ref: '#/components/schemas/Problem'
+        '429':
+          description: The client is over a rate
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
         '503':
-          description: A dependency failed, or the queue is full
+          description: A dependency failed, or the server or its queue is full
           content:
             application/problem+json:
               schema:
@@ -818,8 +1002,14 @@ paths:
             application/problem+json:
               schema:
                 $ref: '#/components/schemas/Problem'
+        '429':
+          description: The client is over a rate
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
         '503':
-          description: A dependency failed, or the queue is full
+          description: A dependency failed, or the server or its queue is full
           content:
             application/problem+json:
               schema:
@@ -930,8 +1120,14 @@ paths:
             application/problem+json:
               schema:
                 $ref: '#/components/schemas/Problem'
+        '429':
+          description: The client is over a rate
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
         '503':
-          description: A dependency failed, or the queue is full
+          description: A dependency failed, or the server or its queue is full
           content:
             application/problem+json:
               schema:
@@ -988,8 +1184,14 @@ paths:
             application/problem+json:
               schema:
                 $ref: '#/components/schemas/Problem'
+        '429':
+          description: The client is over a rate
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
         '503':
-          description: A dependency failed, or the queue is full
+          description: A dependency failed, or the server or its queue is full
           content:
             application/problem+json:
               schema:
@@ -1045,8 +1247,26 @@ paths:
             application/problem+json:
               schema:
                 $ref: '#/components/schemas/Problem'
+        '408':
+          description: The body took too long
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        '413':
+          description: The body is too large
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        '429':
+          description: The client is over a rate
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
         '503':
-          description: A dependency failed, or the queue is full
+          description: A dependency failed, or the server or its queue is full
           content:
             application/problem+json:
               schema:
@@ -1155,8 +1375,14 @@ paths:
             application/problem+json:
               schema:
                 $ref: '#/components/schemas/Problem'
+        '429':
+          description: The client is over a rate
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
         '503':
-          description: A dependency failed, or the queue is full
+          description: A dependency failed, or the server or its queue is full
           content:
             application/problem+json:
               schema:
@@ -1236,6 +1462,12 @@ paths:
                 $ref: '#/components/schemas/Binary'
         '304':
           description: The client has it
+        '307':
+          description: A bucket or a CDN has it
+          headers:
+            Location:
+              schema:
+                type: string
         '400':
           description: The request is malformed
           content:
@@ -1266,8 +1498,14 @@ paths:
             application/problem+json:
               schema:
                 $ref: '#/components/schemas/Problem'
+        '429':
+          description: The client is over a rate
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
         '503':
-          description: A dependency failed, or the queue is full
+          description: A dependency failed, or the server or its queue is full
           content:
             application/problem+json:
               schema:
@@ -1322,8 +1560,14 @@ paths:
             application/problem+json:
               schema:
                 $ref: '#/components/schemas/Problem'
+        '429':
+          description: The client is over a rate
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
         '503':
-          description: A dependency failed, or the queue is full
+          description: A dependency failed, or the server or its queue is full
           content:
             application/problem+json:
               schema:
@@ -1367,8 +1611,26 @@ paths:
             application/problem+json:
               schema:
                 $ref: '#/components/schemas/Problem'
+        '408':
+          description: The body took too long
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        '413':
+          description: The body is too large
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        '429':
+          description: The client is over a rate
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
         '503':
-          description: A dependency failed, or the queue is full
+          description: A dependency failed, or the server or its queue is full
           content:
             application/problem+json:
               schema:
@@ -1416,8 +1678,14 @@ paths:
             application/problem+json:
               schema:
                 $ref: '#/components/schemas/Problem'
+        '429':
+          description: The client is over a rate
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
         '503':
-          description: A dependency failed, or the queue is full
+          description: A dependency failed, or the server or its queue is full
           content:
             application/problem+json:
               schema:
@@ -1431,6 +1699,16 @@ components:
       type: string
       description: 'Something that gets released: `browser`, `com.example.notes`.'
       pattern: ^[A-Za-z0-9][A-Za-z0-9._-]{0,127}$
+    AppSettings:
+      type: object
+      description: The settings of an app.
+      required:
+      - private
+      properties:
+        private:
+          type: boolean
+          description: Its plans and blobs need a token or a signed URL.
+      additionalProperties: false
     AppSummary:
       type: object
       description: An app that has had a release, or has been given settings.
