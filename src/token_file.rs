@@ -111,11 +111,7 @@ fn create(data_dir: &Path, path: &Path) -> io::Result<()> {
 }
 
 fn notes_dir() -> Option<PathBuf> {
-    let state = std::env::var_os("XDG_STATE_HOME")
-        .map(PathBuf::from)
-        .filter(|path| path.is_absolute())
-        .or_else(|| Some(std::env::home_dir()?.join(".local/state")))?;
-    Some(state.join("patchway/servers"))
+    Some(patchway_client::state_folder()?.join("servers"))
 }
 
 fn note_name(ip: IpAddr, port: u16) -> String {

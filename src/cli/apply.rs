@@ -1,5 +1,6 @@
 //! `patchway apply`.
 
+use std::fs::File;
 use std::io::{self, Read, Write};
 use std::path::{Path, PathBuf};
 
@@ -14,6 +15,7 @@ use patchway_delta::{ApplyOptions, Format};
 use super::key::read_key;
 use super::patch_source::PatchSource;
 use super::progress::with_bar;
+use super::remote::Tls;
 use super::shared::{UsageError, is_same_file, keep_inputs, open_input, write_output};
 
 #[derive(clap::Args)]
@@ -51,13 +53,15 @@ pub struct Args {
     /// Refuse a native patch that needs more memory than this
     #[arg(long, value_name = "SIZE")]
     max_memory: Option<ByteSize>,
+    #[command(flatten)]
+    tls: Tls,
 }
 
 pub fn run(args: Args) -> Result<()> {
     let key = args.public_key.as_deref().map(|path| read_key(path, VerifyingKey::from_pem));
     let key = key.transpose()?;
     keep_inputs(args.output.as_ref().unwrap_or(&args.old), args.patch.file().as_slice())?;
-    let opened = args.patch.open().and_then(image::recognise);
+    let opened = args.patch.open(&args.tls.roots()?).and_then(image::recognise);
     let (format, mut patch) = opened.with_context(|| format!("cannot read {}", args.patch))?;
 
     with_bar(|progress| {
@@ -102,8 +106,8 @@ impl Args {
 
     fn apply_in_place(&self, payload: &mut dyn Read, options: ApplyOptions) -> Result<()> {
         // A stream shows its damage or a bad signature only on the way. A file can before.
-        if self.patch.file().is_some() {
-            crau::verify_in_place(&mut self.patch.open()?, &options)?;
+        if let Some(path) = self.patch.file() {
+            crau::verify_in_place(&mut File::open(path)?, &options)?;
         }
         Ok(image::apply_in_place(&self.old, payload, &self.settings(options))?)
     }

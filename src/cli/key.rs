@@ -1,29 +1,42 @@
-//! Reading a PEM file however it was saved.
+//! Reading keys and certificates from PEM files.
 
 use std::fs::File;
 use std::io::Read;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
+use patchway_client::{PrivateKey, PublicKey, pem};
 
-/// Far above any key, so that an image named by mistake is not read whole.
-const MAX_LEN: u64 = 1 << 20;
+/// Far above any bundle of certificates, so that an image named by mistake is not read whole.
+const MAX_LEN: u64 = 4 << 20;
 
-/// The key that `parse` finds in the file at `path`.
+/// What `parse` finds in the file at `path`, which an error calls `noun`.
+pub fn read_pem<T, E>(noun: &str, path: &Path, parse: impl Fn(&[u8]) -> Result<T, E>) -> Result<T>
+where
+    anyhow::Error: From<E>,
+{
+    let read = || -> Result<T> {
+        let mut bytes = Vec::new();
+        File::open(path)?.take(MAX_LEN).read_to_end(&mut bytes)?;
+        ensure!((bytes.len() as u64) < MAX_LEN, "it is too large for a PEM file");
+        Ok(parse(&bytes)?)
+    };
+    read().with_context(|| format!("cannot read the {noun} {}", path.display()))
+}
+
+/// The RSA key of a payload.
 pub fn read_key<Key, E>(path: &Path, parse: impl Fn(&str) -> Result<Key, E>) -> Result<Key>
 where
     anyhow::Error: From<E>,
 {
-    let read = || -> Result<Key> {
-        let mut bytes = Vec::new();
-        File::open(path)?.take(MAX_LEN).read_to_end(&mut bytes)?;
-        Ok(parse(&ascii(&bytes))?)
-    };
-    read().with_context(|| format!("cannot read the key {}", path.display()))
+    read_pem("key", path, |file| parse(&pem::text(file)))
 }
 
-/// PEM is ASCII, so dropping all other bytes undoes byte-order marks, UTF-16 and no-break spaces.
-fn ascii(bytes: &[u8]) -> String {
-    let is_text = |byte: &u8| byte.is_ascii_graphic() || byte.is_ascii_whitespace();
-    bytes.iter().copied().filter(is_text).map(char::from).collect()
+pub fn read_private_key(path: &Path) -> Result<PrivateKey> {
+    read_pem("key", path, PrivateKey::from_pem)
+}
+
+pub fn read_public_keys(paths: &[PathBuf]) -> Result<Vec<PublicKey>> {
+    let keys = paths.iter().map(|path| read_pem("key", path, PublicKey::all_from_pem));
+    Ok(keys.collect::<Result<Vec<_>>>()?.concat())
 }

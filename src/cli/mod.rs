@@ -1,15 +1,21 @@
 //! The command line: one file per subcommand, each with its `Args` and a `run`.
 
+mod app;
 mod apply;
+mod channel;
 mod diff;
 mod explain;
 mod gc;
 mod key;
+mod keygen;
+mod output;
 mod patch_source;
 mod progress;
 mod publish;
+mod remote;
 mod serve;
 mod shared;
+mod token;
 mod update;
 mod verify;
 mod worker;
@@ -46,6 +52,14 @@ enum Command {
     Publish(publish::Args),
     /// Bring a file up to date from a server
     Update(update::Args),
+    /// Make a pair of keys to sign releases with
+    Keygen(keygen::Args),
+    /// Show channels, roll a release out, pause it or roll it back
+    Channel(channel::Args),
+    /// Create, list and revoke tokens
+    Token(token::Args),
+    /// Make an app private or public
+    App(app::Args),
     #[command(name = crate::worker::SUBCOMMAND, hide = true)]
     BuildPatch,
 }
@@ -62,6 +76,10 @@ impl Command {
             Self::Explain(args) => explain::run(args),
             Self::Publish(args) => publish::run(args),
             Self::Update(args) => update::run(args),
+            Self::Keygen(args) => keygen::run(args),
+            Self::Channel(args) => channel::run(args),
+            Self::Token(args) => token::run(args),
+            Self::App(args) => app::run(args),
             Self::BuildPatch => crate::worker::task::main(),
         }
     }

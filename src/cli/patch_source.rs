@@ -6,7 +6,7 @@ use std::fs::File;
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 
-use patchway_client::HttpStream;
+use patchway_client::{HttpStream, Roots};
 
 #[derive(Clone)]
 pub enum PatchSource {
@@ -28,11 +28,11 @@ impl From<OsString> for PatchSource {
 }
 
 impl PatchSource {
-    pub fn open(&self) -> io::Result<Box<dyn Read>> {
+    pub fn open(&self, roots: &Roots) -> io::Result<Box<dyn Read>> {
         Ok(match self {
             Self::Path(path) => Box::new(File::open(path)?),
             Self::Stdin => Box::new(io::stdin()),
-            Self::Url(url) => Box::new(HttpStream::new(url)),
+            Self::Url(url) => Box::new(HttpStream::new(url, roots)),
         })
     }
 

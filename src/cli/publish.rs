@@ -2,14 +2,15 @@
 
 use std::path::PathBuf;
 
-use anyhow::{Context, Result};
+use anyhow::Result;
 use bytesize::ByteSize;
 use patchway_client::wire::{AppName, Release, Version};
-use patchway_client::{Client, PublishOptions, Published};
+use patchway_client::{PublishOptions, Published};
 
+use super::key::read_private_key;
 use super::progress::with_bar;
-use super::shared::{Remote, report};
-use crate::token_file::{DEFAULT_DATA_DIR, TokenFile};
+use super::remote::{Admin, Line, percent};
+use super::shared::report;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -19,41 +20,32 @@ pub struct Args {
     version: Version,
     /// The release's file
     file: PathBuf,
+    /// Sign the release with this private key, from `patchway keygen`
+    #[arg(long, value_name = "FILE")]
+    key: Option<PathBuf>,
+    /// Offer it to this share of the channel's clients [default: 100]
+    #[arg(long, value_name = "PERCENT", value_parser = percent)]
+    rollout: Option<u8>,
     #[command(flatten)]
-    remote: Remote,
-    /// The server's admin token [default: the one that a server on this machine made]
-    #[arg(long, value_name = "TOKEN", env = "PATCHWAY_ADMIN_TOKEN", hide_env_values = true)]
-    admin_token: Option<String>,
-    /// Where to look for the token of a local server that another user runs
-    #[arg(long, value_name = "DIR", env = "PATCHWAY_DATA_DIR", default_value = DEFAULT_DATA_DIR)]
-    data_dir: PathBuf,
+    line: Line,
+    #[command(flatten)]
+    admin: Admin,
 }
 
 pub fn run(args: Args) -> Result<()> {
-    let token = args.token()?;
-    let Remote { server, platform, channel } = args.remote;
+    let key = args.key.as_deref().map(read_private_key).transpose()?;
+    let client = args.admin.client()?;
     let Published { release, created, .. } = with_bar(|progress| {
-        let mut options = PublishOptions::new(&token);
-        (options.platform, options.channel, options.progress) = (platform, channel, progress);
-        Client::new(server).publish(&args.app, &args.version, &args.file, &options)
+        let mut options = PublishOptions::default();
+        options.platform = args.line.platform;
+        options.channel = args.line.channel;
+        options.rollout_percent = args.rollout;
+        options.key = key.as_ref();
+        options.progress = progress;
+        client.publish(&args.app, &args.version, &args.file, &options)
     })?;
     let Release { app, version, platform, sha256, size, .. } = release;
     let verb = if created { "published" } else { "already published:" };
     report(format!("{verb} {app} {version} ({platform}), {}, SHA-256 {sha256}", ByteSize(size)));
     Ok(())
-}
-
-impl Args {
-    fn token(&self) -> Result<String> {
-        let given = self.admin_token.as_deref().unwrap_or_default();
-        let given = given.trim_start_matches('\u{feff}').trim();
-        if !given.is_empty() {
-            return Ok(given.into());
-        }
-        let server = &self.remote.server;
-        let hint = if server.is_loopback() { "start `patchway serve`, or set" } else { "set" };
-        TokenFile::find(server.host(), server.port(), &self.data_dir)?
-            .map(|file| file.token)
-            .with_context(|| format!("no admin token for {server}: {hint} PATCHWAY_ADMIN_TOKEN"))
-    }
 }

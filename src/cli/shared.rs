@@ -7,24 +7,7 @@ use std::str::FromStr;
 
 use anyhow::{Context, Result, bail};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
-use patchway_client::ServerUrl;
 use patchway_client::files::{AtomicFile, MappedFile};
-use patchway_client::wire::{ChannelName, Platform};
-
-/// Which server, and which line of releases on it.
-#[derive(clap::Args)]
-pub struct Remote {
-    /// The server's base URL
-    #[arg(long, value_name = "URL", env = "PATCHWAY_SERVER")]
-    #[arg(default_value = "http://127.0.0.1:8080")]
-    pub server: ServerUrl,
-    /// The platform of the release
-    #[arg(long, env = "PATCHWAY_PLATFORM", default_value_t)]
-    pub platform: Platform,
-    /// The channel of the release
-    #[arg(long, env = "PATCHWAY_CHANNEL", default_value_t)]
-    pub channel: ChannelName,
-}
 
 /// Arguments that parse one by one but make no sense together. The exit status is 2.
 #[derive(Debug, thiserror::Error)]

@@ -3,14 +3,18 @@
 use std::path::PathBuf;
 use std::time::Duration;
 
-use anyhow::Result;
+use anyhow::{Result, anyhow};
 use bytesize::ByteSize;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use patchway_client::wire::{AppName, PlanOption, Version};
-use patchway_client::{Client, Failure, Format, Outcome, UpdateOptions};
+use patchway_client::{
+    Distrust, Error, Failure, Format, Outcome, UpdateOptions, default_client_id,
+};
 
+use super::key::read_public_keys;
 use super::progress::with_bar;
-use super::shared::{Remote, report};
+use super::remote::{Line, Remote};
+use super::shared::report;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -22,7 +26,24 @@ pub struct Args {
     #[arg(long, value_name = "VERSION")]
     to: Option<Version>,
     #[command(flatten)]
+    line: Line,
+    #[command(flatten)]
     remote: Remote,
+    /// Take only releases signed by a key in this PEM file; repeat it for several
+    #[arg(long, value_name = "FILE", env = "PATCHWAY_PUBLIC_KEY")]
+    public_key: Vec<PathBuf>,
+    /// Take a signed release even if it was signed before the one that FILE has
+    #[arg(long)]
+    allow_downgrade: bool,
+    /// The token for a private app
+    #[arg(long, env = "PATCHWAY_TOKEN", hide_env_values = true)]
+    token: Option<String>,
+    /// What places this device in a rollout [default: a hash of the machine's id and the app]
+    #[arg(long, value_name = "ID", env = "PATCHWAY_CLIENT_ID")]
+    client_id: Option<String>,
+    /// Do not tell the server how the update went
+    #[arg(long)]
+    no_report: bool,
     /// Accept only these patch formats, comma-separated; `full` alone takes no patch [default: all]
     #[arg(long, value_delimiter = ',', value_parser = format_or_full())]
     formats: Vec<Option<Format>>,
@@ -41,11 +62,15 @@ pub struct Args {
 }
 
 pub fn run(args: Args) -> Result<()> {
+    let public_keys = read_public_keys(&args.public_key)?;
+    let client = args.remote.client(args.token.as_deref())?;
+    let client_id = args.client_id.filter(|id| !id.is_empty());
     let Outcome { target, used, failures, downloaded, .. } = with_bar(|progress| {
         let mut options = UpdateOptions::default();
-        options.query.platform = args.remote.platform;
-        options.query.channel = args.remote.channel;
+        options.query.platform = args.line.platform;
+        options.query.channel = args.line.channel;
         options.query.to = args.to;
+        options.query.client_id = client_id.or_else(|| default_client_id(&args.app));
         options.query.wait = Duration::from_secs(args.wait);
         if !args.formats.is_empty() {
             options.query.formats = args.formats.into_iter().flatten().collect();
@@ -53,24 +78,46 @@ pub fn run(args: Args) -> Result<()> {
         options.max_expanded = args.max_expanded.map(|size| size.0);
         options.max_memory = args.max_memory.map(|size| size.0);
         options.in_place = args.in_place;
+        options.public_keys = public_keys;
+        options.allow_downgrade = args.allow_downgrade;
+        options.no_report = args.no_report;
         options.progress = progress;
-        Client::new(args.remote.server).update(&args.app, &args.file, &options)
+        client.update(&args.app, &args.file, &options).map_err(advise)
     })?;
 
     for Failure { option, error, .. } in failures {
         eprintln!("patchway: warning: {} failed: {error}", describe(&option));
     }
     let (file, version) = (args.file.display(), target.version);
-    report(match used {
+    let means = match &used[..] {
+        [] => None,
+        [option] => Some(describe(option)),
+        _ if used.iter().any(PlanOption::is_full) => Some("the full file".into()),
+        chain => Some(format!("a chain of {} patches", chain.len())),
+    };
+    report(match means {
         None => format!("{file} is up to date at {version}"),
-        Some(option) => format!(
-            "updated {file} to {version} with {}: downloaded {} for {}",
-            describe(&option),
+        Some(means) => format!(
+            "updated {file} to {version} with {means}: downloaded {} for {}",
             ByteSize(downloaded),
             ByteSize(target.size)
         ),
     });
     Ok(())
+}
+
+/// Adds the flag that gets past `error`, where there is one.
+fn advise(error: Error) -> anyhow::Error {
+    match &error {
+        Error::Untrusted { version, reason: Distrust::Downgrade(_) } => anyhow!(
+            "{error}; to go back, pass --allow-downgrade or --to {version}, \
+             or have the publisher run `patchway channel set` with --key"
+        ),
+        Error::Refused(problem) if problem.status == 401 => {
+            anyhow!("{error}; a private app needs a valid --token or PATCHWAY_TOKEN")
+        }
+        _ => error.into(),
+    }
 }
 
 /// The full file is always accepted, so its name adds no format.

@@ -49,7 +49,7 @@ fn feed(sandbox: &Sandbox, arguments: &str, input: &[u8]) -> Child {
 }
 
 /// Answers one request after another with `head` and `body`, and returns the requests.
-fn serve(answers: Vec<(String, Vec<u8>)>) -> (String, JoinHandle<String>) {
+pub fn serve(answers: Vec<(String, Vec<u8>)>) -> (String, JoinHandle<String>) {
     let listener = TcpListener::bind("127.0.0.1:0").unwrap();
     let url = format!("http://{}", listener.local_addr().unwrap());
     let server = thread::spawn(move || {
@@ -66,7 +66,7 @@ fn serve(answers: Vec<(String, Vec<u8>)>) -> (String, JoinHandle<String>) {
 }
 
 /// An answer that promises all of `body`, and breaks off after `sent` bytes.
-fn answer(body: &[u8], sent: usize) -> (String, Vec<u8>) {
+pub fn answer(body: &[u8], sent: usize) -> (String, Vec<u8>) {
     (format!("200 OK\r\ncontent-length: {}", body.len()), body[..sent].into())
 }
 
@@ -227,7 +227,7 @@ fn update_finishes_the_payload_that_it_began_before_it_asks_again() {
     answers.extend([answer(&payload, payload.len()), plan]);
     let (url, _server) = serve(answers);
 
-    let arguments = format!("update app old --in-place --server {url}");
+    let arguments = format!("update app old --in-place --no-report --server {url}");
     assert_eq!(sandbox.command(&arguments).output().unwrap().status.code(), Some(1));
     assert!(sandbox.read("old") != old && sandbox.read("old") != new);
     assert!(sandbox.succeeds(&arguments).contains("with a crau-in-place patch"));

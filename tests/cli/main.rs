@@ -1,7 +1,10 @@
 //! The real program, driven as a user drives it.
 #![cfg(unix)]
 
+mod channels;
 mod images;
 mod offline;
 mod online;
 mod sandbox;
+mod server;
+mod signing;

@@ -1,38 +1,7 @@
 //! `publish` and `update`, against `serve`.
 
-use std::io::{self, BufRead, BufReader};
-use std::process::{Child, Stdio};
-
 use crate::sandbox::Sandbox;
-
-struct Server {
-    process: Child,
-    /// The flag that points a command at this server.
-    flag: String,
-}
-
-impl Server {
-    /// Serves from a data folder that `publish` is never told of.
-    fn start(sandbox: &Sandbox) -> Self {
-        let mut command = sandbox.command("serve --listen 127.0.0.1:0 --data-dir unusual");
-        let process = command.stderr(Stdio::piped()).spawn().unwrap();
-        let mut server = Self { process, flag: String::new() };
-        let mut log = BufReader::new(server.process.stderr.take().unwrap());
-        let url = (&mut log).lines().map(Result::unwrap).find_map(|line| {
-            Some(line.split_once("listening on ")?.1.split([' ', '"']).next()?.to_owned())
-        });
-        server.flag = format!("--server {}", url.expect("the server logs its address"));
-        std::thread::spawn(move || io::copy(&mut log, &mut io::sink()));
-        server
-    }
-}
-
-impl Drop for Server {
-    fn drop(&mut self) {
-        let _ = self.process.kill();
-        let _ = self.process.wait();
-    }
-}
+use crate::server::Server;
 
 #[test]
 fn a_published_release_reaches_a_client_as_a_patch() {

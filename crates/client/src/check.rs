@@ -6,8 +6,9 @@ use std::time::{Duration, Instant};
 use patchway_delta::NATIVE_REVISION;
 
 use crate::http::{read_json, successful};
+use crate::retry::patiently;
 use crate::wire::{AppName, ChannelName, Plan, PlanOption, Platform, Sha256, Version};
-use crate::{Client, Format, Result};
+use crate::{Client, Distrust, Error, Format, Result};
 
 /// Pauses between checks double from the first to the last: small patches are ready at once.
 const FIRST_PAUSE: Duration = Duration::from_millis(100);
@@ -27,6 +28,11 @@ pub struct Query {
     pub formats: Vec<Format>,
     /// How long to wait for a patch that is still being built: by default not at all.
     pub wait: Duration,
+    /// What places this client in a rollout, such as [`default_client_id`](crate::default_client_id).
+    /// Without one, a release is offered only once it is offered to all.
+    pub client_id: Option<String>,
+    /// Whether a chain of patches will do where no single one is ready: by default it will.
+    pub chain: bool,
 }
 
 impl Default for Query {
@@ -37,17 +43,20 @@ impl Default for Query {
             to: None,
             formats: Format::ALL.to_vec(),
             wait: Duration::ZERO,
+            client_id: None,
+            chain: true,
         }
     }
 }
 
 impl Client {
     /// Asks how to get from the file with hash `from`, if there is one, to the wanted release.
+    /// The plan's signatures are not checked.
     pub fn check(&self, app: &AppName, from: Option<Sha256>, query: &Query) -> Result<Plan> {
         let start = Instant::now();
         let mut pause = FIRST_PAUSE;
         loop {
-            let plan = self.check_once(app, from, query)?;
+            let plan = patiently(|| self.check_once(app, from, query))?;
             let left = query.wait.saturating_sub(start.elapsed());
             if !plan.pending || left.is_zero() {
                 return Ok(plan);
@@ -63,14 +72,21 @@ impl Client {
         let formats = if names.is_empty() { PlanOption::FULL.into() } else { names.join(",") };
         let url = self.server.join(&format!("/v1/apps/{app}/update"));
         let request = self
-            .agent
-            .get(&url)
+            .authorized(self.agent.get(&url))
             .query("platform", query.platform.as_str())
             .query("channel", query.channel.as_str())
             .query("formats", formats)
             .query("native_revision", NATIVE_REVISION.to_string())
+            .query_pairs(query.chain.then_some(("chain", "true")))
+            .query_pairs(query.client_id.as_ref().map(|id| ("client_id", id)))
             .query_pairs(from.map(|hash| ("from_sha256", hash.to_string())))
             .query_pairs(query.to.as_ref().map(|version| ("to", version.as_str())));
-        read_json(&url, successful(&url, request.call())?)
+        let plan: Plan = read_json(&url, successful(&url, request.call())?)?;
+        match &query.to {
+            Some(to) if *to != plan.target.version => {
+                Err(Error::untrusted(&plan.target, Distrust::NotAskedFor(to.clone())))
+            }
+            _ => Ok(plan),
+        }
     }
 }

@@ -8,18 +8,22 @@ use ureq::http::{StatusCode, header};
 
 use crate::error::verify;
 use crate::files::hash_file;
-use crate::http::{Response, successful};
+use crate::http::{Response, header_text};
+use crate::link::Link;
 use crate::staging::Part;
 use crate::wire::{PlanOption, Problem};
-use crate::{Client, Error, Progress, Result};
+use crate::{Error, Progress, Result};
 
 /// The pauses after attempts in a row that got no further. One more such attempt ends the download.
 pub(crate) const PAUSES: [Duration; 3] =
     [Duration::from_millis(100), Duration::from_millis(400), Duration::from_millis(1600)];
 
+/// What a download with the wrong hash is called.
+pub(crate) const DOWNLOAD: &str = "the download";
+
 /// The download of one plan option into its part file.
 pub(crate) struct Download<'a> {
-    client: &'a Client,
+    link: Link,
     option: &'a PlanOption,
     part: &'a Part,
     progress: Progress<'a>,
@@ -30,13 +34,8 @@ pub(crate) struct Download<'a> {
 }
 
 impl<'a> Download<'a> {
-    pub fn new(
-        client: &'a Client,
-        option: &'a PlanOption,
-        part: &'a Part,
-        progress: Progress<'a>,
-    ) -> Self {
-        Self { client, option, part, progress, etag: None, received: 0 }
+    pub fn new(link: Link, option: &'a PlanOption, part: &'a Part, progress: Progress<'a>) -> Self {
+        Self { link, option, part, progress, etag: None, received: 0 }
     }
 
     /// Completes the part and checks its hash. A broken connection leaves what has arrived, and
@@ -53,7 +52,7 @@ impl<'a> Download<'a> {
     fn complete(&mut self) -> Result<()> {
         let result = self.fill().and_then(|()| {
             let (actual, _) = hash_file(&self.part.file).map_err(Error::file(&self.part.path))?;
-            verify("the download", actual, self.option.sha256)
+            verify(DOWNLOAD, actual, self.option.sha256)
         });
         if let Err(Error::Mismatch { .. } | Error::Protocol(_)) = result {
             self.clear()?;
@@ -79,9 +78,8 @@ impl<'a> Download<'a> {
 
     /// Asks for the missing bytes, or for all of them if the server cannot resume.
     fn attempt(&mut self) -> Result<()> {
-        let url = self.client.server.join(&self.option.url);
         let offset = self.stored()?;
-        let response = match self.request(&url, offset) {
+        let response = match self.link.get(offset, self.etag.as_deref()) {
             Ok(response) if start_of(&response) == Some(offset) => response,
             Ok(response) if start_of(&response) == Some(0) => self.clear().map(|()| response)?,
             Ok(_) | Err(Error::Refused(Problem { status: 416, .. })) if offset > 0 => {
@@ -91,27 +89,17 @@ impl<'a> Download<'a> {
             Err(error) => return Err(error),
         };
         self.etag = strong_etag(&response);
-        self.append(&url, response)
+        self.append(response)
     }
 
-    fn request(&self, url: &str, offset: u64) -> Result<Response> {
-        let mut request = self.client.agent.get(url).header(header::ACCEPT_ENCODING, "identity");
-        if offset > 0 {
-            request = request.header(header::RANGE, format!("bytes={offset}-"));
-            if let Some(etag) = &self.etag {
-                request = request.header(header::IF_RANGE, etag);
-            }
-        }
-        successful(url, request.call())
-    }
-
-    fn append(&mut self, url: &str, response: Response) -> Result<()> {
+    fn append(&mut self, response: Response) -> Result<()> {
         let (size, mut stored) = (self.option.size, self.stored()?);
         let mut body = response.into_body().into_reader();
         let mut buffer = vec![0; 128 << 10];
         loop {
             (self.progress)("downloading", stored, size);
-            let count = body.read(&mut buffer).map_err(|error| Error::connection(url, error))?;
+            let count =
+                body.read(&mut buffer).map_err(|error| Error::connection(&self.link.url, error))?;
             if count == 0 {
                 break;
             }
@@ -124,7 +112,7 @@ impl<'a> Download<'a> {
         }
         if stored < size {
             let cause = format!("the download ended after {stored} of {size} bytes");
-            return Err(Error::connection(url, io::Error::other(cause)));
+            return Err(Error::connection(&self.link.url, io::Error::other(cause)));
         }
         Ok(())
     }
@@ -150,8 +138,4 @@ pub(crate) fn start_of(response: &Response) -> Option<u64> {
 
 pub(crate) fn strong_etag(response: &Response) -> Option<String> {
     header_text(response, header::ETAG).filter(|etag| !etag.starts_with("W/")).map(Into::into)
-}
-
-fn header_text(response: &Response, name: header::HeaderName) -> Option<&str> {
-    response.headers().get(name)?.to_str().ok()
 }

@@ -2,8 +2,10 @@
 
 use std::io;
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
-use crate::wire::{Problem, Sha256};
+use crate::Distrust;
+use crate::wire::{Problem, Sha256, Target, Version};
 
 /// The result of a client operation.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
@@ -31,6 +33,25 @@ pub enum Error {
     /// The server answered with an error.
     #[error("the server answered {} {}", .0.status, describe(.0))]
     Refused(Problem),
+    /// The server is overloaded or unavailable, for longer than a call waits by itself.
+    #[error("the server answered {} {}; try again in {} s", problem.status, describe(problem), wait.as_secs())]
+    Later {
+        /// What it said.
+        problem: Problem,
+        /// Its `Retry-After`.
+        wait: Duration,
+    },
+    /// The server named a release that cannot be trusted.
+    #[error("refusing release {version}: {reason}")]
+    Untrusted {
+        /// The version that it claims to be.
+        version: Version,
+        /// Why not.
+        reason: Distrust,
+    },
+    /// The record of the release last accepted cannot be understood.
+    #[error("{} is damaged, so a downgrade cannot be ruled out; delete it to start afresh", .0.display())]
+    DamagedRecord(PathBuf),
     /// The server's answer breaks the protocol.
     #[error("bad answer from the server: {0}")]
     Protocol(String),
@@ -54,7 +75,7 @@ pub enum Error {
     #[error("{} is a device, so its journal needs a state folder", .0.display())]
     NoStateDir(PathBuf),
     /// The token cannot be sent in a header.
-    #[error("the admin token must be printable ASCII")]
+    #[error("the token must be printable ASCII")]
     InvalidToken,
 }
 
@@ -65,8 +86,21 @@ impl Error {
 
     pub(crate) fn connection(url: &str, source: io::Error) -> Self {
         // The rest of a URL may hold a signature, which does not belong in a log.
-        let server = url.split('/').take(3).collect::<Vec<_>>().join("/");
+        let server = url.split(['/', '?']).take(3).collect::<Vec<_>>().join("/");
+        let source = match source.to_string().split_once('?') {
+            Some((before_query, _)) => io::Error::new(source.kind(), before_query),
+            None => source,
+        };
         Self::Connection { server, source }
+    }
+
+    pub(crate) fn untrusted(target: &Target, reason: Distrust) -> Self {
+        Self::Untrusted { version: target.version.clone(), reason }
+    }
+
+    /// Whether we were asked to stand back, so that trying another download would be wrong.
+    pub(crate) fn ends_the_run(&self) -> bool {
+        matches!(self, Self::Busy | Self::Later { .. })
     }
 
     /// Whether the same request may succeed a moment later.

@@ -12,31 +12,45 @@
 //! [`Client::update`] hashes the local file, asks for a [`wire::Plan`] and tries its options in
 //! order. Each is downloaded beside the file, resuming where an earlier attempt stopped, and the
 //! file is replaced only by bytes that have the target's size and hash. [`Client::check`] only
-//! asks, and [`Client::publish`] uploads a release.
+//! asks. With a [`PublicKey`] among its options, an update takes only what the publisher signed.
+//!
+//! A client [with a token](Client::with_token) can also [publish](Client::publish) a release, signed
+//! by a [`PrivateKey`], and manage channels, tokens and apps.
 //!
 //! [`wire`] holds the types that client and server exchange, and [`files`] the ways in which both
 //! read and write large files. [`image`] applies a disk image's payload as it arrives, from an
 //! [`HttpStream`] or any other reader.
 
+mod admin;
 mod check;
+mod client_id;
 mod download;
 mod error;
 pub mod files;
 mod http;
 pub mod image;
+mod link;
+pub mod pem;
 mod private_folder;
 mod publish;
+mod retry;
+mod roots;
 mod server_url;
 mod staging;
 mod stream;
+mod trust;
 mod update;
 pub mod wire;
 
+pub use admin::ChannelId;
 pub use check::Query;
+pub use client_id::{default_client_id, state_folder};
 pub use error::{Error, Result};
 pub use http::Client;
 pub use patchway_delta::{Format, Progress};
 pub use publish::{PublishOptions, Published};
+pub use roots::Roots;
 pub use server_url::{InvalidServerUrl, ServerUrl};
 pub use stream::HttpStream;
+pub use trust::{Distrust, PrivateKey, PublicKey, Verifier};
 pub use update::{Failure, Outcome, UpdateOptions};

@@ -1,10 +1,10 @@
 //! A hidden folder beside a file, for what must outlive a failed run.
 
-use std::ffi::OsString;
 use std::fs::{self, DirBuilder, File, TryLockError};
 use std::io;
 use std::path::{Path, PathBuf};
 
+use crate::files::hidden_beside;
 use crate::{Error, Result};
 
 pub(crate) struct PrivateFolder {
@@ -20,10 +20,7 @@ pub(crate) fn lock(file: File) -> Result<File> {
 impl PrivateFolder {
     /// The folder `.NAME` and `suffix`, which need not exist.
     pub fn beside(file: &Path, suffix: &str) -> Self {
-        let mut name = OsString::from(".");
-        name.push(file.file_name().unwrap_or_default());
-        name.push(suffix);
-        Self { path: file.with_file_name(name) }
+        Self { path: hidden_beside(file, suffix) }
     }
 
     /// Opens and locks the file `name`, making it and the folder if need be.

@@ -12,8 +12,9 @@ use ureq::http::{StatusCode, header};
 use crate::error::verify;
 use crate::files::hash_file;
 use crate::http::{read_json, successful};
-use crate::wire::{AppName, ChannelName, Platform, Release, Version};
-use crate::{Client, Error, Progress, Result};
+use crate::retry::patiently;
+use crate::wire::{AppName, ChannelName, Platform, Release, Signature, Version};
+use crate::{Client, Error, PrivateKey, Progress, Result};
 
 /// A server may take minutes to make a large upload durable before it answers.
 const ANSWER_TIMEOUT: Duration = Duration::from_secs(15 * 60);
@@ -21,24 +22,19 @@ const ANSWER_TIMEOUT: Duration = Duration::from_secs(15 * 60);
 const CONTINUE_TIMEOUT: Duration = Duration::from_secs(5);
 
 /// The settings of [`Client::publish`].
+#[derive(Default)]
 #[non_exhaustive]
 pub struct PublishOptions<'a> {
-    /// The server's admin token.
-    pub token: &'a str,
     /// The platform of the release.
     pub platform: Platform,
     /// The channel whose head it becomes.
     pub channel: ChannelName,
+    /// The share of the channel's clients to offer it to, if not all.
+    pub rollout_percent: Option<u8>,
+    /// The key to sign it with.
+    pub key: Option<&'a PrivateKey>,
     /// Told how the upload advances.
     pub progress: Option<Progress<'a>>,
-}
-
-impl<'a> PublishOptions<'a> {
-    /// The default platform and channel.
-    pub fn new(token: &'a str) -> Self {
-        let (platform, channel) = Default::default();
-        Self { token, platform, channel, progress: None }
-    }
 }
 
 /// A release that the server holds.
@@ -60,20 +56,31 @@ impl Client {
         path: &Path,
         options: &PublishOptions,
     ) -> Result<Published> {
-        if !options.token.bytes().all(|byte| matches!(byte, b' '..=b'~')) {
-            return Err(Error::InvalidToken);
-        }
-        let mut file = open_seekable(path).map_err(Error::file(path))?;
+        let file = open_seekable(path).map_err(Error::file(path))?;
         let (sha256, size) = hash_file(&file).map_err(Error::file(path))?;
-        file.rewind().map_err(Error::file(path))?;
+        let (app, version, platform) = (app.clone(), version.clone(), options.platform.clone());
+        let release = Release { app, version, platform, sha256, size };
+        let signature = options.key.map(|key| self.sign(&release, key)).transpose()?;
+        patiently(|| {
+            (&file).rewind().map_err(Error::file(path))?;
+            self.upload(&file, &release, signature.as_ref(), options)
+        })
+    }
 
+    fn upload(
+        &self,
+        file: &File,
+        release: &Release,
+        signature: Option<&Signature>,
+        options: &PublishOptions,
+    ) -> Result<Published> {
+        let Release { ref app, ref version, sha256, size, .. } = *release;
         // Some proxies and stores read a plus in a path as a space.
         let version = version.as_str().replace('+', "%2B");
         let url = self.server.join(&format!("/v1/apps/{app}/releases/{version}"));
         let digest = format!("sha-256=:{}:", BASE64_STANDARD.encode(sha256.as_bytes()));
         let mut request = self
-            .agent
-            .put(&url)
+            .authorized(self.agent.put(&url))
             .config()
             .max_redirects(0)
             .timeout_await_100(Some(CONTINUE_TIMEOUT))
@@ -81,10 +88,13 @@ impl Client {
             .build()
             .query("platform", options.platform.as_str())
             .query("channel", options.channel.as_str())
-            .header(header::AUTHORIZATION, format!("Bearer {}", options.token))
+            .query_pairs(options.rollout_percent.map(|it| ("rollout_percent", it.to_string())))
             .header(header::CONTENT_TYPE, "application/octet-stream")
             .header(header::CONTENT_LENGTH, size)
             .header("content-digest", digest);
+        if let Some(signature) = signature {
+            request = request.header(Signature::HEADER, signature.to_string());
+        }
         if size > 0 {
             request = request.header(header::EXPECT, "100-continue");
         }
@@ -110,7 +120,7 @@ fn open_seekable(path: &Path) -> io::Result<File> {
 }
 
 struct Upload<'a> {
-    rest: io::Take<File>,
+    rest: io::Take<&'a File>,
     size: u64,
     progress: Option<Progress<'a>>,
 }

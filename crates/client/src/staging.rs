@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use crate::Result;
 use crate::private_folder::PrivateFolder;
-use crate::wire::{PlanOption, Sha256};
+use crate::wire::Sha256;
 
 /// The folder `.NAME.patchway`, holding whole or partial blobs under their hashes. It is on the
 /// file's own file system, so a finished download moves into place without a copy.
@@ -24,21 +24,23 @@ impl Staging {
         Self { folder: PrivateFolder::beside(file, ".patchway") }
     }
 
-    /// Opens what there is of a blob.
-    pub fn open(&self, blob: Sha256) -> Result<Part> {
-        let name = blob.to_string();
-        Ok(Part { file: self.folder.open(&name)?, path: self.folder.path.join(name) })
+    pub fn path(&self) -> &Path {
+        &self.folder.path
     }
 
-    /// Removes all but the begun downloads of `options`, and the folder if that empties it. What
+    /// Opens what there is of the file `name`. A blob's name is its hash.
+    pub fn open(&self, name: &str) -> Result<Part> {
+        Ok(Part { file: self.folder.open(name)?, path: self.folder.path.join(name) })
+    }
+
+    /// Removes all but the begun downloads of wanted blobs, and the folder if that empties it. What
     /// cannot be removed does no harm, so failures are ignored.
-    pub fn keep_only(&self, options: &[PlanOption]) {
+    pub fn keep_only(&self, is_wanted: impl Fn(Sha256) -> bool) {
         if self.folder.check_ours().is_err() {
             return;
         }
         for entry in fs::read_dir(&self.folder.path).into_iter().flatten().flatten() {
-            let wanted =
-                options.iter().any(|option| entry.file_name() == *option.sha256.to_string());
+            let wanted = entry.file_name().to_string_lossy().parse().is_ok_and(&is_wanted);
             let begun = entry.metadata().is_ok_and(|metadata| metadata.len() > 0);
             let idle = File::open(entry.path())
                 .is_ok_and(|file| !matches!(file.try_lock(), Err(TryLockError::WouldBlock)));

@@ -3,18 +3,18 @@
 use std::io::{self, Read};
 use std::thread::sleep;
 
-use ureq::http::{Uri, header};
-use ureq::{Agent, BodyReader};
+use ureq::BodyReader;
+use ureq::http::Uri;
 
 use crate::download::{PAUSES, start_of, strong_etag};
-use crate::http::{agent, successful};
+use crate::http::agent;
+use crate::link::Link;
 use crate::server_url::is_loopback;
-use crate::{Error, Result};
+use crate::{Error, Result, Roots};
 
 /// The body of a URL. When a connection breaks, the next one asks for the rest.
 pub struct HttpStream {
-    agent: Agent,
-    url: String,
+    link: Link,
     body: Option<BodyReader<'static>>,
     /// The offset of the next byte.
     at: u64,
@@ -25,13 +25,13 @@ pub struct HttpStream {
 impl HttpStream {
     /// A stream that connects when it is first read. It honours the usual proxy variables unless
     /// `url` is on loopback.
-    pub fn new(url: &str) -> Self {
+    pub fn new(url: &str, roots: &Roots) -> Self {
         let local = url.parse::<Uri>().is_ok_and(|uri| uri.host().is_some_and(is_loopback));
-        Self::through(agent(local), url.into())
+        Self::through(Link { agent: agent(local, roots), url: url.into(), renewal: None })
     }
 
-    pub(crate) fn through(agent: Agent, url: String) -> Self {
-        Self { agent, url, body: None, at: 0, etag: None, received: 0 }
+    pub(crate) fn through(link: Link) -> Self {
+        Self { link, body: None, at: 0, etag: None, received: 0 }
     }
 
     /// The bytes of the body that came over the network.
@@ -41,7 +41,7 @@ impl HttpStream {
 
     fn attempt(&mut self, buffer: &mut [u8]) -> Result<usize> {
         let mut body = self.body.take().map_or_else(|| self.connect(), Ok)?;
-        let count = body.read(buffer).map_err(|error| Error::connection(&self.url, error))?;
+        let count = body.read(buffer).map_err(|error| Error::connection(&self.link.url, error))?;
         self.body = Some(body);
         self.at += count as u64;
         self.received += count as u64;
@@ -49,11 +49,7 @@ impl HttpStream {
     }
 
     fn connect(&mut self) -> Result<BodyReader<'static>> {
-        let mut request = self.agent.get(&self.url).header(header::ACCEPT_ENCODING, "identity");
-        if self.at > 0 {
-            request = request.header(header::RANGE, format!("bytes={}-", self.at));
-        }
-        let response = successful(&self.url, request.call())?;
+        let response = self.link.get(self.at, None)?;
         let etag = strong_etag(&response);
         if self.etag.is_some() && etag.is_some() && self.etag != etag {
             return Err(Error::Protocol("the file changed while it was being read".into()));
@@ -66,7 +62,7 @@ impl HttpStream {
             early.ok_or_else(|| Error::Protocol("a range that was not asked for".into()))?;
         let mut body = response.into_body().into_reader();
         let dropped = io::copy(&mut (&mut body).take(early), &mut io::sink());
-        self.received += dropped.map_err(|error| Error::connection(&self.url, error))?;
+        self.received += dropped.map_err(|error| Error::connection(&self.link.url, error))?;
         Ok(body)
     }
 }

@@ -1,5 +1,6 @@
 //! An output file that appears whole or not at all.
 
+use std::ffi::OsString;
 use std::fs::{self, File, Metadata};
 use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
@@ -103,6 +104,14 @@ pub(crate) fn resolve(path: &Path) -> io::Result<PathBuf> {
         }
     }
     Err(io::Error::other("too many levels of symbolic links"))
+}
+
+/// The path `.NAME` and `suffix`, in the folder of `file`.
+pub(crate) fn hidden_beside(file: &Path, suffix: &str) -> PathBuf {
+    let mut name = OsString::from(".");
+    name.push(file.file_name().unwrap_or_default());
+    name.push(suffix);
+    file.with_file_name(name)
 }
 
 fn folder_of(path: &Path) -> &Path {

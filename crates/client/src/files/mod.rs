@@ -6,7 +6,7 @@ mod mapped;
 mod unnamed;
 
 pub use atomic::AtomicFile;
-pub(crate) use atomic::{replace, resolve, sync_folder_of};
+pub(crate) use atomic::{hidden_beside, replace, resolve, sync_folder_of};
 pub use hashing::HashingWriter;
 pub(crate) use hashing::hash_file;
 pub use mapped::MappedFile;

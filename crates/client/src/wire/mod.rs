@@ -42,6 +42,13 @@ pub struct Plan {
     pub pending: bool,
 }
 
+impl Plan {
+    /// Everything that it offers to download: the options, and the patches of the chain.
+    pub fn downloads(&self) -> impl Iterator<Item = &PlanOption> {
+        self.options.iter().chain(self.chain.iter().map(|step| &step.patch))
+    }
+}
+
 /// Whether a client already has the target.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[cfg_attr(feature = "openapi", derive(utoipa::ToSchema))]

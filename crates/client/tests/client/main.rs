@@ -1,5 +1,7 @@
 //! The client against a scripted server on loopback.
 
+mod fleet;
 mod mock;
 mod publish;
+mod trust;
 mod update;

@@ -43,7 +43,11 @@ impl Mock {
                 while stream.read_line(&mut request.head).unwrap() > 2 {}
                 if request.header("expect").is_some() && answer.starts_with(b"HTTP/1.1 2") {
                     stream.get_mut().write_all(b"HTTP/1.1 100 Continue\r\n\r\n").unwrap();
-                    let length = request.header("content-length").unwrap().parse().unwrap();
+                }
+                if let Some(length) =
+                    request.header("content-length").filter(|_| answer.starts_with(b"HTTP/1.1 2"))
+                {
+                    let length = length.parse().unwrap();
                     stream.by_ref().take(length).read_to_end(&mut request.body).unwrap();
                 }
                 log.lock().unwrap().push(request);

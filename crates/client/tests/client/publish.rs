@@ -8,7 +8,12 @@ fn publish(mock: &Mock, bytes: &[u8]) -> Result<Published> {
     let file = tempfile::NamedTempFile::new().unwrap();
     std::fs::write(&file, bytes).unwrap();
     let (app, version) = ("app".parse().unwrap(), "1.0+b5".parse().unwrap());
-    mock.client.publish(&app, &version, file.path(), &PublishOptions::new("secret"))
+    mock.client.clone().with_token("secret")?.publish(
+        &app,
+        &version,
+        file.path(),
+        &PublishOptions::default(),
+    )
 }
 
 fn stored(status: u16, bytes: &[u8]) -> Vec<u8> {

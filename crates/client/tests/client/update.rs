@@ -7,15 +7,15 @@ use patchway_delta::DiffOptions;
 use crate::mock::{Mock, answer, cut, json, ok, rest};
 
 /// A folder whose one file holds `old`, and a release `new`.
-struct Device {
+pub struct Device {
     dir: tempfile::TempDir,
-    path: PathBuf,
-    old: Vec<u8>,
-    new: Vec<u8>,
+    pub path: PathBuf,
+    pub old: Vec<u8>,
+    pub new: Vec<u8>,
 }
 
 impl Device {
-    fn new() -> Self {
+    pub fn new() -> Self {
         let old: Vec<u8> =
             (0..2000u32).flat_map(|i| *Sha256::of(&i.to_le_bytes()).as_bytes()).collect();
         let new = [&old[..900], b"news", &old[1000..]].concat();
@@ -25,7 +25,7 @@ impl Device {
         Self { dir, path, old, new }
     }
 
-    fn patch_to(&self, new: &[u8]) -> Vec<u8> {
+    pub fn patch_to(&self, new: &[u8]) -> Vec<u8> {
         let mut patch = Vec::new();
         patchway_delta::diff(&self.old, new, &mut patch, &DiffOptions::new(Format::Bsdiff))
             .unwrap();
@@ -33,7 +33,7 @@ impl Device {
     }
 
     /// Offers `patches`, then the full file.
-    fn plan(&self, patches: &[&[u8]]) -> Plan {
+    pub fn plan(&self, patches: &[&[u8]]) -> Plan {
         let (sha256, size) = (Sha256::of(&self.new), self.new.len() as u64);
         let target = Target { version: "2".parse().unwrap(), sha256, size, signature: None };
         let patches = patches.iter().map(|patch| PlanOption {
@@ -60,7 +60,9 @@ impl Device {
     }
 
     fn update(&self, mock: &Mock) -> Result<Outcome> {
-        mock.client.update(&"app".parse().unwrap(), &self.path, &UpdateOptions::default())
+        let mut options = UpdateOptions::default();
+        options.no_report = true;
+        mock.client.update(&"app".parse().unwrap(), &self.path, &options)
     }
 
     /// Leaves the first `bytes` of a full download behind.
@@ -69,7 +71,7 @@ impl Device {
     }
 
     #[track_caller]
-    fn assert_holds_only(&self, bytes: &[u8]) {
+    pub fn assert_holds_only(&self, bytes: &[u8]) {
         assert!(fs::read(&self.path).unwrap() == bytes);
         assert_eq!(fs::read_dir(&self.dir).unwrap().count(), 1);
     }
@@ -84,7 +86,7 @@ fn a_patch_is_all_that_is_downloaded() {
     assert!(mock.requests()[0].target().contains(&Sha256::of(&device.old).to_string()));
     let revision = format!("native_revision={}", patchway_delta::NATIVE_REVISION);
     assert!(mock.requests()[0].target().contains(&revision));
-    assert_eq!(device.update(&mock).unwrap().used, None);
+    assert_eq!(device.update(&mock).unwrap().used, []);
     device.assert_holds_only(&device.new);
 }
 
@@ -128,7 +130,7 @@ fn options_that_cannot_work_are_not_downloaded() {
     plan.options[1].encoding = "future".into();
     plan.options[2].from_sha256 = Some(Sha256::of(b"other"));
     let outcome = device.update(&Mock::start([json(200, &plan), ok(&device.new)])).unwrap();
-    assert!(outcome.used.unwrap().is_full() && outcome.failures.is_empty());
+    assert!(outcome.used[0].is_full() && outcome.failures.is_empty());
 }
 
 #[test]
@@ -224,8 +226,10 @@ fn a_second_update_of_the_same_file_backs_off() {
 #[test]
 fn a_pending_patch_is_awaited_only_on_request() {
     let device = Device::new();
-    let pending = json(200, &Plan { pending: true, ..device.plan(&[]) });
-    let mock = Mock::start([pending.clone(), pending, device.offer(&[b"patch"])]);
+    let mut ready = device.plan(&[b"patch"]);
+    ready.target.version = "1+b".parse().unwrap();
+    let pending = json(200, &Plan { pending: true, options: vec![], ..ready.clone() });
+    let mock = Mock::start([pending.clone(), pending, json(200, &ready)]);
     let (app, mut query) = ("app".parse().unwrap(), patchway_client::Query::default());
     assert!(mock.client.check(&app, None, &query).unwrap().pending);
 

@@ -1,0 +1,206 @@
+//! Trying a plan's ways to the target, one after another.
+
+use std::io::{Read, Write};
+use std::time::Duration;
+
+use patchway_delta::{ApplyOptions, Encoding};
+
+use super::{Failure, Outcome, Update};
+use crate::download::Download;
+use crate::error::verify;
+use crate::files::{self, AtomicFile, HashingWriter, MappedFile};
+use crate::link::{Link, Renewal};
+use crate::staging::Part;
+use crate::wire::{Plan, PlanOption, Sha256, Target};
+use crate::{Error, Format, HttpStream, Query, Result, image};
+
+/// The work towards one target, which has been accepted.
+pub(super) struct Install<'a> {
+    pub update: &'a Update<'a>,
+    pub target: &'a Target,
+    /// The hash of the file that the plan was made for.
+    from: Option<Sha256>,
+    pub failures: Vec<Failure>,
+    downloaded: u64,
+}
+
+impl<'a> Install<'a> {
+    pub fn new(update: &'a Update<'a>, target: &'a Target) -> Self {
+        Self { update, target, from: update.local.sha256, failures: Vec::new(), downloaded: 0 }
+    }
+
+    pub fn follow(mut self, plan: &Plan) -> Result<Outcome> {
+        // The hashes decide, whatever the plan's status says.
+        if self.from == Some(self.target.sha256) {
+            return Ok(self.outcome(Vec::new()));
+        }
+        let used = self.try_all(plan);
+        self.finish(used)
+    }
+
+    /// Finishes the in-place update that an earlier run began.
+    pub fn resume(mut self, option: &PlanOption) -> Result<Outcome> {
+        self.from = option.from_sha256;
+        let result = self.stream(option, true);
+        let used = self.note(option, result).then(|| vec![option.clone()]);
+        self.finish(used)
+    }
+
+    /// Patches, then the chain, then the full file. Returns what worked.
+    fn try_all(&mut self, plan: &Plan) -> Option<Vec<PlanOption>> {
+        let usable = plan.options.iter().filter(|option| self.can_use(option));
+        let (full, patches): (Vec<_>, Vec<_>) = usable.partition(|option| option.is_full());
+        self.try_each(&patches)
+            .or_else(|| self.try_chain(&plan.chain))
+            .or_else(|| self.try_each(&full))
+    }
+
+    fn try_each(&mut self, options: &[&PlanOption]) -> Option<Vec<PlanOption>> {
+        for &option in options {
+            if self.must_stop() {
+                break;
+            }
+            let result = match option.format.parse() {
+                Ok(Format::Crau | Format::CrauInPlace) => {
+                    self.stream(option, self.is_in_place(option))
+                }
+                _ => self.download(option).and_then(|part| self.put_in_place(option, &part)),
+            };
+            if self.note(option, result) {
+                return Some(vec![option.clone()]);
+            }
+        }
+        None
+    }
+
+    /// Keeps a failure, and returns whether `result` is a success.
+    pub fn note(&mut self, option: &PlanOption, result: Result<()>) -> bool {
+        result
+            .map_err(|error| self.failures.push(Failure { option: option.clone(), error }))
+            .is_ok()
+    }
+
+    /// Whether the last failure rules out the other ways too. An interrupted in-place update does:
+    /// the next run can go on from there, which beats a second copy.
+    pub fn must_stop(&self) -> bool {
+        self.failures.last().is_some_and(|Failure { option, error }| {
+            error.ends_the_run() || (self.is_in_place(option) && error.is_transient())
+        })
+    }
+
+    fn finish(mut self, used: Option<Vec<PlanOption>>) -> Result<Outcome> {
+        self.report(used.is_some());
+        let nothing = || Error::Protocol("the plan has no option that fits this file".into());
+        match used {
+            Some(used) => Ok(self.outcome(used)),
+            None => Err(self.failures.pop().map_or_else(nothing, |failure| failure.error)),
+        }
+    }
+
+    fn outcome(self, used: Vec<PlanOption>) -> Outcome {
+        let Self { target, failures, downloaded, .. } = self;
+        Outcome { target: target.clone(), used, failures, downloaded }
+    }
+
+    fn is_in_place(&self, option: &PlanOption) -> bool {
+        self.update.options.in_place && option.format == Format::CrauInPlace.name()
+    }
+
+    fn can_use(&self, option: &PlanOption) -> bool {
+        if option.is_full() {
+            return (option.sha256, option.size) == (self.target.sha256, self.target.size);
+        }
+        self.can_apply(option, self.from)
+    }
+
+    pub fn can_apply(&self, patch: &PlanOption, old: Option<Sha256>) -> bool {
+        old.is_some()
+            && patch.from_sha256 == old
+            && patch.encoding.parse::<Encoding>().is_ok()
+            && self.update.options.query.formats.iter().any(|format| format.name() == patch.format)
+    }
+
+    fn link(&self, option: &PlanOption) -> Link {
+        let Update { client, app, .. } = *self.update;
+        let to = Some(self.target.version.clone());
+        let query = Query { to, wait: Duration::ZERO, ..self.update.query() };
+        let (from, blob) = (self.from, option.sha256);
+        let renewal = Some(Renewal { client: client.clone(), app: app.clone(), from, query, blob });
+        Link { agent: client.agent.clone(), url: client.server.join(&option.url), renewal }
+    }
+
+    /// Applies an image's payload as it arrives.
+    fn stream(&mut self, option: &PlanOption, in_place: bool) -> Result<()> {
+        let path = &self.update.local.path;
+        let mut stream = HttpStream::through(self.link(option));
+        let settings = image::Settings {
+            options: self.limits(self.target.size),
+            sha256: Some(self.target.sha256),
+            origin: Some((option.clone(), self.target.clone())),
+            ..image::Settings::default()
+        };
+        let payload = &mut (&mut stream).take(option.size);
+        let result = if in_place {
+            image::apply_in_place(path, payload, &settings)
+        } else {
+            image::apply(path, payload, path, &settings)
+        };
+        self.downloaded += stream.received();
+        result
+    }
+
+    pub fn download(&mut self, option: &PlanOption) -> Result<Part> {
+        let part = self.update.staging.open(&option.sha256.to_string())?;
+        let progress = self.update.options.progress.unwrap_or(&|_, _, _| {});
+        let mut download = Download::new(self.link(option), option, &part, progress);
+        let result = download.run();
+        self.downloaded += download.received;
+        result.map(|()| part)
+    }
+
+    fn put_in_place(&self, option: &PlanOption, part: &Part) -> Result<()> {
+        let path = &self.update.local.path;
+        if option.is_full() {
+            return files::replace(&part.file, &part.path, path).map_err(Error::file(path));
+        }
+        self.patch_to_target(self.open_local()?, part)
+    }
+
+    pub fn open_local(&self) -> Result<MappedFile> {
+        let path = &self.update.local.path;
+        MappedFile::open(path).map_err(Error::file(path))
+    }
+
+    /// Replaces the file by what `patch` makes of `old`, if that is the target.
+    pub fn patch_to_target(&self, old: MappedFile, patch: &Part) -> Result<()> {
+        let path = &self.update.local.path;
+        let new = AtomicFile::create(path).map_err(Error::file(path))?;
+        let new = self.apply(old, patch, new, (self.target.sha256, self.target.size))?;
+        new.commit().map_err(Error::file(path))
+    }
+
+    /// Writes to `new`, and gives it back if it got the expected bytes.
+    pub fn apply<W: Write>(
+        &self,
+        old: MappedFile,
+        patch: &Part,
+        new: W,
+        (sha256, size): (Sha256, u64),
+    ) -> Result<W> {
+        let patch = MappedFile::open(&patch.path).map_err(Error::file(&patch.path))?;
+        let mut new = HashingWriter::new(new);
+        patchway_delta::apply(&old, &patch, &mut new, &self.limits(size))?;
+        verify("the patched file", new.sha256(), sha256)?;
+        Ok(new.into_inner())
+    }
+
+    fn limits(&self, max_output: u64) -> ApplyOptions<'a> {
+        let options = self.update.options;
+        let mut limits = ApplyOptions::default();
+        limits.max_output = max_output;
+        limits.max_expanded = options.max_expanded.unwrap_or(limits.max_expanded);
+        limits.max_memory = options.max_memory.unwrap_or(limits.max_memory);
+        limits.progress = options.progress;
+        limits
+    }
+}

@@ -1,0 +1,186 @@
+//! Bringing a local file to a plan's target.
+
+mod chain;
+mod install;
+mod report;
+
+use std::path::{Path, PathBuf};
+use std::{fs, io};
+
+use self::install::Install;
+use crate::staging::Staging;
+use crate::trust::Floor;
+use crate::wire::{AppName, Plan, PlanOption, Sha256, Target};
+use crate::{Client, Error, Format, Progress, PublicKey, Query, Result, Verifier, files, image};
+
+/// The settings of [`Client::update`].
+#[derive(Default)]
+#[non_exhaustive]
+pub struct UpdateOptions<'a> {
+    /// Which release to go to, and by which formats.
+    pub query: Query,
+    /// With any key here, a release must be signed by one of them, and no earlier than the one that
+    /// the file last had. That one is recorded in `.NAME.patchway-trust` beside the file.
+    pub public_keys: Vec<PublicKey>,
+    /// Whether a release that was signed earlier is taken too, as it is with [`Query::to`].
+    pub allow_downgrade: bool,
+    /// How many bytes a patch may expand an archive to, if not the applier's default.
+    pub max_expanded: Option<u64>,
+    /// How much memory a native patch may ask for, if not the applier's default. One that asks for
+    /// more is passed over.
+    pub max_memory: Option<u64>,
+    /// Whether a `crau-in-place` payload is preferred, and applied to the file itself. That needs no
+    /// room for a copy, but an interrupted update leaves the file unusable until the next one.
+    pub in_place: bool,
+    /// Whether to keep from the server how the update went.
+    pub no_report: bool,
+    /// Told how each stage advances.
+    pub progress: Option<Progress<'a>>,
+}
+
+/// What a successful update did.
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct Outcome {
+    /// The release that the file now is.
+    pub target: Target,
+    /// What led there: one option, the patches of a chain, or nothing if the file was up to date.
+    pub used: Vec<PlanOption>,
+    /// What was tried before.
+    pub failures: Vec<Failure>,
+    /// The bytes downloaded by this run, over all options.
+    pub downloaded: u64,
+}
+
+/// An option, or a step of a chain, that did not lead to the target.
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct Failure {
+    /// The option.
+    pub option: PlanOption,
+    /// Why not.
+    pub error: Error,
+}
+
+impl Client {
+    /// Makes the file at `path` the wanted release of `app`, or leaves it as it is.
+    ///
+    /// A missing file is downloaded whole, and a symbolic link is followed. When every option fails,
+    /// the error is the last one's, and partial downloads stay for the next call.
+    pub fn update(&self, app: &AppName, path: &Path, options: &UpdateOptions) -> Result<Outcome> {
+        let local = LocalFile::identify(path)?;
+        let staging = Staging::beside(&local.path);
+        let result = Update { client: self, app, local, staging: &staging, options }.run();
+        if result.is_ok() {
+            staging.keep_only(|_| false);
+        } else {
+            staging.keep_only(|_| true);
+        }
+        result
+    }
+}
+
+/// The file to update, with links resolved. It has no hash if it does not exist yet.
+struct LocalFile {
+    path: PathBuf,
+    sha256: Option<Sha256>,
+    size: u64,
+}
+
+impl LocalFile {
+    fn identify(path: &Path) -> Result<Self> {
+        let identify = || {
+            let hashed = match fs::metadata(path) {
+                Ok(it) if it.is_file() => Some(files::hash_file(&fs::File::open(path)?)?),
+                Ok(_) => return Err(io::Error::other("not a regular file")),
+                Err(error) if error.kind() == io::ErrorKind::NotFound => None,
+                Err(error) => return Err(error),
+            };
+            let (sha256, size) = hashed.unzip();
+            Ok(Self { path: files::resolve(path)?, sha256, size: size.unwrap_or(0) })
+        };
+        identify().map_err(Error::file(path))
+    }
+}
+
+struct Update<'a> {
+    client: &'a Client,
+    app: &'a AppName,
+    local: LocalFile,
+    staging: &'a Staging,
+    options: &'a UpdateOptions<'a>,
+}
+
+impl<'a> Update<'a> {
+    fn run(mut self) -> Result<Outcome> {
+        let mut floor = self.floor()?;
+        let resumed = self.resume(floor.as_ref())?;
+        let have = self.local.sha256;
+        if let Some(floor) = &mut floor {
+            floor.settle(have)?;
+        }
+
+        let plan = self.plan()?;
+        if let Some(floor) = &mut floor {
+            floor.admit(&plan, have, self.options)?;
+        }
+        self.staging.keep_only(|blob| plan.downloads().any(|option| option.sha256 == blob));
+        let result = Install::new(&self, &plan.target).follow(&plan);
+        if let Some(floor) = &mut floor
+            && (result.is_ok() || image::unfinished(&self.local.path).is_none())
+        {
+            // What `admit` wrote already holds the next run to the same floor.
+            let _ = floor.settle(result.is_ok().then_some(plan.target.sha256));
+        }
+
+        let mut outcome = result?;
+        image::forget(&self.local.path);
+        if let Some(resumed) = resumed {
+            outcome.used = [resumed.used, outcome.used].concat();
+            outcome.downloaded += resumed.downloaded;
+        }
+        Ok(outcome)
+    }
+
+    fn floor(&self) -> Result<Option<Floor<'a>>> {
+        let UpdateOptions { public_keys: keys, query, allow_downgrade, .. } = self.options;
+        let verifier = Verifier { keys, app: self.app, platform: &query.platform };
+        let open = || Floor::open(&self.local.path, self.staging, verifier, *allow_downgrade);
+        (!keys.is_empty()).then(open).transpose()
+    }
+
+    /// Half an image has a hash that no server knows, so its payload is finished first. If that
+    /// cannot be, or its target is not trusted, the plan will offer the full file.
+    fn resume(&mut self, floor: Option<&Floor>) -> Result<Option<Outcome>> {
+        let Some((option, target)) = image::unfinished(&self.local.path) else { return Ok(None) };
+        if floor.is_some_and(|floor| floor.verifier.verify(&target).is_err()) {
+            return Ok(None);
+        }
+        let resumed = match Install::new(self, &target).resume(&option) {
+            Err(error) if error.is_transient() || error.ends_the_run() => return Err(error),
+            result => result.ok(),
+        };
+        self.local = LocalFile::identify(&self.local.path)?;
+        Ok(resumed)
+    }
+
+    /// A server builds only the best format that a client lists, so an in-place payload is asked for
+    /// by itself first.
+    fn plan(&self) -> Result<Plan> {
+        let (have, query) = (self.local.sha256, self.query());
+        if self.options.in_place && query.formats.contains(&Format::CrauInPlace) {
+            let query = Query { formats: vec![Format::CrauInPlace], ..query.clone() };
+            let plan = self.client.check(self.app, have, &query)?;
+            if have == Some(plan.target.sha256) || plan.options.iter().any(|it| !it.is_full()) {
+                return Ok(plan);
+            }
+        }
+        self.client.check(self.app, have, &query)
+    }
+
+    /// A chain needs room for copies, which is what updating in place is meant to spare.
+    fn query(&self) -> Query {
+        let query = &self.options.query;
+        Query { chain: query.chain && !self.options.in_place, ..query.clone() }
+    }
+}

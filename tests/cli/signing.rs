@@ -1,0 +1,110 @@
+//! Keys, signed releases and rollbacks.
+
+use std::os::unix::fs::MetadataExt;
+
+use serde_json::{Value, json};
+
+use crate::images::{answer, serve};
+use crate::sandbox::Sandbox;
+use crate::server::Server;
+
+/// The keys `a` and `b`, and a server with `old` and `new` as releases 1 and 2, signed by `a`.
+fn published() -> (Sandbox, Server) {
+    let sandbox = Sandbox::new();
+    let server = Server::start(&sandbox);
+    sandbox.succeeds("keygen a");
+    sandbox.succeeds("keygen -o b");
+    sandbox.succeeds(&format!("publish app 1 old --key a {}", server.flag));
+    sandbox.succeeds(&format!("publish app 2 new --key a {}", server.flag));
+    (sandbox, server)
+}
+
+#[test]
+fn keygen_overwrites_nothing_and_a_mixed_up_key_is_named() {
+    let sandbox = Sandbox::new();
+    let said = sandbox.succeeds("keygen");
+    assert!(said.contains(" patchway.key\n") && said.contains(" patchway.key.pub\n"), "{said}");
+    assert_eq!(sandbox.path("patchway.key").metadata().unwrap().mode() & 0o777, 0o600);
+    sandbox.fails("keygen", 1, "patchway.key already exists");
+    sandbox.write("half.pub", b"");
+    sandbox.fails("keygen half", 1, "half.pub already exists");
+    sandbox.fails("update app old --public-key patchway.key", 1, "holds a private key");
+    sandbox.fails("update app old --public-key half.pub", 1, "not PEM");
+    sandbox.fails("publish app 1 old --key patchway.key.pub", 1, "is a public key");
+}
+
+#[test]
+fn a_client_goes_back_only_when_told_to_or_by_a_signed_rollback() {
+    let (sandbox, server) = published();
+    let at = |arguments: &str| format!("{arguments} {}", server.flag);
+    let update = at("update app mine --public-key a.pub");
+    let reaches = |flags: &str, release| {
+        sandbox.succeeds(&format!("{update}{flags}"));
+        assert!(sandbox.read("mine") == sandbox.read(release));
+    };
+    reaches("", "new");
+    let rollback = sandbox.command(&at("channel rollback app")).output().unwrap();
+    assert!(String::from_utf8(rollback.stderr).unwrap().contains("stay on 2"));
+    sandbox.fails(&update, 1, "--allow-downgrade");
+    reaches(" --allow-downgrade", "old");
+    reaches(" --to 2", "new");
+    reaches(" --to 1", "old");
+
+    sandbox.succeeds(&at("channel set app 2"));
+    reaches("", "new");
+    sandbox.fails(&at("channel rollback app --key a --to 0"), 1, "fallback is 1, not 0");
+    sandbox.succeeds(&at("channel rollback app --key a --from 2 --to 1"));
+    reaches("", "old");
+    sandbox.succeeds(&at("channel set app 2"));
+    sandbox.fails(&update, 1, "older than 1");
+    sandbox.succeeds(&at("channel set app 2 --key a"));
+    reaches("", "new");
+}
+
+#[test]
+fn keys_rotate_and_nothing_is_signed_on_the_servers_word() {
+    let (sandbox, server) = published();
+    let at = |arguments: &str| format!("{arguments} {}", server.flag);
+    let both = [sandbox.read("b.pub"), sandbox.read("a.pub")].concat();
+    let both = String::from_utf8(both).unwrap().replace('\n', " \r\n");
+    sandbox.write("both", format!("\u{feff}{both}").as_bytes());
+    sandbox.succeeds(&at("update app mine --public-key both"));
+    sandbox.fails(&at("update app mine --public-key b.pub"), 1, "not trusted");
+    sandbox.fails(&at("channel set app 2 --key b"), 1, "on the server's word");
+    sandbox.succeeds(&at("channel set app 2 --key b --public-key a.pub"));
+    sandbox.succeeds(&at("update app mine --public-key b.pub"));
+
+    sandbox.write("third", b"third");
+    sandbox.succeeds(&at("publish app 3 third"));
+    let update = at("update app mine --public-key a.pub --public-key b.pub");
+    sandbox.fails(&update, 1, "not signed");
+    sandbox.fails(&at("channel set app 3 --key b --file old"), 1, "has SHA-256");
+    sandbox.succeeds(&at("channel set app 3 --key b --file third"));
+    sandbox.succeeds(&update);
+    assert_eq!(sandbox.read("mine"), b"third");
+}
+
+#[test]
+fn an_altered_plan_is_refused_before_any_download() {
+    let (sandbox, server) = published();
+    let channel = sandbox.succeeds(&format!("channel show app --json {}", server.flag));
+    let genuine: Value = serde_json::from_str(&channel).unwrap();
+    let with = |field: &str, value: &Value| {
+        let mut target = genuine.clone();
+        target[field] = value.clone();
+        target
+    };
+    for (target, arguments, cause) in [
+        (with("sha256", &genuine["fallback"]["sha256"]), "app old", "does not match"),
+        (with("size", &json!(1)), "app old --in-place --formats bsdiff", "does not match"),
+        (with("version", &json!("3")), "app new", "does not match"),
+        (with("signature", &Value::Null), "app new", "not signed"),
+        (genuine.clone(), "other old", "does not match"),
+        (genuine.clone(), "app old --platform arm", "does not match"),
+        (genuine.clone(), "app old --to 1", "1 was asked for"),
+    ] {
+        let plan = json!({"status": "up-to-date", "target": target}).to_string();
+        let (url, _mock) = serve(vec![answer(plan.as_bytes(), plan.len())]);
+        sandbox.fails(&format!("update {arguments} --public-key a.pub --server {url}"), 1, cause);
+    }
+}
