@@ -9,7 +9,7 @@ spec:
   template:
     metadata:
       labels: { app.kubernetes.io/name: patchway, app.kubernetes.io/component: api }
-      annotations: { prometheus.io/scrape: "true", prometheus.io/port: "8080" }
+      annotations: { prometheus.io/scrape: "true", prometheus.io/port: "9090" }
     spec:
       automountServiceAccountToken: false
       enableServiceLinks: false
@@ -42,7 +42,7 @@ spec:
             - name: PATCHWAY_ADMIN_TOKEN
               valueFrom:
                 secretKeyRef: { name: patchway-admin, key: token }
-          ports: [{ name: http, containerPort: 8080 }]
+          ports: [{ name: http, containerPort: 8080 }, { name: metrics, containerPort: 9090 }]
           # Allows five minutes for a migration.
           startupProbe:
             httpGet: { path: /healthz, port: http }

@@ -15,3 +15,5 @@ configMapGenerator:
       - PATCHWAY_STORE_URL=s3://patchway
       - AWS_REGION=us-east-1
       - PATCHWAY_LOG_FORMAT=json
+      # Keeps /metrics off the Service.
+      - PATCHWAY_METRICS_LISTEN=0.0.0.0:9090

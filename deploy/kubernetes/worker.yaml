@@ -10,7 +10,7 @@ spec:
   template:
     metadata:
       labels: { app.kubernetes.io/name: patchway, app.kubernetes.io/component: worker }
-      annotations: { prometheus.io/scrape: "true", prometheus.io/port: "8080" }
+      annotations: { prometheus.io/scrape: "true", prometheus.io/port: "9090" }
     spec:
       automountServiceAccountToken: false
       enableServiceLinks: false
@@ -31,14 +31,14 @@ spec:
             readOnlyRootFilesystem: true
             capabilities: { drop: [ALL] }
           volumeMounts: [{ name: scratch, mountPath: /data }]
-          ports: [{ name: http, containerPort: 8080 }]
+          ports: [{ name: metrics, containerPort: 9090 }]
           # Allows five minutes for a migration.
           startupProbe:
-            httpGet: { path: /healthz, port: http }
+            httpGet: { path: /healthz, port: metrics }
             periodSeconds: 2
             failureThreshold: 150
           livenessProbe:
-            httpGet: { path: /healthz, port: http }
+            httpGet: { path: /healthz, port: metrics }
             timeoutSeconds: 5
           # Memory is --workers times --diff-memory, and 1 GiB for the worker and the mapped inputs.
           resources:

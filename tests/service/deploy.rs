@@ -5,7 +5,9 @@ use std::fs;
 use std::path::Path;
 use std::process::Command;
 
-use crate::support::TestApp;
+use rustix::process::Signal;
+
+use crate::support::{TestApp, signal};
 
 const PATCHWAY: &str = env!("CARGO_BIN_EXE_patchway");
 /// The files that set Patchway's variables, and all but the last of which start it.
@@ -68,7 +70,7 @@ fn every_command_and_variable_in_a_deployment_exists() {
             help += &check(Command::new(PATCHWAY).args(command).arg("--help"));
         }
     }
-    let used = files.concat() + &read("deploy/healthcheck.sh");
+    let used = files.concat() + &read("deploy/healthcheck.sh") + &read("docs/deploying.md");
     let unknown = &names_in(&used, "PATCHWAY_") - &names_in(&help, "PATCHWAY_");
     assert!(unknown.is_empty(), "{unknown:?}");
 }
@@ -90,14 +92,19 @@ fn the_health_check_passes_only_while_a_server_or_a_worker_lives() {
     let mut app = TestApp::start("--workers 0");
     assert!(is_healthy(&app.address, ""));
 
+    let identity = rcgen::generate_simple_self_signed(["patchway.test".to_owned()]).unwrap();
+    fs::write(app.home.path().join("cert.pem"), identity.cert.pem()).unwrap();
+    fs::write(app.home.path().join("key.pem"), identity.signing_key.serialize_pem()).unwrap();
+    app.restart("--workers 0 --tls-cert cert.pem --tls-key key.pem");
+    assert!(is_healthy(&app.address, ""));
+
     let worker = app.worker("--metrics-listen 127.0.0.1:0");
     let log = worker.wait_for("metrics are on");
     assert!(is_healthy("", log["address"].as_str().unwrap()));
 
     // Stopped and not killed, so that no other test can be given its port.
-    crate::support::signal(app.server.id(), rustix::process::Signal::STOP);
+    signal(app.server.id(), Signal::STOP);
     assert!(!is_healthy(&app.address, ""));
-    app.server.kill();
 }
 
 #[test]
