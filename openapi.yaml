@@ -94,7 +94,8 @@ paths:
         required: false
         schema:
           type: integer
-          format: int32
+          format: int64
+          maximum: 4294967295
           minimum: 0
       - name: cursor
         in: query
@@ -230,7 +231,8 @@ paths:
         required: false
         schema:
           type: integer
-          format: int32
+          format: int64
+          maximum: 4294967295
           minimum: 0
       - name: cursor
         in: query
@@ -689,7 +691,8 @@ paths:
         required: false
         schema:
           type: integer
-          format: int32
+          format: int64
+          maximum: 4294967295
           minimum: 0
       - name: cursor
         in: query
@@ -963,7 +966,8 @@ paths:
         required: false
         schema:
           type: integer
-          format: int32
+          format: int64
+          maximum: 4294967295
           minimum: 0
       - name: cursor
         in: query
@@ -1329,7 +1333,8 @@ paths:
         required: false
         schema:
           type: integer
-          format: int32
+          format: int64
+          maximum: 4294967295
           minimum: 0
       - name: client_id
         in: query
@@ -1527,7 +1532,8 @@ paths:
         required: false
         schema:
           type: integer
-          format: int32
+          format: int64
+          maximum: 4294967295
           minimum: 0
       - name: cursor
         in: query

@@ -16,6 +16,7 @@ const MAX_LIMIT: u32 = 1000;
 #[into_params(parameter_in = Query)]
 pub struct Paging {
     /// The most items to return: 100 by default, and never more than 1000.
+    #[param(value_type = Option<u64>, maximum = 4294967295_u32)]
     limit: Option<u32>,
     /// The `next_cursor` of the previous page.
     cursor: Option<String>,
