@@ -1,6 +1,7 @@
 //! The real program, driven as a user drives it.
 #![cfg(unix)]
 
+mod access;
 mod channels;
 mod images;
 mod offline;
