@@ -168,7 +168,7 @@ fn behind_a_trusted_proxy_each_address_or_ipv6_network_has_its_own_rate() {
 }
 
 #[test]
-fn the_defaults_admit_a_thousand_slow_downloads_and_a_crowd_for_one_patch() {
+fn in_a_folder_the_defaults_admit_a_thousand_slow_downloads_and_a_crowd_for_one_patch() {
     let maximum = getrlimit(Resource::Nofile).maximum;
     setrlimit(Resource::Nofile, Rlimit { current: maximum, maximum }).unwrap();
     let app = TestApp::start("--workers 0");
