@@ -20,9 +20,8 @@ channels.values = ["stable"]
 "#;
 
 /// A schema cannot say which cursors, digests and signatures are good, so a refusal of what it
-/// allows is no fault. Most lists in it are open by design, so neither is the reverse.
-const CHECKS: &str = "not_a_server_error,status_code_conformance,content_type_conformance,\
-    response_headers_conformance,response_schema_conformance,unsupported_method";
+/// allows is no fault.
+const EXCLUDED: &str = "positive_data_acceptance";
 
 #[test]
 #[ignore = "needs schemathesis"]
@@ -35,7 +34,8 @@ fn schemathesis_finds_no_server_error_and_no_mismatch() {
         .args(["run", concat!(env!("CARGO_MANIFEST_DIR"), "/openapi.yaml")])
         .args(["--url", &format!("http://{}", app.address)])
         .args(["--header", &format!("Authorization: {}", app.bearer())])
-        .args(["--checks", CHECKS, "--seed", "1", "--max-examples", "25"])
+        .args(["--checks", "all", "--exclude-checks", EXCLUDED])
+        .args(["--seed", "1", "--max-examples", "25"])
         .args(["--phases", "coverage,fuzzing", "--suppress-health-check", "all"])
         .current_dir(app.home.path())
         .env("no_proxy", "127.0.0.1")
