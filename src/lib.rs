@@ -9,6 +9,7 @@ mod api;
 mod by_name;
 mod catalog;
 pub mod cli;
+mod console;
 mod memo;
 mod metrics;
 mod node;

@@ -8,7 +8,10 @@ use patchway_client::wire::{AppName, Scope};
 use super::Api;
 use super::client::Client;
 use super::problem::{ApiError, Result};
-use crate::service::{self, Grant};
+use crate::service::{self, Grant, Session};
+
+/// With the session's cookie, it stands in for a token.
+const CSRF_HEADER: &str = "x-csrf-token";
 
 /// The secret in `Authorization: Bearer`.
 pub fn bearer(parts: &Parts) -> Option<&str> {
@@ -17,25 +20,27 @@ pub fn bearer(parts: &Parts) -> Option<&str> {
     scheme.eq_ignore_ascii_case("bearer").then_some(secret.trim())
 }
 
-/// Has `authenticate` judge the request's token, within the client's rate of failures.
-async fn sign_in<'p, F: Future<Output = service::Result<Grant>>>(
-    parts: &'p Parts,
+fn required_bearer(parts: &Parts) -> Result<&str> {
+    let detail = "this needs a token, as Authorization: Bearer TOKEN";
+    bearer(parts).ok_or_else(|| ApiError::new(StatusCode::UNAUTHORIZED, detail))
+}
+
+/// Has `authenticate` judge `secret`, within its client's rate of failures.
+pub async fn judge_token(
     api: &Api,
-    authenticate: impl FnOnce(&'p str) -> F,
+    secret: &str,
+    client: Client,
+    authenticate: impl Future<Output = service::Result<Grant>>,
 ) -> Result<Grant> {
-    let Some(secret) = bearer(parts) else {
-        let detail = "this needs a token, as Authorization: Bearer TOKEN";
-        return Err(ApiError::new(StatusCode::UNAUTHORIZED, detail));
-    };
     let failures = &api.rates.failed_sign_ins;
     // Only a token that a person chose can be guessed, so only such a one goes unread from a client
     // that is over the rate. The others keep working beside a neighbour whose token is revoked.
     if !service::is_token_secret(secret) {
-        failures.check(Client::of(parts, api)).await?;
+        failures.check(client).await?;
     }
-    let grant = authenticate(secret).await;
+    let grant = authenticate.await;
     if matches!(grant, Err(service::Error::Unauthenticated(_))) {
-        failures.charge(Client::of(parts, api)).await?;
+        failures.charge(client).await?;
     }
     Ok(grant?)
 }
@@ -50,20 +55,28 @@ async fn route_app(parts: &mut Parts) -> Result<Option<AppName>> {
     app.map_err(|why| ApiError::new(StatusCode::BAD_REQUEST, why.to_string()))
 }
 
-/// A token that works. The handler looks at what it allows.
+/// A token that works, or a page of the console that acts for one. The handler looks at what it allows.
 pub struct SignedIn(pub Grant);
 
 impl FromRequestParts<Api> for SignedIn {
     type Rejection = ApiError;
 
     async fn from_request_parts(parts: &mut Parts, api: &Api) -> Result<Self> {
-        sign_in(parts, api, |secret| api.service.authenticate(secret)).await.map(Self)
+        if let Some(csrf) = parts.headers.get(CSRF_HEADER).filter(|_| bearer(parts).is_none()) {
+            let csrf = csrf.to_str().unwrap_or_default().to_owned();
+            let session = Session::from_request_parts(parts, api).await?;
+            api.service.check_csrf(&session, &csrf)?;
+            return Ok(Self(session.grant));
+        }
+        let (secret, client) = (required_bearer(parts)?, Client::of(parts, api));
+        judge_token(api, secret, client, api.service.authenticate(secret)).await.map(Self)
     }
 }
 
 /// What a device's token allows, from memory.
 pub async fn device_grant(parts: &Parts, api: &Api) -> Result<Grant> {
-    sign_in(parts, api, |secret| api.service.authenticate_device(secret)).await
+    let (secret, client) = (required_bearer(parts)?, Client::of(parts, api));
+    judge_token(api, secret, client, api.service.authenticate_device(secret)).await
 }
 
 macro_rules! scoped {

@@ -39,10 +39,10 @@ impl<T: DeserializeOwned, S: Send + Sync> FromRequestParts<S> for Query<T> {
     }
 }
 
-/// A JSON body, whatever its declared type: `curl -d` calls everything a form.
-pub struct JsonBody<T>(pub T);
+/// A body that is held in memory, and so must be within the limits for JSON.
+pub struct SmallBody(pub bytes::Bytes);
 
-impl<T: DeserializeOwned> FromRequest<Api> for JsonBody<T> {
+impl FromRequest<Api> for SmallBody {
     type Rejection = ApiError;
 
     async fn from_request(mut request: Request, api: &Api) -> Result<Self> {
@@ -52,7 +52,7 @@ impl<T: DeserializeOwned> FromRequest<Api> for JsonBody<T> {
             .await
             .map_err(|_| {
                 let limit = humantime::format_duration(json_timeout);
-                let detail = format!("the JSON body did not arrive within {limit}");
+                let detail = format!("the body did not arrive within {limit}");
                 ApiError::new(StatusCode::REQUEST_TIMEOUT, detail)
             })?
             .map_err(|why| match why.status() {
@@ -62,6 +62,18 @@ impl<T: DeserializeOwned> FromRequest<Api> for JsonBody<T> {
                 ),
                 status => ApiError::new(status, why.body_text()),
             })?;
+        Ok(Self(body))
+    }
+}
+
+/// A JSON body, whatever its declared type: `curl -d` calls everything a form.
+pub struct JsonBody<T>(pub T);
+
+impl<T: DeserializeOwned> FromRequest<Api> for JsonBody<T> {
+    type Rejection = ApiError;
+
+    async fn from_request(request: Request, api: &Api) -> Result<Self> {
+        let SmallBody(body) = SmallBody::from_request(request, api).await?;
         let json = body.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&body);
         // An empty body suits a route whose body is optional.
         let json = if json.is_empty() { b"null" } else { json };

@@ -5,6 +5,7 @@ mod auth;
 mod blobs;
 mod channels;
 mod client;
+pub mod cookie;
 mod extract;
 mod headers;
 mod limits;
@@ -33,10 +34,16 @@ use utoipa_axum::router::{OpenApiRouter, UtoipaMethodRouterExt};
 use utoipa_axum::routes;
 
 use crate::service::Service;
+pub use auth::judge_token;
+pub use client::Client;
+pub use extract::{OnPlatform, Path, Query, SmallBody};
 pub use limits::{ConnectionLimits, RequestLimits};
 pub use monitoring::worker_router;
-use problem::ApiError;
+pub use page::Paging;
+pub use patches::PatchKind;
+pub use problem::{ApiError, Result};
 use rates::{Rates, WithinReportRate};
+pub use releases::PlatformFilter;
 pub use server::{Server, Site, Tls};
 
 /// What every handler can reach. It is cloned several times for each request, so it is one pointer.
@@ -44,7 +51,7 @@ pub use server::{Server, Site, Tls};
 pub struct Api(Arc<Shared>);
 
 pub struct Shared {
-    service: Service,
+    pub service: Service,
     limits: RequestLimits,
     rates: Rates,
     uploads: Arc<Semaphore>,
@@ -66,8 +73,8 @@ impl Api {
         Self(Arc::new(Shared { service, limits, rates, uploads, openapi: OnceLock::new() }))
     }
 
-    /// What a server's main address answers.
-    pub fn site(&self, with_metrics: bool) -> anyhow::Result<Site> {
+    /// What a server's main address answers: the API and the `console`.
+    pub fn site(&self, console: Router<Self>, with_metrics: bool) -> anyhow::Result<Site> {
         let mut routes = self.routes();
         if with_metrics {
             routes = routes.routes(routes!(monitoring::get_metrics));
@@ -78,7 +85,8 @@ impl Api {
         let document = openapi::render(document)?;
         self.openapi.get_or_init(|| document.into());
 
-        let routes = limits::shed_load(routes, self.limits.max_requests).merge(probes.clone());
+        let routes = limits::shed_load(routes.merge(console), self.limits.max_requests);
+        let routes = routes.merge(probes.clone());
         Ok(Site {
             routes: self.finish(routes.fallback(no_route)),
             when_full: self.finish(probes.fallback(async || limits::full("connections"))),

@@ -23,6 +23,11 @@ pub struct Paging {
 }
 
 impl Paging {
+    /// With another default for the length of a page.
+    pub fn or_limit(self, limit: u32) -> Self {
+        Self { limit: self.limit.or(Some(limit)), ..self }
+    }
+
     pub fn cursor<C: FromStr>(&self) -> Result<Option<C>> {
         self.cursor.as_deref().map(str::parse).transpose().map_err(|_| {
             ApiError::new(StatusCode::BAD_REQUEST, "the cursor does not come from this list")

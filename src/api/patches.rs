@@ -16,8 +16,9 @@ use super::page::{Page, Paging};
 use super::problem::Result;
 use super::{Api, headers};
 use crate::by_name::Named;
-use crate::catalog::{PatchRecord, PatchState};
+use crate::catalog::{PatchKey, PatchRecord, PatchState};
 use crate::planner::blob_url;
+use crate::service::Pair;
 
 /// A patch, in any state.
 #[derive(Serialize, ToSchema)]
@@ -128,7 +129,8 @@ pub async fn build_patches(
 ) -> Result<(StatusCode, Json<BuildResponse>)> {
     let pair = api.service.pair(&platform.track(app), &request.from, &request.to).await?;
     let formats: Vec<_> = request.formats.iter().map(|format| format.0).collect();
-    let items = api.service.build(&pair, &formats).await?.into_iter().map(Patch::from).collect();
+    let keys = pair.keys(&formats)?;
+    let items = api.service.build(&pair, &keys).await?.into_iter().map(Patch::from).collect();
     Ok((StatusCode::ACCEPTED, Json(BuildResponse { items })))
 }
 
@@ -137,10 +139,16 @@ pub async fn build_patches(
 pub struct PatchKind {
     /// Default: the format that suits the pair best.
     #[param(value_type = Option<String>)]
-    format: Option<Named<Format>>,
+    pub format: Option<Named<Format>>,
     /// `xz`, `zstd` or `none`. Default: the format's own.
     #[param(value_type = Option<String>)]
-    encoding: Option<Named<Encoding>>,
+    pub encoding: Option<Named<Encoding>>,
+}
+
+impl PatchKind {
+    pub fn key(self, pair: &Pair) -> Result<PatchKey> {
+        Ok(pair.key(self.format.map(|named| named.0), self.encoding.map(|named| named.0))?)
+    }
 }
 
 /// Fetch the patch between two versions
@@ -168,7 +176,7 @@ pub async fn get_patch(
     headers: HeaderMap,
 ) -> Result<Response> {
     let pair = api.service.pair(&platform.track(app), &from, &to).await?;
-    let key = pair.key(kind.format.map(|named| named.0), kind.encoding.map(|named| named.0))?;
+    let key = kind.key(&pair)?;
     let mut blob = api.service.ready_patch(&key).await?;
     if blob.is_none() {
         api.rates.patches.charge(client).await?;

@@ -2,9 +2,9 @@
 
 use std::time::Duration;
 
-use axum::Json;
 use axum::http::{HeaderValue, StatusCode, header};
 use axum::response::{IntoResponse, Response};
+use axum::{Extension, Json};
 use patchway_client::wire::Problem;
 
 use crate::service;
@@ -30,6 +30,10 @@ impl ApiError {
     pub fn new(status: StatusCode, detail: impl Into<String>) -> Self {
         let retry_after = (status == StatusCode::SERVICE_UNAVAILABLE).then_some(RETRY_UNAVAILABLE);
         Self { status, detail: detail.into(), retry_after }
+    }
+
+    pub fn status(&self) -> StatusCode {
+        self.status
     }
 
     /// Tells the caller to wait for at least `wait`.
@@ -73,7 +77,9 @@ impl IntoResponse for ApiError {
         };
         // A cache must not outlast a refusal's cause, nor show it to another client.
         let headers = [(header::CONTENT_TYPE, MEDIA_TYPE), (header::CACHE_CONTROL, "no-store")];
-        let mut response = (self.status, headers, Json(problem)).into_response();
+        // The console finds it among the extensions, and makes a page of it.
+        let mut response =
+            (self.status, headers, Extension(problem.clone()), Json(problem)).into_response();
         let headers = response.headers_mut();
         if self.status == StatusCode::UNAUTHORIZED {
             headers.insert(header::WWW_AUTHENTICATE, HeaderValue::from_static("Bearer"));

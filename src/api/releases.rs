@@ -133,7 +133,7 @@ pub async fn list_apps(
 #[into_params(parameter_in = Query)]
 pub struct PlatformFilter {
     /// Default: every platform.
-    platform: Option<Platform>,
+    pub platform: Option<Platform>,
 }
 
 /// List an app's releases, latest first

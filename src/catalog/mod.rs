@@ -15,6 +15,7 @@ mod patches;
 mod releases;
 mod reports;
 mod row;
+mod sessions;
 #[cfg(test)]
 mod tests;
 mod tokens;
@@ -37,7 +38,7 @@ pub use patches::{PatchKey, PatchRecord, PatchState};
 pub use releases::{Publication, Published, ReleaseRecord, Track};
 pub use reports::Recheck;
 pub use tokens::scope_name;
-pub use totals::Traffic;
+pub use totals::{LatestRelease, Traffic};
 
 /// The result of a query.
 pub type Result<T> = sqlx::Result<T>;

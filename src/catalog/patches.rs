@@ -130,6 +130,12 @@ impl Catalog {
         .await
     }
 
+    /// Every patch to `new`.
+    pub async fn patches_to(&self, new: Sha256) -> Result<Vec<PatchRecord>> {
+        let patches = sqlx::query_as("SELECT * FROM patches WHERE new_sha256 = $1 ORDER BY id");
+        patches.bind(new.to_string()).fetch_all(&self.pool).await
+    }
+
     /// One patch, if it was ever asked for.
     pub async fn patch(&self, key: &PatchKey) -> Result<Option<PatchRecord>> {
         let patches = self.patches_between(key.old, key.new).await?;

@@ -15,6 +15,15 @@ pub struct Traffic {
     pub saved: u64,
 }
 
+impl std::iter::Sum for Traffic {
+    fn sum<I: Iterator<Item = Self>>(all: I) -> Self {
+        all.fold(Self::default(), |sum, more| Self {
+            served: sum.served.saturating_add(more.served),
+            saved: sum.saved.saturating_add(more.saved),
+        })
+    }
+}
+
 /// The last release of an app and platform that is not withdrawn, with its smallest patch in one
 /// format from the release before it. A release without such patches has one row, with no format.
 #[derive(Debug, FromRow)]

@@ -9,6 +9,7 @@ use tokio::signal::unix::{SignalKind, signal};
 use tracing::{error, info, warn};
 
 use crate::api::{Api, ConnectionLimits, RequestLimits, Server, Tls};
+use crate::console;
 use crate::node::Node;
 use crate::service::{Access, Service};
 use crate::settings::{self, NodeSettings, ServiceSettings, WorkerSettings};
@@ -60,6 +61,7 @@ pub fn run(args: Args) -> Result<()> {
         let files = args.tls_cert.zip(args.tls_key);
         let tls = files.map(|(cert, key)| Tls::load(cert, key).map(Arc::new)).transpose()?;
         reload_on_hangup(tls.clone())?;
+        let console = console::routes(tls.is_some());
         let server = Server::bind(&args.listen, args.connections, tls).await?;
         let address = server.address;
         // Workers may share the variable, and have it name the port that a server listens on.
@@ -90,7 +92,7 @@ pub fn run(args: Args) -> Result<()> {
 
         let access = Access::open(&node.catalog, &token, args.url_lifetime).await?;
         let api = Api::new(Service::new(node.clone(), access, args.service), args.requests);
-        let site = api.site(monitoring.is_none())?;
+        let site = api.site(console, monitoring.is_none())?;
         let worker = Worker::new(node.clone(), args.worker)?;
         let monitoring = async {
             let Some(server) = monitoring else { return };

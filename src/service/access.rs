@@ -25,11 +25,15 @@ pub struct Grant {
 }
 
 impl Grant {
-    const EVERYTHING: Self = Self { scope: Scope::Admin, apps: None };
+    pub(super) const EVERYTHING: Self = Self { scope: Scope::Admin, apps: None };
 
-    fn of(token: Option<Token>) -> Option<Self> {
+    pub(super) fn of(token: Option<Token>) -> Option<Self> {
         let Token { scope, apps, .. } = token.filter(|token| !token.revoked)?;
         Some(Self { scope, apps: apps.map(Into::into) })
+    }
+
+    pub fn scope(&self) -> Scope {
+        self.scope
     }
 
     pub fn covers(&self, app: &AppName) -> bool {
@@ -54,7 +58,7 @@ impl Grant {
 /// What a server needs to decide who gets in.
 pub struct Access {
     /// The start-up token's hash. Comparing hashes hides even the token's length.
-    admin_token: Sha256,
+    pub(super) admin_token: Sha256,
     pub mac: MacKey,
     /// How long a signed URL works.
     pub(super) url_lifetime: Duration,

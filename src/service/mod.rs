@@ -4,13 +4,16 @@
 mod access;
 mod blobs;
 mod channels;
+mod costs;
 mod error;
+mod explanations;
 mod lookups;
 mod mac;
 mod patches;
 mod probe;
 mod releases;
 mod reports;
+mod sessions;
 mod tokens;
 mod updates;
 mod views;
@@ -24,9 +27,13 @@ use crate::node::Node;
 use crate::settings::ServiceSettings;
 pub use access::{Access, Grant};
 pub use blobs::Blob;
+pub use costs::{NamedPatch, ReleaseCost, Update};
 pub use error::{Error, Result};
+use explanations::Explainer;
+pub use explanations::Summary;
 pub use patches::Pair;
 pub use releases::Upload;
+pub use sessions::{SESSION_LIFE, Session};
 pub use tokens::is_token_secret;
 pub use updates::{Base, UpdateCheck};
 use views::Views;
@@ -38,6 +45,7 @@ pub struct Service {
     pub fleet_metrics: FleetMetrics,
     settings: ServiceSettings,
     views: Views,
+    explainer: Explainer,
     /// Whether the queue took a patch that an update check asked for.
     requested: Memo<PatchKey, bool>,
     /// The format of a blob that a report has just blamed, if it is the app's.
@@ -49,7 +57,8 @@ impl Service {
         let (views, requested) = (Views::new(&node.catalog), Memo::new(&node.catalog.changes));
         let fleet_metrics = FleetMetrics::new(&node);
         let blamed = Memo::new(&node.catalog.changes);
-        Self { node, access, fleet_metrics, settings, views, requested, blamed }
+        let explainer = Explainer::default();
+        Self { node, access, fleet_metrics, settings, views, explainer, requested, blamed }
     }
 
     /// Succeeds if both the catalog and the store answer.

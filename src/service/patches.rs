@@ -21,12 +21,13 @@ pub struct Pair {
 }
 
 impl Pair {
-    fn formats(&self) -> &'static [Format] {
+    /// The formats that suit it, best first.
+    pub fn formats(&self) -> &'static [Format] {
         planner::formats_for(self.old.content, self.new.content)
     }
 
     /// One key for each distinct format, or for the best if there are none.
-    fn keys(&self, formats: &[Format]) -> Result<Vec<PatchKey>> {
+    pub fn keys(&self, formats: &[Format]) -> Result<Vec<PatchKey>> {
         if formats.is_empty() {
             return Ok(vec![self.key(None, None)?]);
         }
@@ -65,12 +66,11 @@ impl Service {
         Ok(Pair { old, new })
     }
 
-    /// Queues patches for the admin, and gives another go to those that came to nothing. With no
-    /// `formats`, it builds the one that suits the pair best.
-    pub async fn build(&self, pair: &Pair, formats: &[Format]) -> Result<Vec<PatchRecord>> {
+    /// Queues patches for the admin, and gives another go to those that came to nothing.
+    pub async fn build(&self, pair: &Pair, keys: &[PatchKey]) -> Result<Vec<PatchRecord>> {
         let mut patches = Vec::new();
-        for key in pair.keys(formats)? {
-            let queued = self.enqueue(pair, &key, Priority::Admin).await?;
+        for key in keys {
+            let queued = self.enqueue(pair, key, Priority::Admin).await?;
             let mut patch = queued.ok_or(Error::QueueFull)?;
             if !patch.state.is_pending() && patch.ready().is_none() {
                 let requeued = self.node.catalog.requeue(&patch, self.settings.admin_queue).await?;

@@ -1,0 +1,133 @@
+//! The first page: every app, with the bytes that it has served and saved.
+
+use axum::Extension;
+use axum::extract::State;
+use axum::http::{HeaderMap, StatusCode, Uri, header};
+use maud::{Markup, html};
+use patchway_client::wire::Scope;
+
+use super::layout::{Page, figure, pager};
+use super::sign_in::{self, Https};
+use super::text::{share, size};
+use super::{charts, forms, links};
+use crate::api::{Api, Paging, Query, Result};
+use crate::catalog::{AppSummary, LatestRelease, Traffic};
+use crate::service::Session;
+
+const PAGE: u32 = 25;
+/// How many of an app's platforms its row has room for.
+const PLATFORMS: usize = 3;
+
+pub async fn page(
+    State(api): State<Api>,
+    Extension(https): Extension<Https>,
+    Query(paging): Query<Paging>,
+    session: Result<Session>,
+    uri: Uri,
+    headers: HeaderMap,
+) -> Result<Markup> {
+    let (service, paging) = (&api.service, paging.or_limit(PAGE));
+    let session = match session {
+        Err(refusal) if refusal.status() == StatusCode::UNAUTHORIZED => {
+            let is_new = service.apps(None, 1).await?.is_empty();
+            return Ok(sign_in::page(
+                "/",
+                None,
+                html! { @if is_new { (welcome(https, &uri, &headers)) } },
+            ));
+        }
+        session => session?,
+    };
+    let after = paging.cursor()?;
+    let first = after.is_some().then(|| "/".to_owned());
+    let apps = service.apps_for(&session.grant, after, paging.rows()).await?;
+    let apps = paging.page::<_, AppSummary>(apps, |app| app.name.to_string());
+    let (traffic, latest) =
+        (service.traffic(&session.grant).await?, service.latest_releases().await?);
+    let total: Traffic = traffic.values().copied().sum();
+
+    Ok(Page { session: Some(&session), ..Page::new("Apps") }.render(html! {
+        h1 { "Apps" }
+        @if apps.items.is_empty() && first.is_none() {
+            (welcome(https, &uri, &headers))
+        } @else {
+            dl.figures {
+                (figure("Served", size(total.served), "patches and full files"))
+                (figure("Saved", size(total.saved), "against sending full files"))
+                (figure("Traffic avoided", avoided(total), "since the first release"))
+            }
+            section.card {
+                table {
+                    thead { tr {
+                        th { "App" } th.number { "Releases" } th { "Latest update" }
+                        th.number { span.key.fill {} "Served" } th.number { span.key.saved {} "Saved" }
+                        th.chart { "Traffic avoided" }
+                    } }
+                    tbody {
+                        @for app in &apps.items {
+                            (row(app, traffic.get(app.name.as_str()).copied().unwrap_or_default(), &latest))
+                        }
+                    }
+                }
+                (pager(first, apps.next_cursor.map(|cursor| format!("/?cursor={cursor}"))))
+            }
+        }
+        @if session.grant.scope() >= Scope::Publish { (forms::upload(&session, None, "any")) }
+    }))
+}
+
+fn avoided(Traffic { served, saved }: Traffic) -> String {
+    share(saved, served.saturating_add(saved))
+}
+
+fn row(app: &AppSummary, traffic: Traffic, latest: &[LatestRelease]) -> Markup {
+    let mut latest: Vec<_> = latest.iter().filter(|it| it.app == app.name.as_str()).collect();
+    latest.sort_by_key(|it| (&it.platform, it.patch_size));
+    latest.dedup_by_key(|it| it.platform.clone());
+    html! {
+        tr {
+            th scope="row" {
+                a href=(links::app(&app.name)) { (app.name) }
+                @if app.private { " " span.badge.plain { "private" } }
+            }
+            td.number data-label="Releases" { (app.releases) }
+            td data-label="Latest update" { div {
+                @for release in latest.iter().take(PLATFORMS) {
+                    div {
+                        span.note {
+                            (release.version)
+                            @if release.platform != "any" { " for " (release.platform) } ": "
+                        }
+                        @if let Some(patch) = release.patch_size {
+                            b { (size(patch.unsigned_abs())) } span.note { " of " }
+                        }
+                        span.note { (size(release.size.unsigned_abs())) }
+                    }
+                }
+                @if latest.len() > PLATFORMS { div.note { "and " (latest.len() - PLATFORMS) " more" } }
+            } }
+            td.number data-label="Served" { (size(traffic.served)) }
+            td.number data-label="Saved" { (size(traffic.saved)) }
+            td.chart { div.measure { (charts::split_bar(traffic.served, traffic.saved)) span { (avoided(traffic)) } } }
+        }
+    }
+}
+
+/// The commands to begin with, for the address that the browser has used.
+fn welcome(Https(https): Https, uri: &Uri, headers: &HeaderMap) -> Markup {
+    let host = headers.get(header::HOST).and_then(|host| host.to_str().ok());
+    let host = host.or(uri.authority().map(|host| host.as_str())).unwrap_or("127.0.0.1:8080");
+    html! {
+        section.card {
+            h2 { "Nothing is published yet" }
+            p { "Publish two versions of a file. The patch between them is built at once." }
+            pre tabindex="0" { code {
+                "export PATCHWAY_SERVER=" span #origin { (if https { "https://" } else { "http://" }) (host) } "\n"
+                "patchway publish demo 1.0 app-1.0.zip\n"
+                "patchway publish demo 2.0 app-2.0.zip\n"
+                "patchway update demo installed.zip"
+            } }
+            p.note { "On another machine than the server's, set " code { "PATCHWAY_TOKEN" } " too." }
+        }
+    }
+}

@@ -1,0 +1,107 @@
+//! What releases cost their users.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use patchway_client::wire::{AppName, Platform};
+
+use super::{Grant, Pair, Result, Service};
+use crate::catalog::{LatestRelease, PatchRecord, ReleaseRecord, Track, Traffic};
+
+/// A release, and the ways to it from earlier ones.
+pub struct ReleaseCost {
+    pub record: ReleaseRecord,
+    /// One for each base that has a patch in any state, latest base first.
+    pub updates: Vec<Update>,
+}
+
+/// The way from one release to another.
+pub struct Update {
+    pub from: ReleaseRecord,
+    /// The smallest patch that is ready, or else the one most likely to become so.
+    pub patch: PatchRecord,
+}
+
+impl ReleaseCost {
+    /// The update from the latest earlier release that has one, which is the one that most take.
+    pub fn usual(&self) -> Option<&Update> {
+        self.updates.iter().find(|update| update.from.id < self.record.id)
+    }
+}
+
+/// A patch, with the releases that it joins.
+pub struct NamedPatch {
+    pub pair: Pair,
+    pub patch: PatchRecord,
+}
+
+impl Service {
+    /// The traffic of each app that `grant` covers.
+    pub async fn traffic(&self, grant: &Grant) -> Result<BTreeMap<String, Traffic>> {
+        let mut traffic = self.node.metrics.ledger.totals(&self.node.catalog).await?;
+        traffic.retain(|app, _| app.parse().is_ok_and(|app| grant.covers(&app)));
+        Ok(traffic)
+    }
+
+    /// The latest release of every app and platform.
+    pub async fn latest_releases(&self) -> Result<Vec<LatestRelease>> {
+        Ok(self.node.catalog.latest_releases().await?)
+    }
+
+    /// The platforms that an app has releases for.
+    pub async fn platforms(&self, app: &AppName) -> Result<BTreeSet<Platform>> {
+        Ok(self.views.app(app).await?.keys().cloned().collect())
+    }
+
+    /// [`Self::releases`], each with its updates.
+    pub async fn costs(
+        &self,
+        Track { app, platform }: &Track,
+        before: Option<i64>,
+        limit: u32,
+    ) -> Result<Vec<ReleaseCost>> {
+        let mut costs = Vec::new();
+        let view = self.views.app(app).await?;
+        for record in self.releases(app, Some(platform), before, limit).await? {
+            let patches = self.node.catalog.patches_to(record.release.sha256).await?;
+            let updates = patches.into_iter().filter_map(|patch| {
+                Some(Update {
+                    from: view.get(platform)?.by_file.get(&patch.key.old)?.clone(),
+                    patch,
+                })
+            });
+            let mut updates: Vec<_> = updates.collect();
+            updates.sort_by_key(|Update { from, patch }| {
+                let size = patch.ready().map_or(u64::MAX, |built| built.size);
+                (std::cmp::Reverse(from.id), size, !patch.state.is_pending())
+            });
+            updates.dedup_by_key(|update| update.from.id);
+            costs.push(ReleaseCost { record, updates });
+        }
+        Ok(costs)
+    }
+
+    /// Finds the releases of `app` that each patch joins. Of those with the same bytes it takes the
+    /// earliest, on one platform if it can.
+    pub async fn name_patches(
+        &self,
+        app: &AppName,
+        patches: Vec<PatchRecord>,
+    ) -> Result<Vec<NamedPatch>> {
+        let view = self.views.app(app).await?;
+        let name = |patch: PatchRecord| {
+            let ends = |file| view.values().filter_map(move |track| track.by_file.get(&file));
+            let pairs =
+                ends(patch.key.old).flat_map(|old| ends(patch.key.new).map(move |new| (old, new)));
+            let (old, new) = pairs.min_by_key(|(old, new)| {
+                (old.release.platform != new.release.platform, new.id, old.id)
+            })?;
+            Some(NamedPatch { pair: Pair { old: old.clone(), new: new.clone() }, patch })
+        };
+        Ok(patches.into_iter().filter_map(name).collect())
+    }
+
+    /// A pair's patches, in any state.
+    pub async fn patches_of(&self, Pair { old, new }: &Pair) -> Result<Vec<PatchRecord>> {
+        Ok(self.node.catalog.patches_between(old.release.sha256, new.release.sha256).await?)
+    }
+}
