@@ -13,7 +13,7 @@ use crate::support::fixtures::noise;
 use crate::support::{PATIENCE, TestApp, command, signal};
 
 /// Writes `cert` and `key` from a new CA into `dir`, and returns the CA's certificate.
-fn issue(dir: &Path) -> Certificate {
+pub fn issue(dir: &Path) -> Certificate {
     let mut ca = CertificateParams::default();
     ca.is_ca = IsCa::Ca(BasicConstraints::Unconstrained);
     ca.distinguished_name.push(DnType::CommonName, "Test CA");
@@ -26,12 +26,12 @@ fn issue(dir: &Path) -> Certificate {
     Certificate::from_der(ca.der()).unwrap()
 }
 
-fn start(dir: &Path, flags: &str) -> TestApp {
+pub fn start(dir: &Path, flags: &str) -> TestApp {
     let dir = dir.display();
     TestApp::start(&format!("--workers 0 --tls-cert {dir}/cert --tls-key {dir}/key {flags}"))
 }
 
-fn trusting(ca: &Certificate) -> ClientBuilder {
+pub fn trusting(ca: &Certificate) -> ClientBuilder {
     Client::builder().no_proxy().timeout(PATIENCE).tls_certs_only([ca.clone()])
 }
 

@@ -6,6 +6,7 @@ mod buckets;
 mod chains;
 mod channels;
 mod conformance;
+mod console;
 mod dashboard;
 mod deploy;
 mod drafts;
