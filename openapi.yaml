@@ -1757,7 +1757,7 @@ components:
       additionalProperties: false
     BuildResponse:
       type: object
-      description: The patches that were asked for, as they stand.
+      description: The answer to a request to build a pair.
       required:
       - items
       properties:
@@ -1765,6 +1765,7 @@ components:
           type: array
           items:
             $ref: '#/components/schemas/Patch'
+          description: The patches that were asked for, as they stand.
     Channel:
       allOf:
       - $ref: '#/components/schemas/Target'
@@ -1949,6 +1950,7 @@ components:
               attempts:
                 type: integer
                 format: int64
+                description: How many times a worker has begun it.
                 minimum: 0
               build_ms:
                 type:
@@ -1962,15 +1964,30 @@ components:
                 description: A second, independent applier verified it too.
               encoding:
                 type: string
+                description: 'The outer compression: `none`, `xz` or `zstd`.'
               format:
                 type: string
+                description: Its format.
+              from:
+                oneOf:
+                - $ref: '#/components/schemas/Version'
+                  description: |-
+                    The release that it applies to; in a list, the earliest with those bytes. Like `to` and
+                    `platform`, it is null for a moment after another server has published the release.
+                - type: 'null'
               from_sha256:
                 $ref: '#/components/schemas/Sha256'
+                description: The hash of the file that it applies to.
               full_size:
                 type: integer
                 format: int64
                 description: The size of the file that it makes.
                 minimum: 0
+              platform:
+                oneOf:
+                - $ref: '#/components/schemas/Platform'
+                  description: The platform of that release.
+                - type: 'null'
               reason:
                 type:
                 - string
@@ -1999,9 +2016,18 @@ components:
                 description: Its size, once built.
                 minimum: 0
               state:
-                $ref: '#/components/schemas/PatchState'
+                type: string
+                description: |-
+                  `queued`, `building`, `ready`, `too-large` (it saves too little), `unsuitable` (the format
+                  cannot serve the pair) or `failed`. Only a `ready` one is offered. More states may be added.
+              to:
+                oneOf:
+                - $ref: '#/components/schemas/Version'
+                  description: The release that it makes.
+                - type: 'null'
               to_sha256:
                 $ref: '#/components/schemas/Sha256'
+                description: The hash of the file that it makes.
               url:
                 type:
                 - string
@@ -2024,6 +2050,7 @@ components:
           items:
             allOf:
             - $ref: '#/components/schemas/Release'
+              description: The release.
             - type: object
               required:
               - content
@@ -2037,15 +2064,18 @@ components:
                 published_at:
                   type: string
                   format: date-time
+                  description: When it was published.
                 retired:
                   type: boolean
                   description: Its file is no longer kept.
                 signature:
                   oneOf:
                   - $ref: '#/components/schemas/Signature'
+                    description: The publisher's signature, if there is one.
                   - type: 'null'
                 withdrawn:
                   type: boolean
+                  description: It is no longer offered.
             description: A release, and what the server knows of it.
           description: Its items.
         next_cursor:
@@ -2118,6 +2148,7 @@ components:
         attempts:
           type: integer
           format: int64
+          description: How many times a worker has begun it.
           minimum: 0
         build_ms:
           type:
@@ -2131,15 +2162,30 @@ components:
           description: A second, independent applier verified it too.
         encoding:
           type: string
+          description: 'The outer compression: `none`, `xz` or `zstd`.'
         format:
           type: string
+          description: Its format.
+        from:
+          oneOf:
+          - $ref: '#/components/schemas/Version'
+            description: |-
+              The release that it applies to; in a list, the earliest with those bytes. Like `to` and
+              `platform`, it is null for a moment after another server has published the release.
+          - type: 'null'
         from_sha256:
           $ref: '#/components/schemas/Sha256'
+          description: The hash of the file that it applies to.
         full_size:
           type: integer
           format: int64
           description: The size of the file that it makes.
           minimum: 0
+        platform:
+          oneOf:
+          - $ref: '#/components/schemas/Platform'
+            description: The platform of that release.
+          - type: 'null'
         reason:
           type:
           - string
@@ -2168,26 +2214,23 @@ components:
           description: Its size, once built.
           minimum: 0
         state:
-          $ref: '#/components/schemas/PatchState'
+          type: string
+          description: |-
+            `queued`, `building`, `ready`, `too-large` (it saves too little), `unsuitable` (the format
+            cannot serve the pair) or `failed`. Only a `ready` one is offered. More states may be added.
+        to:
+          oneOf:
+          - $ref: '#/components/schemas/Version'
+            description: The release that it makes.
+          - type: 'null'
         to_sha256:
           $ref: '#/components/schemas/Sha256'
+          description: The hash of the file that it makes.
         url:
           type:
           - string
           - 'null'
           description: Where to download it, once ready.
-    PatchState:
-      type: string
-      description: |-
-        Where a patch stands. Only a `ready` one is offered: a `too-large` one saves too little, an
-        `unsuitable` one's format cannot serve the pair, and a `failed` one has used up its attempts.
-      enum:
-      - queued
-      - building
-      - ready
-      - too-large
-      - unsuitable
-      - failed
     Plan:
       type: object
       description: The answer to an update check.
@@ -2309,6 +2352,7 @@ components:
     ReleaseDetails:
       allOf:
       - $ref: '#/components/schemas/Release'
+        description: The release.
       - type: object
         required:
         - content
@@ -2322,15 +2366,18 @@ components:
           published_at:
             type: string
             format: date-time
+            description: When it was published.
           retired:
             type: boolean
             description: Its file is no longer kept.
           signature:
             oneOf:
             - $ref: '#/components/schemas/Signature'
+              description: The publisher's signature, if there is one.
             - type: 'null'
           withdrawn:
             type: boolean
+            description: It is no longer offered.
       description: A release, and what the server knows of it.
     Report:
       type: object

@@ -1,12 +1,14 @@
 //! Routes that list, build and fetch patches.
 
+use std::collections::HashMap;
+
 use axum::Json;
 use axum::extract::State;
 use axum::http::{HeaderMap, StatusCode, header};
 use axum::response::{IntoResponse, Redirect, Response};
-use patchway_client::wire::{AppName, Sha256, Version};
+use patchway_client::wire::{AppName, BuildResponse, Patch, Version};
 use patchway_delta::{Encoding, Format};
-use serde::{Deserialize, Serialize};
+use serde::Deserialize;
 use utoipa::{IntoParams, ToSchema};
 
 use super::auth::{CanPublish, CanRead, CanUpdate};
@@ -16,59 +18,32 @@ use super::page::{Page, Paging};
 use super::problem::Result;
 use super::{Api, headers};
 use crate::by_name::Named;
-use crate::catalog::{PatchKey, PatchRecord, PatchState};
+use crate::catalog::{PatchKey, PatchRecord};
 use crate::planner::blob_url;
 use crate::service::Pair;
 
-/// A patch, in any state.
-#[derive(Serialize, ToSchema)]
-pub struct Patch {
-    from_sha256: Sha256,
-    to_sha256: Sha256,
-    format: &'static str,
-    encoding: &'static str,
-    state: PatchState,
-    /// It is ready as a quick draft, and a smaller patch may replace it.
-    refining: bool,
-    attempts: u64,
-    /// The size of the file that it makes.
-    full_size: u64,
-    /// Its size, once built.
-    size: Option<u64>,
-    /// The revision that an applier needs, once a `native` patch is built.
-    revision: Option<u32>,
-    /// Its hash, once ready.
-    sha256: Option<Sha256>,
-    /// Where to download it, once ready.
-    url: Option<String>,
-    /// How long it took to build and verify.
-    build_ms: Option<u64>,
-    /// A second, independent applier verified it too.
-    cross_checked: bool,
-    /// Why it is not offered, or why its last attempt failed.
-    reason: Option<String>,
-}
-
-impl From<PatchRecord> for Patch {
-    fn from(patch: PatchRecord) -> Self {
-        let sha256 = patch.ready().map(|built| built.sha256);
-        Self {
-            from_sha256: patch.key.old,
-            to_sha256: patch.key.new,
-            format: patch.key.format.name(),
-            encoding: patch.key.encoding.name(),
-            state: patch.state,
-            refining: patch.refining,
-            attempts: patch.attempts,
-            full_size: patch.new_size,
-            size: patch.built.map(|built| built.size),
-            revision: patch.built.and_then(|built| built.revision),
-            sha256,
-            url: sha256.map(blob_url),
-            build_ms: patch.built.map(|built| built.build_ms),
-            cross_checked: patch.built.is_some_and(|built| built.cross_checked),
-            reason: patch.reason,
-        }
+/// A patch as the API shows it, with the releases that it joins if they are known.
+fn describe(patch: PatchRecord, pair: Option<&Pair>) -> Patch {
+    let sha256 = patch.ready().map(|built| built.sha256);
+    Patch {
+        from: pair.map(|pair| pair.old.release.version.clone()),
+        to: pair.map(|pair| pair.new.release.version.clone()),
+        platform: pair.map(|pair| pair.new.release.platform.clone()),
+        from_sha256: patch.key.old,
+        to_sha256: patch.key.new,
+        format: patch.key.format.name().into(),
+        encoding: patch.key.encoding.name().into(),
+        state: patch.state.to_string(),
+        refining: patch.refining,
+        attempts: patch.attempts,
+        full_size: patch.new_size,
+        size: patch.built.map(|built| built.size),
+        revision: patch.built.and_then(|built| built.revision),
+        sha256,
+        url: sha256.map(blob_url),
+        build_ms: patch.built.map(|built| built.build_ms),
+        cross_checked: patch.built.is_some_and(|built| built.cross_checked),
+        reason: patch.reason,
     }
 }
 
@@ -88,7 +63,14 @@ pub async fn list_patches(
     Query(paging): Query<Paging>,
 ) -> Result<Json<Page<Patch>>> {
     let patches = api.service.patches(&app, paging.cursor()?, paging.rows()).await?;
-    Ok(Json(paging.page(patches, |patch| patch.id.to_string())))
+    let Page { items, next_cursor } = paging.page(patches, |patch| patch.id.to_string());
+    let named = api.service.name_patches(&app, items.clone()).await?;
+    let pairs: HashMap<_, _> = named.iter().map(|named| (named.patch.id, &named.pair)).collect();
+    let items = items.into_iter().map(|patch| {
+        let pair = pairs.get(&patch.id).copied();
+        describe(patch, pair)
+    });
+    Ok(Json(Page { items: items.collect(), next_cursor }))
 }
 
 /// A pair to build.
@@ -101,12 +83,6 @@ pub struct BuildRequest {
     #[serde(default)]
     #[schema(value_type = Vec<String>)]
     formats: Vec<Named<Format>>,
-}
-
-/// The patches that were asked for, as they stand.
-#[derive(Serialize, ToSchema)]
-pub struct BuildResponse {
-    items: Vec<Patch>,
 }
 
 /// Build a pair now, or try it again
@@ -130,7 +106,8 @@ pub async fn build_patches(
     let pair = api.service.pair(&platform.track(app), &request.from, &request.to).await?;
     let formats: Vec<_> = request.formats.iter().map(|format| format.0).collect();
     let keys = pair.keys(&formats)?;
-    let items = api.service.build(&pair, &keys).await?.into_iter().map(Patch::from).collect();
+    let patches = api.service.build(&pair, &keys).await?;
+    let items = patches.into_iter().map(|patch| describe(patch, Some(&pair))).collect();
     Ok((StatusCode::ACCEPTED, Json(BuildResponse { items })))
 }
 

@@ -4,9 +4,11 @@ use axum::Json;
 use axum::body::Body;
 use axum::extract::State;
 use axum::http::{HeaderMap, StatusCode};
-use patchway_client::wire::{AppName, ChannelName, Platform, Release, Signature, Version};
-use serde::{Deserialize, Serialize};
-use utoipa::{IntoParams, ToSchema};
+use patchway_client::wire::{
+    AppName, AppSummary, ChannelName, Platform, ReleaseDetails, Signature, Version,
+};
+use serde::Deserialize;
+use utoipa::IntoParams;
 
 use super::auth::{CanAdminister, CanPublish, CanRead, SignedIn};
 use super::extract::{OnPlatform, Path, Query};
@@ -15,29 +17,14 @@ use super::openapi::Binary;
 use super::page::{Page, Paging};
 use super::problem::Result;
 use super::{Api, headers};
-use crate::catalog::{AppSummary, ReleaseRecord};
+use crate::catalog::ReleaseRecord;
 use crate::service::Upload;
-
-/// A release, and what the server knows of it.
-#[derive(Serialize, ToSchema)]
-pub struct ReleaseDetails {
-    #[serde(flatten)]
-    release: Release,
-    /// What its bytes look like: `zip`, `gzip`, `executable`, `image` or `other`.
-    content: &'static str,
-    #[schema(format = DateTime)]
-    published_at: String,
-    signature: Option<Signature>,
-    withdrawn: bool,
-    /// Its file is no longer kept.
-    retired: bool,
-}
 
 impl From<ReleaseRecord> for ReleaseDetails {
     fn from(record: ReleaseRecord) -> Self {
         Self {
             release: record.release,
-            content: record.content.name(),
+            content: record.content.name().into(),
             published_at: humantime::format_rfc3339_millis(record.published_at).to_string(),
             signature: record.signature,
             withdrawn: record.withdrawn,

@@ -2,34 +2,19 @@
 
 use std::collections::HashMap;
 
-use patchway_client::wire::{AppName, AppSettings};
-use serde::Serialize;
+use patchway_client::wire::{AppName, AppSettings, AppSummary};
 use sqlx::any::AnyRow;
-use sqlx::{Any, FromRow, Transaction};
-use utoipa::ToSchema;
+use sqlx::{Any, Transaction};
 
 use super::row::{Columns, integer};
 use super::{Catalog, Result};
 
-/// An app that has had a release, or has been given settings.
-#[derive(Debug, Serialize, ToSchema)]
-pub struct AppSummary {
-    /// Its name.
-    pub name: AppName,
-    /// How many of its releases are not withdrawn.
-    pub releases: u64,
-    /// Its plans and blobs need a token or a signed URL.
-    pub private: bool,
-}
-
-impl FromRow<'_, AnyRow> for AppSummary {
-    fn from_row(row: &AnyRow) -> Result<Self> {
-        Ok(Self {
-            name: row.parsed("name")?,
-            releases: row.unsigned("releases")?,
-            private: row.unsigned("private")? != 0,
-        })
-    }
+fn summary(row: AnyRow) -> Result<AppSummary> {
+    Ok(AppSummary {
+        name: row.parsed("name")?,
+        releases: row.unsigned("releases")?,
+        private: row.unsigned("private")? != 0,
+    })
 }
 
 /// What a server needs to know of an app before it reads anything else.
@@ -84,13 +69,14 @@ impl Catalog {
 
     /// Apps by name, starting past `after`.
     pub async fn apps(&self, after: Option<&AppName>, limit: u32) -> Result<Vec<AppSummary>> {
-        sqlx::query_as(
+        sqlx::query(
             "SELECT name, private, (SELECT COUNT(*) FROM releases
                                     WHERE app = apps.name AND withdrawn_at IS NULL) AS releases
              FROM apps WHERE name > $1 ORDER BY name LIMIT $2",
         )
         .bind(after.map_or("", AppName::as_str))
         .bind(integer(limit))
+        .try_map(summary)
         .fetch_all(&self.pool)
         .await
     }

@@ -28,7 +28,7 @@ use std::time::{Duration, Instant, SystemTime, UNIX_EPOCH};
 use sqlx::AnyPool;
 
 use crate::memo::Changes;
-pub use apps::{AppState, AppSummary};
+pub use apps::AppState;
 pub use blobs::ServedBlob;
 pub use channels::{ChannelChange, Entry, EntryState};
 use connect::Dialect;
@@ -37,7 +37,6 @@ pub use jobs::{Built, Job, Priority, Verdict};
 pub use patches::{PatchKey, PatchRecord, PatchState};
 pub use releases::{Publication, Published, ReleaseRecord, Track};
 pub use reports::Recheck;
-pub use tokens::scope_name;
 pub use totals::{LatestRelease, Traffic};
 
 /// The result of a query.

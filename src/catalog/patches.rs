@@ -6,7 +6,6 @@ use serde::de::IntoDeserializer;
 use serde::{Deserialize, Serialize};
 use sqlx::any::AnyRow;
 use sqlx::{FromRow, Row};
-use utoipa::ToSchema;
 
 use super::row::{Columns, integer};
 use super::{Built, Catalog, Result};
@@ -22,7 +21,7 @@ pub struct PatchKey {
 
 /// Where a patch stands. Only a `ready` one is offered: a `too-large` one saves too little, an
 /// `unsuitable` one's format cannot serve the pair, and a `failed` one has used up its attempts.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum PatchState {
     Queued,
@@ -37,6 +36,12 @@ impl PatchState {
     /// Whether a worker has yet to settle it.
     pub fn is_pending(self) -> bool {
         matches!(self, Self::Queued | Self::Building)
+    }
+}
+
+impl std::fmt::Display for PatchState {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
+        self.serialize(formatter)
     }
 }
 

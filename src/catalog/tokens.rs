@@ -9,25 +9,15 @@ use sqlx::any::AnyRow;
 use super::row::{Columns, integer};
 use super::{Catalog, Result, now};
 
-/// A scope, as the catalog and the API spell it.
-pub fn scope_name(scope: Scope) -> &'static str {
-    match scope {
-        Scope::Read => "read",
-        Scope::Publish => "publish",
-        Scope::Admin => "admin",
-    }
-}
-
 fn token(row: AnyRow) -> Result<Token> {
     let scope: String = row.try_get("scope")?;
-    let scopes = [Scope::Read, Scope::Publish, Scope::Admin];
     let apps: Option<String> = row.try_get("apps")?;
     let apps = apps.map(|apps| apps.split(',').map(str::parse::<AppName>).collect());
     let created_at = UNIX_EPOCH + Duration::from_millis(row.unsigned("created_at")?);
     Ok(Token {
         id: row.try_get("id")?,
         name: row.parsed("name")?,
-        scope: (scopes.into_iter().find(|&known| scope_name(known) == scope))
+        scope: (Scope::ALL.into_iter().find(|&known| known.name() == scope))
             .ok_or_else(|| sqlx::Error::Decode(format!("unknown scope {scope}").into()))?,
         apps: apps.transpose().map_err(sqlx::Error::decode)?,
         created_at: humantime::format_rfc3339_millis(created_at).to_string(),
@@ -45,7 +35,7 @@ impl Catalog {
         )
         .bind(new.name.as_str())
         .bind(sha256.to_string())
-        .bind(scope_name(new.scope))
+        .bind(new.scope.name())
         .bind(apps.join(","))
         .bind(now())
         .execute(&self.pool)

@@ -7,7 +7,7 @@ use patchway_client::wire::{AppName, Channel, Rollback, SetChannel, Signature, V
 use patchway_client::{ChannelId, Client, Error, Verifier};
 
 use super::key::{read_private_key, read_public_keys};
-use super::output::{Column, Output};
+use super::output::{Column, Output, or_dash};
 use super::remote::{Admin, Line, percent};
 
 const COLUMNS: &[Column<Channel>] = &[
@@ -17,7 +17,7 @@ const COLUMNS: &[Column<Channel>] = &[
     ("ROLLOUT", |it| format!("{}%", it.rollout_percent)),
     ("STATE", |it| if it.paused { "paused" } else { "active" }.into()),
     ("SIGNED", |it| if it.head.signature.is_some() { "yes" } else { "no" }.into()),
-    ("FALLBACK", |it| it.fallback.as_ref().map_or("-".into(), |it| it.version.to_string())),
+    ("FALLBACK", |it| or_dash(it.fallback.as_ref().map(|it| &it.version))),
 ];
 
 #[derive(clap::Args)]

@@ -3,6 +3,7 @@
 mod app;
 mod apply;
 mod channel;
+mod completions;
 mod diff;
 mod explain;
 mod gc;
@@ -10,8 +11,10 @@ mod key;
 mod keygen;
 mod output;
 mod patch_source;
+mod patches;
 mod progress;
 mod publish;
+mod releases;
 mod remote;
 mod serve;
 mod shared;
@@ -54,12 +57,18 @@ enum Command {
     Update(update::Args),
     /// Make a pair of keys to sign releases with
     Keygen(keygen::Args),
+    /// List the apps or an app's releases, or withdraw one
+    Releases(releases::Args),
+    /// List an app's patches, or build a pair
+    Patches(patches::Args),
     /// Show channels, roll a release out, pause it or roll it back
     Channel(channel::Args),
     /// Create, list and revoke tokens
     Token(token::Args),
     /// Make an app private or public
     App(app::Args),
+    /// Print the script that completes these commands in a shell
+    Completions(completions::Args),
     #[command(name = crate::worker::SUBCOMMAND, hide = true)]
     BuildPatch,
 }
@@ -77,9 +86,12 @@ impl Command {
             Self::Publish(args) => publish::run(args),
             Self::Update(args) => update::run(args),
             Self::Keygen(args) => keygen::run(args),
+            Self::Releases(args) => releases::run(args),
+            Self::Patches(args) => patches::run(args),
             Self::Channel(args) => channel::run(args),
             Self::Token(args) => token::run(args),
             Self::App(args) => app::run(args),
+            Self::Completions(args) => completions::run(args),
             Self::BuildPatch => crate::worker::task::main(),
         }
     }

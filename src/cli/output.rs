@@ -32,6 +32,11 @@ impl Output {
     }
 }
 
+/// A cell for something that may be missing.
+pub fn or_dash(value: Option<impl ToString>) -> String {
+    value.map_or("-".into(), |value| value.to_string())
+}
+
 fn table<T>(items: &[T], columns: &[Column<T>]) -> String {
     let mut table = Table::new();
     table.load_style(NOTHING).set_header(columns.iter().map(|(heading, _)| heading));

@@ -8,12 +8,10 @@ use serde_json::json;
 use super::output::{Column, Output};
 use super::remote::Admin;
 
-const SCOPES: [Scope; 3] = [Scope::Read, Scope::Publish, Scope::Admin];
-
 const COLUMNS: &[Column<Token>] = &[
     ("ID", |it| it.id.to_string()),
     ("NAME", |it| it.name.to_string()),
-    ("SCOPE", |it| name_of(it.scope).into()),
+    ("SCOPE", |it| it.scope.name().into()),
     ("APPS", |it| it.apps.as_deref().map_or("(all)".into(), join)),
     ("CREATED", |it| it.created_at.clone()),
     ("STATE", |it| if it.revoked { "revoked" } else { "active" }.into()),
@@ -67,16 +65,8 @@ pub fn run(Args { action, admin, output }: Args) -> Result<()> {
     Ok(())
 }
 
-fn name_of(scope: Scope) -> &'static str {
-    match scope {
-        Scope::Read => "read",
-        Scope::Publish => "publish",
-        Scope::Admin => "admin",
-    }
-}
-
 fn scope() -> impl TypedValueParser<Value = Scope> {
-    PossibleValuesParser::new(SCOPES.map(name_of))
+    PossibleValuesParser::new(Scope::ALL.map(Scope::name))
         .try_map(|name| serde_json::from_value(name.into()))
 }
 

@@ -4,14 +4,14 @@ use axum::Extension;
 use axum::extract::State;
 use axum::http::{HeaderMap, StatusCode, Uri, header};
 use maud::{Markup, html};
-use patchway_client::wire::Scope;
+use patchway_client::wire::{AppSummary, Scope};
 
 use super::layout::{Page, figure, pager};
 use super::sign_in::{self, Https};
 use super::text::{share, size};
 use super::{charts, forms, links};
 use crate::api::{Api, Paging, Query, Result};
-use crate::catalog::{AppSummary, LatestRelease, Traffic};
+use crate::catalog::{LatestRelease, Traffic};
 use crate::service::Session;
 
 const PAGE: u32 = 25;

@@ -16,11 +16,12 @@ mod patches;
 mod sign_in;
 mod text;
 
-use axum::http::header;
-use axum::routing::{MethodRouter, get, post};
+use axum::http::{StatusCode, header};
+use axum::routing::{MethodRouter, any, get, post};
 use axum::{Extension, Router, middleware};
 
-use crate::api::Api;
+pub use self::text::{duration, share};
+use crate::api::{Api, ApiError};
 
 /// The console's routes, for a server that does or does not speak `https` itself.
 pub fn routes(https: bool) -> Router<Api> {
@@ -35,8 +36,14 @@ pub fn routes(https: bool) -> Router<Api> {
         .route(layout::STYLE, asset("text/css", include_str!("assets/console.css")))
         .route(layout::SCRIPT, asset("text/javascript", include_str!("assets/console.js")))
         .route(layout::ICON, asset("image/svg+xml", include_str!("assets/icon.svg")))
+        .route("/console/{*rest}", any(async || no_page(StatusCode::NOT_FOUND)))
+        .method_not_allowed_fallback(async || no_page(StatusCode::METHOD_NOT_ALLOWED))
         .route_layer(middleware::from_fn(guard::guard))
         .route_layer(Extension(sign_in::Https(https)))
+}
+
+fn no_page(status: StatusCode) -> ApiError {
+    ApiError::new(status, "there is no such page")
 }
 
 fn asset(media_type: &'static str, text: &'static str) -> MethodRouter<Api> {

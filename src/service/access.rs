@@ -4,13 +4,13 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::Context;
-use patchway_client::wire::{AppName, Scope, Sha256, Token};
+use patchway_client::wire::{AppName, AppSummary, Scope, Sha256, Token};
 use subtle::ConstantTimeEq;
 
 use super::mac::MacKey;
 use super::tokens::{is_token_secret, random_hex};
 use super::{Error, Result, Service};
-use crate::catalog::{AppSummary, Catalog, ServedBlob, scope_name};
+use crate::catalog::{Catalog, ServedBlob};
 use crate::memo::Memo;
 
 /// How many apps are read at a time in search of a token's. Trades memory for queries.
@@ -47,8 +47,8 @@ impl Grant {
             None if self.apps.is_some() => "this needs a token for every app".into(),
             _ if self.scope < scope => format!(
                 "this needs the scope {}, and the token's is {}",
-                scope_name(scope),
-                scope_name(self.scope)
+                scope.name(),
+                self.scope.name()
             ),
             _ => return Ok(()),
         }))

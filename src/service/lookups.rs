@@ -1,9 +1,9 @@
 //! Looking up what the catalog holds.
 
-use patchway_client::wire::{AppName, AppSettings, Platform};
+use patchway_client::wire::{AppName, AppSettings, AppSummary, Platform};
 
 use super::{Error, Result, Service};
-use crate::catalog::{AppSummary, PatchRecord, ReleaseRecord};
+use crate::catalog::{PatchRecord, ReleaseRecord};
 
 impl Service {
     /// Apps by name, starting past `after`.

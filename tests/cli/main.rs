@@ -4,6 +4,7 @@
 mod access;
 mod channels;
 mod images;
+mod lists;
 mod offline;
 mod online;
 mod sandbox;

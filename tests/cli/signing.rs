@@ -85,6 +85,26 @@ fn keys_rotate_and_nothing_is_signed_on_the_servers_word() {
 }
 
 #[test]
+fn a_signed_image_is_updated_in_place() {
+    let sandbox = Sandbox::new();
+    let server = Server::start(&sandbox);
+    let run = |arguments: &str| sandbox.succeeds(&format!("{arguments} {}", server.flag));
+    sandbox.succeeds("keygen a");
+    for (version, name) in [(1, "old"), (2, "new")] {
+        // The magic of SquashFS makes it an image.
+        sandbox.write(name, &[b"hsqs", &sandbox.read(name)[..]].concat());
+        run(&format!("publish app {version} {name} --key a"));
+    }
+    std::fs::hard_link(sandbox.path("old"), sandbox.path("link")).unwrap();
+    let update = "update app old --in-place --public-key a.pub --formats crau-in-place --wait 120";
+    let said = run(update);
+    assert!(said.contains("with a crau-in-place patch"), "{said}");
+    assert!(sandbox.read("link") == sandbox.read("new"));
+    run("channel set app 1");
+    sandbox.fails(&format!("{update} {}", server.flag), 1, "--allow-downgrade");
+}
+
+#[test]
 fn an_altered_plan_is_refused_before_any_download() {
     let (sandbox, server) = published();
     let channel = sandbox.succeeds(&format!("channel show app --json {}", server.flag));

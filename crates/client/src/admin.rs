@@ -1,4 +1,4 @@
-//! The calls that need a token: channels, tokens and the settings of an app.
+//! The calls that need a token: releases, patches, channels, tokens and the settings of an app.
 
 use std::collections::HashSet;
 
@@ -9,10 +9,10 @@ use ureq::http::{Method, header};
 use crate::http::{read_json, successful};
 use crate::retry::patiently;
 use crate::wire::{
-    AppName, AppSettings, Channel, ChannelName, CreatedToken, NewToken, Page, Platform, Rollback,
-    SetChannel, Token,
+    AppName, AppSettings, AppSummary, BuildResponse, Channel, ChannelName, CreatedToken, NewToken,
+    Page, Patch, Platform, ReleaseDetails, Rollback, SetChannel, Token, Version,
 };
-use crate::{Client, Error, Result};
+use crate::{Client, Error, Format, Result};
 
 const NO_BODY: Option<&()> = None;
 
@@ -35,6 +35,47 @@ impl ChannelId<'_> {
 }
 
 impl Client {
+    /// The apps that the token covers, by name.
+    pub fn apps(&self) -> Result<Vec<AppSummary>> {
+        self.list("/v1/apps")
+    }
+
+    /// All the releases of `app`, latest first, on one platform or on every one.
+    pub fn releases(
+        &self,
+        app: &AppName,
+        platform: Option<&Platform>,
+    ) -> Result<Vec<ReleaseDetails>> {
+        let query = platform.map(|platform| format!("?platform={platform}")).unwrap_or_default();
+        self.list(&format!("/v1/apps/{app}/releases{query}"))
+    }
+
+    /// Stops offering a release.
+    pub fn withdraw(&self, app: &AppName, platform: &Platform, version: &Version) -> Result<()> {
+        let path = format!("/v1/apps/{app}/releases/{version}?platform={platform}");
+        self.call(Method::DELETE, &path, &[], NO_BODY)
+    }
+
+    /// All the patches of `app`, latest first.
+    pub fn patches(&self, app: &AppName) -> Result<Vec<Patch>> {
+        self.list(&format!("/v1/apps/{app}/patches"))
+    }
+
+    /// Queues a pair's patches, or tries them again. With no `formats`, the server picks the best.
+    pub fn build(
+        &self,
+        app: &AppName,
+        platform: &Platform,
+        from: &Version,
+        to: &Version,
+        formats: &[Format],
+    ) -> Result<Vec<Patch>> {
+        let formats: Vec<_> = formats.iter().map(|format| format.name()).collect();
+        let request = serde_json::json!({"from": from, "to": to, "formats": formats});
+        let path = format!("/v1/apps/{app}/patches?platform={platform}");
+        Ok(self.call::<BuildResponse>(Method::POST, &path, &[], Some(&request))?.items)
+    }
+
     /// All the channels of `app`, on every platform.
     pub fn channels(&self, app: &AppName) -> Result<Vec<Channel>> {
         self.list(&format!("/v1/apps/{app}/channels"))

@@ -17,6 +17,20 @@ pub enum Scope {
     Admin,
 }
 
+impl Scope {
+    /// Every scope, weakest first.
+    pub const ALL: [Self; 3] = [Self::Read, Self::Publish, Self::Admin];
+
+    /// As JSON spells it.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Read => "read",
+            Self::Publish => "publish",
+            Self::Admin => "admin",
+        }
+    }
+}
+
 /// A token to create.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[cfg_attr(feature = "openapi", derive(utoipa::ToSchema))]

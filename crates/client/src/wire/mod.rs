@@ -6,6 +6,7 @@
 mod access;
 mod channel;
 mod digest;
+mod listing;
 mod names;
 mod report;
 mod signature;
@@ -15,6 +16,7 @@ use serde::{Deserialize, Deserializer, Serialize};
 pub use access::{AppSettings, CreatedToken, NewToken, Scope, Token};
 pub use channel::{Channel, Rollback, SetChannel};
 pub use digest::{InvalidSha256, Sha256};
+pub use listing::{AppSummary, BuildResponse, Patch, ReleaseDetails};
 pub use names::{AppName, ChannelName, InvalidName, Platform, TokenName, Version};
 pub use report::{FailedDownload, Report, Stage};
 pub use signature::{InvalidSignature, Signature};
