@@ -10,7 +10,7 @@ use patchway_client::wire::Sha256;
 use sqlx::{Any, Transaction};
 
 use super::row::{Columns, integer};
-use super::{Catalog, Result, now};
+use super::{Catalog, Dialect, Result, now};
 
 /// Longer than any write takes. Trades that margin for how long a failed write's blob lingers.
 const HOLD_TIME: Duration = Duration::from_secs(24 * 3600);
@@ -62,6 +62,11 @@ impl Catalog {
     /// The right to remove a blob, unless it is held or a row names it.
     pub async fn start_removal(&self, sha256: Sha256) -> Result<Option<Removal>> {
         let mut transaction = self.pool.begin().await?;
+        if let Dialect::Postgres = self.dialect {
+            // A collector that freezes must keep the lock, or it could wake and remove a live blob.
+            let patient = sqlx::query("SET LOCAL idle_in_transaction_session_timeout = 0");
+            patient.execute(&mut *transaction).await?;
+        }
         let (holders, held_until): (i64, i64) = sqlx::query_as(
             "INSERT INTO blob_holds (sha256, holders, held_until) VALUES ($1, 0, 0)
              ON CONFLICT (sha256) DO UPDATE SET holders = blob_holds.holders
