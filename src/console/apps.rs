@@ -77,7 +77,7 @@ pub async fn page(
 }
 
 fn avoided(Traffic { served, saved }: Traffic) -> String {
-    share(saved, served.saturating_add(saved))
+    if served == 0 { "–".into() } else { share(saved, served.saturating_add(saved)) }
 }
 
 fn row(app: &AppSummary, traffic: Traffic, latest: &[LatestRelease]) -> Markup {
@@ -96,7 +96,7 @@ fn row(app: &AppSummary, traffic: Traffic, latest: &[LatestRelease]) -> Markup {
                     div {
                         span.note {
                             (release.version)
-                            @if release.platform != "any" { " for " (release.platform) } ": "
+                            @if release.platform != "any" { " " (release.platform) } ": "
                         }
                         @if let Some(patch) = release.patch_size {
                             b { (size(patch.unsigned_abs())) } span.note { " of " }

@@ -29,9 +29,11 @@ pub async fn guard(request: Request, next: Next) -> Response {
             sign_in::page(wanted.map_or("/", |path| path.as_str()), None, html! {})
         } else {
             Page::new(&title).render(html! {
-                h1 { (title) }
-                p.refusal role="alert" { (detail) }
-                p { "Go back to try again, or see " a href="/" { "all apps" } "." }
+                section.card.narrow {
+                    h1 { (title) }
+                    p.refusal role="alert" { (detail) }
+                    p { "Go back to try again, or see " a href="/" { "all apps" } "." }
+                }
             })
         };
         let (mut head, _) = response.into_parts();

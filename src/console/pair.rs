@@ -66,7 +66,7 @@ pub async fn page(
         dl.figures #figures data-live {
             @if let Some((patch, built)) = ready().next() {
                 (figure("Smallest patch", size(built.size), name(&patch.key)))
-                (figure("Saved on each update", share(full.saturating_sub(built.size), full), size(full.saturating_sub(built.size))))
+                (figure("Each update saves", share(full.saturating_sub(built.size), full), size(full.saturating_sub(built.size))))
             }
             (figure("Full file", size(full), html! { "was " (size(pair.old.release.size)) }))
         }

@@ -21,7 +21,7 @@ const REMEMBERED: u64 = 256;
 
 /// A patch's explanation, cut down to the parts that cost most.
 pub struct Summary {
-    /// Its parts are the dearest first.
+    /// Its parts and sections are the dearest first.
     pub explanation: Explanation,
     /// How many parts were cut, and their bytes.
     pub other_parts: (usize, u64),
@@ -63,6 +63,7 @@ fn summarise(patch: &[u8]) -> Result<Summary> {
     options.max_expanded = MAX_EXPANDED;
     let mut explanation = patchway_delta::explain(patch, &options)
         .map_err(|why| Error::NoPatch(format!("the patch cannot be explained here: {why}")))?;
+    explanation.sections.sort_by_key(|section| Reverse(section.bytes));
     let parts = &mut explanation.parts;
     parts.sort_by_key(|part| Reverse(part.bytes));
     let others = parts.split_off(parts.len().min(NAMED_PARTS));
