@@ -52,7 +52,7 @@ fn check_line(line: &str) -> String {
 
 /// The arguments that a line of a deployment file gives Patchway.
 fn arguments(line: &str) -> Option<Vec<&str>> {
-    let starts = ["CMD [", "args: [", "command: [", "ExecStart=/usr/local/bin/patchway "];
+    let starts = ["CMD [", "args: [", "command: [", "ExecStart=patchway "];
     let list = starts.iter().find_map(|start| line.trim().strip_prefix(start))?;
     let words: Vec<_> = list.split([' ', ',', '"', ']']).filter(|word| !word.is_empty()).collect();
     // The S3 server's.
@@ -128,7 +128,8 @@ fn the_deployments_pass_their_linters_and_schemas() {
     // systemd wants the program to exist, and only warns of a setting that it does not know.
     let dir = tempfile::tempdir().unwrap();
     let unit = dir.path().join("patchway.service");
-    let text = read("deploy/systemd/patchway.service").replace("/usr/local/bin/patchway", PATCHWAY);
+    let text = read("deploy/systemd/patchway.service");
+    let text = text.replace("ExecStart=patchway", &format!("ExecStart={PATCHWAY}"));
     fs::write(&unit, text).unwrap();
     let warnings = check(Command::new("systemd-analyze").arg("verify").arg(&unit));
     assert!(!warnings.contains("patchway.service"), "{warnings}");
