@@ -5,6 +5,7 @@
 
 mod backend;
 mod cache;
+mod pace;
 mod reading;
 mod redirect;
 mod scratch;

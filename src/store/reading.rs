@@ -14,10 +14,7 @@ use patchway_client::wire::Sha256;
 use tempfile::TempPath;
 use tokio::io::AsyncWriteExt;
 
-use super::{ANSWER_TIME, Result, Store, blob_path, within};
-
-/// Trades the memory that each download holds for fewer trips to the blocking pool.
-const READ_SIZE: u64 = 64 << 10;
+use super::{ANSWER_TIME, Result, Store, blob_path, pace, within};
 
 /// Bytes, as they are read.
 pub type Chunks = BoxStream<'static, Result<Bytes>>;
@@ -87,7 +84,7 @@ impl Store {
         let found = within(ANSWER_TIME, self.objects.get_opts(&path, options)).await?;
         let chunks = match found.payload {
             // object_store's own stream over a file reads 8 KiB at a time.
-            GetResultPayload::File(file, _) => file_chunks(file, found.range, READ_SIZE),
+            GetResultPayload::File(file, _) => file_chunks(file, found.range, pace::chunk_sizes()),
             GetResultPayload::Stream(body) => stream::try_unfold(body, |mut body| async {
                 Ok(within(ANSWER_TIME, body.try_next()).await?.map(|chunk| (chunk, body)))
             })
@@ -97,14 +94,22 @@ impl Store {
     }
 }
 
-/// Reads part of a file, `chunk_size` bytes at a time and only on demand.
-pub fn file_chunks(file: File, range: Range<u64>, chunk_size: u64) -> Chunks {
-    let (file, end) = (Arc::new(file), range.end);
-    let read = move |start: u64| {
-        let file = file.clone();
-        let mut chunk = vec![0; chunk_size.min(end - start) as usize];
+/// Reads part of a file on demand, in chunks as large as `next_size` says.
+pub fn file_chunks(
+    file: File,
+    mut range: Range<u64>,
+    mut next_size: impl FnMut() -> u64 + Send + 'static,
+) -> Chunks {
+    let pieces = std::iter::from_fn(move || {
+        let (start, size) = (range.start, next_size().min(range.end - range.start));
+        range.start += size;
+        (size > 0).then_some((start, size))
+    });
+    let file = Arc::new(file);
+    let read = move |(start, size): (u64, u64)| {
+        let (file, mut chunk) = (file.clone(), vec![0; size as usize]);
         let read = move || file.read_exact_at(&mut chunk, start).map(|()| chunk.into());
         async { tokio::task::spawn_blocking(read).await? }
     };
-    stream::iter(range.step_by(chunk_size as usize)).then(read).boxed()
+    stream::iter(pieces).then(read).boxed()
 }

@@ -29,7 +29,7 @@ impl Store {
         size: u64,
         destination: &Path,
     ) -> Result<()> {
-        let parts = file_chunks(File::open(source)?, 0..size, part_size(size));
+        let parts = file_chunks(File::open(source)?, 0..size, move || part_size(size));
         if size <= MIN_PART {
             let whole = PutPayload::from_iter(parts.try_collect::<Vec<_>>().await?);
             let put = self.objects.put_opts(destination, whole, self.attributes().into());

@@ -20,6 +20,9 @@ use crate::catalog::Built;
 /// vector that may double. They fit if neither file is over this fraction of the memory limit.
 const CROSS_CHECK_DIVISOR: u64 = 10;
 
+/// Leaves a diff about a tenth of a core that requests want too. Trades its time for their latency.
+const NICENESS: i32 = 10;
+
 /// What a worker asks of its child: one line of JSON on the child's standard input.
 #[derive(Debug, Serialize, Deserialize)]
 pub enum Request {
@@ -85,6 +88,8 @@ pub fn main() -> Result<()> {
     // Unlike the address-space limit, the data limit leaves out read-only maps of the inputs.
     lower_limit(Resource::Data, request.max_memory())?;
     lower_limit(Resource::Core, 0)?;
+    // A diff that keeps its priority is only less polite.
+    rustix::process::nice(NICENESS).ok();
     match request {
         Request::Build(task) => answer(match task.run() {
             Ok(built) => Outcome::Built(built),

@@ -25,9 +25,11 @@ use super::activity::{Activity, Watched};
 use crate::api::client::Peer;
 use crate::api::limits::ConnectionLimits;
 
-/// How much of a response waits in hyper, and again in the kernel. Trades a slow download's memory
-/// for wake-ups.
-const SEND_BUFFER: usize = 128 << 10;
+/// How much of a response waits in hyper. Trades a slow download's memory for wake-ups.
+const SEND_BUFFER: usize = 32 << 10;
+/// The same for what waits unsent in the kernel.
+#[cfg(target_os = "linux")]
+const UNSENT: u32 = 128 << 10;
 /// The most requests at a time on an HTTP/2 connection. Each may hold a blob open.
 const STREAMS: u32 = 64;
 /// How long a connection over the limit has to hear so.
@@ -106,7 +108,7 @@ impl Terms {
         stream.set_nodelay(true)?;
         // Behind megabytes of unsent bytes, a slow download would look like a stalled one.
         #[cfg(target_os = "linux")]
-        let _ = socket2::SockRef::from(&stream).set_tcp_notsent_lowat(SEND_BUFFER as u32);
+        let _ = socket2::SockRef::from(&stream).set_tcp_notsent_lowat(UNSENT);
 
         if let Some(tls) = &self.tls {
             let handshake = Box::pin(tls.acceptor().accept(stream));
