@@ -83,6 +83,8 @@ impl FromRequestParts<Api> for Client {
 
 #[cfg(test)]
 mod tests {
+    use axum::http::HeaderValue;
+
     use super::*;
 
     #[test]
@@ -98,7 +100,8 @@ mod tests {
         ] {
             let mut headers = HeaderMap::new();
             for line in lines {
-                headers.append("x-forwarded-for", line.parse().unwrap());
+                headers
+                    .append("x-forwarded-for", HeaderValue::from_bytes(line.as_bytes()).unwrap());
             }
             assert_eq!(proxies.origin(peer.parse().unwrap(), &headers).to_string(), origin);
         }
