@@ -62,6 +62,13 @@ impl From<service::Error> for ApiError {
             NoPatch(_) => StatusCode::UNPROCESSABLE_ENTITY,
             QueueFull => StatusCode::SERVICE_UNAVAILABLE,
             Catalog(_) | Store(_) => return Self::fault(error.into(), detail),
+            NoRoom(_) => {
+                tracing::error!(
+                    error = format!("{:#}", anyhow::Error::new(error)),
+                    "upload failed"
+                );
+                StatusCode::INSUFFICIENT_STORAGE
+            }
         };
         Self::new(status, detail)
     }

@@ -57,6 +57,7 @@ pub struct ToChannel {
         (status = 200, description = "The version already holds these bytes", body = ReleaseDetails),
         (status = 409, description = "The version holds other bytes"),
         (status = 413, description = "The file is over the upload limit"),
+        (status = 507, description = "The server's disk has no room for the file"),
     ),
 )]
 #[expect(clippy::too_many_arguments, reason = "each is an extractor")]

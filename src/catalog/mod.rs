@@ -69,6 +69,14 @@ impl Catalog {
     }
 }
 
+/// Whether a query failed because the database's disk is full.
+pub fn is_full(error: &sqlx::Error) -> bool {
+    const SQLITE_FULL: &str = "13";
+    const POSTGRES_DISK_FULL: &str = "53100";
+    let code = error.as_database_error().and_then(|error| error.code());
+    matches!(code.as_deref(), Some(SQLITE_FULL | POSTGRES_DISK_FULL))
+}
+
 /// Gives up on a query after `limit`. Nothing else ends one whose server vanishes without a word.
 async fn within<T>(limit: Duration, query: impl Future<Output = Result<T>>) -> Result<T> {
     tokio::time::timeout(limit, query).await.map_err(io::Error::from)?

@@ -109,7 +109,12 @@ impl Args {
         if let Some(path) = self.patch.file() {
             crau::verify_in_place(&mut File::open(path)?, &options)?;
         }
-        Ok(image::apply_in_place(&self.old, payload, &self.settings(options))?)
+        match image::apply_in_place(&self.old, payload, &self.settings(options)) {
+            Err(error) if error.is_disk_full() => {
+                bail!("{error}; make room and run this again, as the image may be half updated")
+            }
+            result => Ok(result?),
+        }
     }
 
     /// Applies a patch that must be at hand all at once.
@@ -138,9 +143,10 @@ impl Args {
 }
 
 fn spool(stream: &mut dyn Read, options: &ApplyOptions) -> Result<MappedFile> {
-    let mut file = tempfile::tempfile()?;
+    let cannot_copy = || format!("cannot copy it to {}", std::env::temp_dir().display());
+    let mut file = tempfile::tempfile().with_context(cannot_copy)?;
     let limit = options.max_output.saturating_add(options.max_expanded);
-    let len = io::copy(&mut stream.take(limit), &mut file)?;
+    let len = io::copy(&mut stream.take(limit), &mut file).with_context(cannot_copy)?;
     ensure!(len < limit, "the patch is over the limit of {limit} bytes");
     Ok(MappedFile::of(file)?)
 }

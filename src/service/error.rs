@@ -4,9 +4,10 @@ use std::io;
 use std::sync::Arc;
 
 use bytesize::ByteSize;
+use patchway_client::files::is_disk_full;
 use patchway_client::wire::{ChannelName, Release, Version};
 
-use crate::catalog::Track;
+use crate::catalog::{Track, is_full};
 
 /// The result of a service call.
 pub type Result<T> = std::result::Result<T, Error>;
@@ -33,13 +34,20 @@ pub enum Error {
     NoPatch(String),
     #[error("the build queue is full")]
     QueueFull,
-    #[error("the catalog is unavailable")]
+    #[error("the catalog is unavailable{}", if is_full(.0) { ": its disk is full" } else { "" })]
     Catalog(#[from] Arc<sqlx::Error>),
     #[error("the blob store failed: {}", .0.kind())]
     Store(#[from] io::Error),
+    /// An upload does not fit, so sending it again at once would be a waste.
+    #[error("the server's disk is full")]
+    NoRoom(#[source] io::Error),
 }
 
 impl Error {
+    pub(super) fn of_upload(error: io::Error) -> Self {
+        if is_disk_full(&error) { Self::NoRoom(error) } else { Self::Store(error) }
+    }
+
     pub(super) fn no_release(Track { app, platform }: &Track, version: &Version) -> Self {
         Self::NotFound(format!("{app} has no release {version} for platform {platform}"))
     }

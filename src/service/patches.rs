@@ -141,12 +141,18 @@ impl Service {
         Ok(match planner::need(pair.formats(), accepted, patches) {
             Need::Nothing => false,
             Need::Time(patch) => {
-                let mark = async { self.node.catalog.mark_awaited(patch).await.map(|()| true) };
+                let mark = async {
+                    self.node.catalog.mark_awaited(patch).await.unwrap_or_else(log_unqueued);
+                    Ok(true)
+                };
                 self.requested.get(patch.key, mark).await?
             }
             Need::Build(format) => {
                 let key = pair.key(Some(format), None)?;
-                let add = async { Ok(self.enqueue(pair, &key, Priority::Client).await?.is_some()) };
+                let add = async {
+                    let queued = self.enqueue(pair, &key, Priority::Client).await;
+                    Ok(queued.map_err(log_unqueued).is_ok_and(|patch| patch.is_some()))
+                };
                 self.requested.get(key, add).await?
             }
         })
@@ -167,4 +173,9 @@ impl Service {
         self.node.job_queued.notify_waiters();
         Ok(patch)
     }
+}
+
+/// A catalog that cannot be written, as on a full disk, does not keep a client from the full file.
+fn log_unqueued(error: sqlx::Error) {
+    tracing::warn!(%error, "cannot queue a client's patch");
 }

@@ -51,7 +51,7 @@ impl Service {
 
         // The blob is durable before the row that names it.
         catalog.hold(sha256).await?;
-        blob.commit().await?;
+        blob.commit().await.map_err(Error::of_upload)?;
         let publication = Publication { release, signature, channel, rollout_percent, content };
         let published = catalog.publish(&publication).await?;
         catalog.let_go(sha256).await;
@@ -81,7 +81,7 @@ impl Service {
         body: impl Stream<Item = std::result::Result<Bytes, impl Display>>,
     ) -> Result<(BlobWriter, Content)> {
         self.check_size(upload.claimed_size.unwrap_or(0))?;
-        let mut blob = self.node.store.writer().await?;
+        let mut blob = self.node.store.writer().await.map_err(Error::of_upload)?;
         let mut probe = Probe::default();
         let mut body = pin!(body);
         while let Some(bytes) = body.next().await.transpose().map_err(|error| {
@@ -89,7 +89,12 @@ impl Service {
         })? {
             self.check_size(blob.size() + bytes.len() as u64)?;
             probe.feed(&bytes);
-            blob.write(bytes).await?;
+            if let Err(error) = blob.write(bytes).await {
+                let received = blob.size();
+                drop(blob);
+                self.discard(body, received).await;
+                return Err(Error::of_upload(error));
+            }
         }
         match upload.claimed_sha256 {
             Some(claimed) if claimed != blob.sha256() => Err(Error::Invalid(format!(
@@ -97,6 +102,20 @@ impl Service {
                 blob.sha256()
             ))),
             _ => Ok((blob, probe.content())),
+        }
+    }
+
+    /// Reads the rest of an upload. A client that is still sending would otherwise hear of a broken
+    /// connection, and not of the cause.
+    async fn discard<E>(
+        &self,
+        mut body: impl Stream<Item = std::result::Result<Bytes, E>> + Unpin,
+        mut received: u64,
+    ) {
+        while self.check_size(received).is_ok()
+            && let Some(Ok(bytes)) = body.next().await
+        {
+            received += bytes.len() as u64;
         }
     }
 

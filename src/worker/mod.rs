@@ -9,7 +9,7 @@ pub mod task;
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, anyhow};
 use patchway_client::wire::Sha256;
 use patchway_delta::Effort;
 use tracing::{Instrument, error, info, info_span, warn};
@@ -140,10 +140,13 @@ impl Worker {
         if patch.attempts > self.settings.max_attempts {
             return Verdict::Failed("its worker died during the last attempt".into());
         }
+        let started = Instant::now();
         self.build(patch).await.unwrap_or_else(|error| {
             let reason = format!("{error:#}");
             if error.is::<outage::StoreDown>() {
                 Verdict::Postponed(reason, outage::PAUSE)
+            } else if outage::is_disk_full(&error) {
+                Verdict::Postponed(reason, outage::pause_for_room(started.elapsed()))
             } else if patch.attempts < self.settings.max_attempts {
                 Verdict::Retry(reason, back_off(patch.attempts))
             } else {
@@ -181,6 +184,7 @@ impl Worker {
             match child::run(&self.program, &Request::Build(task), settings.diff_timeout).await? {
                 Outcome::Built(built) => built,
                 Outcome::Unsuitable(reason) => return Ok(Verdict::Unsuitable(reason)),
+                Outcome::DiskFull(reason) => return Err(anyhow!(reason).context(outage::DiskFull)),
                 Outcome::Failed(reason) => anyhow::bail!(reason),
             };
         if patch.ready().is_some_and(|draft| draft.size <= built.size) {

@@ -4,6 +4,7 @@ use std::io;
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
+use patchway_client::files;
 use tracing::warn;
 
 use crate::node::Node;
@@ -19,6 +20,26 @@ const PATIENCE: Duration = Duration::from_secs(300);
 #[derive(Debug, thiserror::Error)]
 #[error("the store is unavailable")]
 pub struct StoreDown;
+
+/// Marks a failure that another attempt need not meet, once someone has made room.
+#[derive(Debug, thiserror::Error)]
+#[error("the disk is full")]
+pub struct DiskFull;
+
+/// Whether `error` comes of a full disk, in this process or in a child.
+pub fn is_disk_full(error: &anyhow::Error) -> bool {
+    error.is::<DiskFull>()
+        || error.chain().any(|cause| match cause.downcast_ref() {
+            Some(patchway_delta::Error::Io(error)) => files::is_disk_full(error),
+            _ => cause.downcast_ref().is_some_and(files::is_disk_full),
+        })
+}
+
+/// The pause after an attempt that ran for `took` and met a full disk. The patch may never fit, so
+/// this trades a quick recovery for the share of a worker that it can waste.
+pub fn pause_for_room(took: Duration) -> Duration {
+    5 * PAUSE + 10 * took
+}
 
 /// Runs `request`, and marks its error as [`StoreDown`] if the store does not answer.
 pub async fn blame<T, F: Future<Output = io::Result<T>>>(

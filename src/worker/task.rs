@@ -13,6 +13,7 @@ use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 use serde::{Deserialize, Serialize};
 
 use super::check::Check;
+use super::outage::is_disk_full;
 use crate::by_name;
 use crate::catalog::Built;
 
@@ -71,6 +72,7 @@ pub enum Outcome {
     Built(Built),
     /// Trying again cannot help.
     Unsuitable(String),
+    DiskFull(String),
     Failed(String),
 }
 
@@ -94,6 +96,7 @@ pub fn main() -> Result<()> {
         Request::Build(task) => answer(match task.run() {
             Ok(built) => Outcome::Built(built),
             Err(error) if is_unsuitable(&error) => Outcome::Unsuitable(format!("{error:#}")),
+            Err(error) if is_disk_full(&error) => Outcome::DiskFull(format!("{error:#}")),
             Err(error) => Outcome::Failed(format!("{error:#}")),
         }),
         Request::Check(check) => answer(check.run().map_err(|error| format!("{error:#}"))),

@@ -3,10 +3,14 @@
 
 mod access;
 mod channels;
+mod full_disk;
 mod images;
+mod limits;
 mod lists;
 mod offline;
 mod online;
 mod sandbox;
 mod server;
+#[path = "../common/shell.rs"]
+mod shell;
 mod signing;

@@ -5,6 +5,8 @@ use std::{fs, path::PathBuf};
 
 use patchway_client::wire::Sha256;
 
+use crate::shell::after;
+
 /// Starts with two similar files, `old` and `new`.
 pub struct Sandbox {
     work: tempfile::TempDir,
@@ -61,8 +63,19 @@ impl Sandbox {
     /// Expects the exit status `code`, a message that holds `cause`, and no new files.
     #[track_caller]
     pub fn fails(&self, arguments: &str, code: i32, cause: &str) {
+        self.expect_failure(self.command(arguments), code, cause);
+    }
+
+    /// The same with status 1, under the limits that the shell line `set_up` sets.
+    #[track_caller]
+    pub fn fails_under(&self, set_up: &str, arguments: &str, cause: &str) {
+        self.expect_failure(after(set_up, &self.command(arguments)), 1, cause);
+    }
+
+    #[track_caller]
+    pub fn expect_failure(&self, mut command: Command, code: i32, cause: &str) {
         let before = self.names();
-        let output = self.command(arguments).output().unwrap();
+        let output = command.output().unwrap();
         let message = String::from_utf8(output.stderr).unwrap();
         assert_eq!(output.status.code(), Some(code), "{message}");
         assert!(message.contains(cause), "{message}");

@@ -12,6 +12,7 @@ mod deploy;
 mod drafts;
 mod end_to_end;
 mod fleet;
+mod full_disk;
 mod https;
 mod jobs;
 mod lifecycle;
@@ -22,6 +23,8 @@ mod outages;
 mod plans;
 mod private_apps;
 mod reports;
+#[path = "../common/shell.rs"]
+mod shell;
 mod support;
 mod tokens;
 mod upkeep;

@@ -80,6 +80,16 @@ pub enum Error {
 }
 
 impl Error {
+    /// Whether a local disk had no room, so that the same call may succeed once it has.
+    pub fn is_disk_full(&self) -> bool {
+        match self {
+            Self::File { source, .. } | Self::Patch(patchway_delta::Error::Io(source)) => {
+                crate::files::is_disk_full(source)
+            }
+            _ => false,
+        }
+    }
+
     pub(crate) fn file(path: &Path) -> impl Fn(io::Error) -> Self + '_ {
         |source| Self::File { path: path.into(), source }
     }
@@ -101,6 +111,11 @@ impl Error {
     /// Whether we were asked to stand back, so that trying another download would be wrong.
     pub(crate) fn ends_the_run(&self) -> bool {
         matches!(self, Self::Busy | Self::Later { .. })
+    }
+
+    /// Whether a payload that stopped here can go on in a later run.
+    pub(crate) fn is_interruption(&self) -> bool {
+        self.is_transient() || self.is_disk_full()
     }
 
     /// Whether the same request may succeed a moment later.

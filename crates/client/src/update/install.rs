@@ -75,16 +75,20 @@ impl<'a> Install<'a> {
 
     /// Keeps a failure, and returns whether `result` is a success.
     pub fn note(&mut self, option: &PlanOption, result: Result<()>) -> bool {
-        result
-            .map_err(|error| self.failures.push(Failure { option: option.clone(), error }))
-            .is_ok()
+        let Err(error) = result else { return true };
+        // A download that is kept would leave the device with no room for anything else.
+        if error.is_disk_full() {
+            self.update.staging.keep_only(|blob| blob != option.sha256);
+        }
+        self.failures.push(Failure { option: option.clone(), error });
+        false
     }
 
     /// Whether the last failure rules out the other ways too. An interrupted in-place update does:
     /// the next run can go on from there, which beats a second copy.
     pub fn must_stop(&self) -> bool {
         self.failures.last().is_some_and(|Failure { option, error }| {
-            error.ends_the_run() || (self.is_in_place(option) && error.is_transient())
+            error.ends_the_run() || (self.is_in_place(option) && error.is_interruption())
         })
     }
 
