@@ -19,6 +19,7 @@ mod lifecycle;
 mod limits;
 mod locations;
 mod metrics;
+mod migrations;
 mod outages;
 mod plans;
 mod private_apps;
