@@ -420,6 +420,12 @@ paths:
             application/problem+json:
               schema:
                 $ref: '#/components/schemas/Problem'
+        '409':
+          description: Its head is not `from`
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
         '413':
           description: The body is too large
           content:
@@ -1059,6 +1065,12 @@ paths:
           format: int32
           maximum: 100
           minimum: 0
+      - name: repair
+        in: query
+        description: Only store the file of an existing release again. No channel moves.
+        required: false
+        schema:
+          type: boolean
       - name: Content-Digest
         in: header
         description: '`sha-256=:BASE64:` of the body'
@@ -1108,6 +1120,12 @@ paths:
                 $ref: '#/components/schemas/Problem'
         '403':
           description: The token or the signed URL does not allow this
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        '404':
+          description: There is no such release to repair
           content:
             application/problem+json:
               schema:
@@ -2432,6 +2450,11 @@ components:
       required:
       - version
       properties:
+        from:
+          oneOf:
+          - $ref: '#/components/schemas/Version'
+            description: Refuse unless this is the head, so that a change does not undo a later one.
+          - type: 'null'
         rollout_percent:
           type:
           - integer

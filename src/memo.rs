@@ -7,6 +7,8 @@ use std::time::Duration;
 
 use moka::future::Cache;
 
+use crate::catalog::promptly;
+
 /// How long another process's change can go unseen. Trades that for the load on the catalog.
 pub const MAX_STALENESS: Duration = Duration::from_secs(2);
 /// The most answers in one [`Memo`]. Trades memory for queries.
@@ -46,7 +48,7 @@ impl<K: Hash + Eq + Send + Sync + 'static, V: Clone + Send + Sync + 'static> Mem
         let key = (self.changes.0.load(Ordering::SeqCst), key);
         match self.answers.get(&key).await {
             Some(answer) => Ok(answer),
-            None => Box::pin(self.answers.try_get_with(key, load)).await,
+            None => Box::pin(self.answers.try_get_with(key, promptly(load))).await,
         }
     }
 }

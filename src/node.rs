@@ -3,16 +3,17 @@
 use std::io::IsTerminal;
 use std::sync::Arc;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
+use futures_util::TryStreamExt;
 use tokio::signal::unix::{SignalKind, signal};
 use tokio::sync::Notify;
 use tokio_util::sync::CancellationToken;
 use tracing_subscriber::EnvFilter;
 use tracing_subscriber::filter::LevelFilter;
 
-use crate::catalog::Catalog;
+use crate::catalog::{Catalog, DEFAULT_FILE};
 use crate::metrics::Metrics;
-use crate::settings::{LogFormat, NodeSettings};
+use crate::settings::{DeliverySettings, LogFormat, NodeSettings};
 use crate::store::Store;
 
 /// One process's handles. Clones share them.
@@ -30,12 +31,40 @@ pub struct Node {
 impl Node {
     /// Sets the process up, and runs `role` in it. SIGINT and SIGTERM cancel [`Self::shutdown`].
     pub fn run(settings: &NodeSettings, role: impl AsyncFnOnce(Self) -> Result<()>) -> Result<()> {
+        Self::serve(settings, &DeliverySettings::default(), role)
+    }
+
+    /// Runs one piece of `work` on a catalog that is already there. A signal ends it.
+    pub fn inspect(
+        settings: &NodeSettings,
+        work: impl AsyncFnOnce(&Self) -> Result<()>,
+    ) -> Result<()> {
+        let default = settings.data_dir.join(DEFAULT_FILE);
+        ensure!(
+            settings.catalog.database_url.get().is_some() || default.exists(),
+            "there is no catalog {}; give --data-dir or --database-url",
+            default.display()
+        );
+        Self::run(settings, async |node| {
+            node.shutdown
+                .run_until_cancelled(work(&node))
+                .await
+                .context("stopped before the end")?
+        })
+    }
+
+    /// [`Self::run`], for a process that sends blobs to clients.
+    pub fn serve(
+        settings: &NodeSettings,
+        delivery: &DeliverySettings,
+        role: impl AsyncFnOnce(Self) -> Result<()>,
+    ) -> Result<()> {
         start_logging(settings.log_format)?;
         tokio::runtime::Runtime::new()?.block_on(async {
             let dir = &settings.data_dir;
             let node = Self {
                 shutdown: cancel_on_signal()?,
-                store: Store::open(dir, &settings.store).await?,
+                store: Store::open(dir, settings.store_url.get(), delivery).await?,
                 catalog: Catalog::open(dir, &settings.catalog).await?,
                 metrics: Metrics::new()?,
                 job_queued: Arc::default(),
@@ -49,9 +78,15 @@ impl Node {
         })
     }
 
-    /// Does `work`, unless a signal comes first.
-    pub async fn until_stopped<T>(&self, work: impl Future<Output = Result<T>>) -> Result<T> {
-        self.shutdown.run_until_cancelled(work).await.context("stopped before the end")?
+    /// Fails if the catalog names releases and the store is empty, as when only one was configured.
+    pub async fn check_store(&self) -> Result<()> {
+        // A blob is stored before its row, so in this order a first upload cannot trip the check.
+        ensure!(
+            !self.catalog.has_kept_release().await?
+                || self.store.list().try_next().await?.is_some(),
+            "the catalog has releases but the store has no blobs, so this may be the wrong store"
+        );
+        Ok(())
     }
 }
 

@@ -20,8 +20,10 @@ pub struct NodeSettings {
     pub log_format: LogFormat,
     #[command(flatten)]
     pub catalog: CatalogSettings,
-    #[command(flatten)]
-    pub store: StoreSettings,
+    /// The blobs: s3://, gs:// or az://BUCKET/PREFIX, or file:///FOLDER [default: in the data folder]
+    #[arg(long, env = "PATCHWAY_STORE_URL", value_name = "URL")]
+    #[arg(default_value = "", hide_default_value = true, hide_env_values = true)]
+    pub store_url: UrlSetting,
 }
 
 /// Where the catalog is.
@@ -37,13 +39,9 @@ pub struct CatalogSettings {
     pub database_connections: u32,
 }
 
-/// Where the blobs are, and how they reach clients.
+/// How blobs reach clients.
 #[derive(Args, Clone, Debug, Default)]
-pub struct StoreSettings {
-    /// The blobs: s3://, gs:// or az://BUCKET/PREFIX, or file:///FOLDER [default: in the data folder]
-    #[arg(long, env = "PATCHWAY_STORE_URL", value_name = "URL")]
-    #[arg(default_value = "", hide_default_value = true, hide_env_values = true)]
-    pub store_url: UrlSetting,
+pub struct DeliverySettings {
     /// Redirect downloads to the bucket, with presigned URLs that last this long
     #[arg(long, env = "PATCHWAY_PRESIGN", value_name = "TIME", value_parser = duration)]
     pub presign: Option<Duration>,

@@ -62,6 +62,7 @@ pub async fn get_channel(
     responses(
         (status = 200, description = "The channel", body = Channel),
         (status = 404, description = "The version is unknown or withdrawn"),
+        (status = 409, description = "Its head is not `from`"),
     ),
 )]
 pub async fn set_channel(

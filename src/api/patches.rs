@@ -152,7 +152,7 @@ pub async fn get_patch(
     Query(kind): Query<PatchKind>,
     headers: HeaderMap,
 ) -> Result<Response> {
-    let pair = api.service.pair(&platform.track(app), &from, &to).await?;
+    let pair = api.service.known_pair(&platform.track(app), &from, &to).await?;
     let key = kind.key(&pair)?;
     let mut blob = api.service.ready_patch(&key).await?;
     if blob.is_none() {

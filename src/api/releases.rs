@@ -17,7 +17,7 @@ use super::openapi::Binary;
 use super::page::{Page, Paging};
 use super::problem::Result;
 use super::{Api, headers};
-use crate::catalog::ReleaseRecord;
+use crate::catalog::{ReleaseRecord, Track};
 use crate::service::Upload;
 
 impl From<ReleaseRecord> for ReleaseDetails {
@@ -33,21 +33,27 @@ impl From<ReleaseRecord> for ReleaseDetails {
     }
 }
 
+/// A mistyped parameter is refused, since going without it would release to everyone.
 #[derive(Deserialize, IntoParams)]
 #[into_params(parameter_in = Query)]
-pub struct ToChannel {
+#[serde(deny_unknown_fields)]
+pub struct Destination {
+    /// Default: `any`.
+    platform: Option<Platform>,
     /// The channel whose head it becomes. Default: `stable`.
     channel: Option<ChannelName>,
     /// The share of that channel's clients to offer it to. Default: 100.
     #[param(maximum = 100)]
     rollout_percent: Option<u8>,
+    /// Only store the file of an existing release again. No channel moves.
+    repair: Option<bool>,
 }
 
 /// Publish a release
 #[utoipa::path(
     put, path = "/v1/apps/{app}/releases/{version}", tag = "admin", security(("token" = ["publish"])),
     params(
-        ("app" = AppName, Path), ("version" = Version, Path), OnPlatform, ToChannel,
+        ("app" = AppName, Path), ("version" = Version, Path), Destination,
         ("Content-Digest" = Option<String>, Header, description = "`sha-256=:BASE64:` of the body"),
         ("Patchway-Signature" = Option<Signature>, Header, description = "The publisher's signature"),
     ),
@@ -55,24 +61,23 @@ pub struct ToChannel {
     responses(
         (status = 201, description = "Published", body = ReleaseDetails),
         (status = 200, description = "The version already holds these bytes", body = ReleaseDetails),
+        (status = 404, description = "There is no such release to repair"),
         (status = 409, description = "The version holds other bytes"),
         (status = 413, description = "The file is over the upload limit"),
         (status = 507, description = "The server's disk has no room for the file"),
     ),
 )]
-#[expect(clippy::too_many_arguments, reason = "each is an extractor")]
 pub async fn publish(
     _: CanPublish,
     _slot: UploadSlot,
     State(api): State<Api>,
     Path((app, version)): Path<(AppName, Version)>,
-    Query(platform): Query<OnPlatform>,
-    Query(to): Query<ToChannel>,
+    Query(to): Query<Destination>,
     headers: HeaderMap,
     body: Body,
 ) -> Result<(StatusCode, Json<ReleaseDetails>)> {
     let upload = Upload {
-        track: platform.track(app),
+        track: Track { app, platform: to.platform.unwrap_or_default() },
         version,
         channel: to.channel.unwrap_or_default(),
         rollout_percent: to.rollout_percent,
@@ -80,7 +85,11 @@ pub async fn publish(
         claimed_size: headers::content_length(&headers),
         claimed_sha256: headers::content_digest(&headers)?,
     };
-    let (record, created) = api.service.publish(&upload, body.into_data_stream()).await?;
+    let body = body.into_data_stream();
+    let (record, created) = match to.repair {
+        Some(true) => (api.service.repair(&upload, body).await?, false),
+        _ => api.service.publish(&upload, body).await?,
+    };
     Ok((if created { StatusCode::CREATED } else { StatusCode::OK }, Json(record.into())))
 }
 

@@ -13,6 +13,9 @@ use url::Url;
 use super::Catalog;
 use crate::settings::CatalogSettings;
 
+/// The catalog in the data folder.
+pub const DEFAULT_FILE: &str = "catalog.db";
+
 /// A commit is on disk before it is acknowledged, and writers queue instead of failing.
 const SQLITE_SETUP: &str =
     "PRAGMA busy_timeout = 30000; PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL";
@@ -45,7 +48,7 @@ impl Catalog {
         sqlx::any::install_default_drivers();
         let options = AnyPoolOptions::new().max_connections(settings.database_connections);
         let (pool, dialect) = match settings.database_url.get() {
-            None => (sqlite(&data_dir.join("catalog.db"), options).await?, Dialect::Sqlite),
+            None => (sqlite(&data_dir.join(DEFAULT_FILE), options).await?, Dialect::Sqlite),
             Some(url) if url.starts_with("sqlite:") => {
                 ensure!(!url.contains('?'), "{FORMS}; SQLite takes no options");
                 ensure!(!url.ends_with(":memory:"), "{FORMS}; a catalog in memory would be lost");

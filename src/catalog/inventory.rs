@@ -57,6 +57,11 @@ impl Catalog {
         sqlx::query_as(sql).fetch_all(&self.pool).await
     }
 
+    pub async fn has_kept_release(&self) -> Result<bool> {
+        let any = sqlx::query("SELECT id FROM releases WHERE retired_at IS NULL LIMIT 1");
+        Ok(any.fetch_optional(&self.pool).await?.is_some())
+    }
+
     /// The blobs of all patches.
     pub async fn patch_blobs(&self) -> Result<Vec<PatchBlob>> {
         sqlx::query_as(

@@ -31,6 +31,7 @@ use crate::memo::Changes;
 pub use apps::AppState;
 pub use blobs::ServedBlob;
 pub use channels::{ChannelChange, Entry, EntryState};
+pub use connect::DEFAULT_FILE;
 use connect::Dialect;
 pub use inventory::Holdings;
 pub use jobs::{Built, Job, Priority, Verdict};
@@ -44,6 +45,9 @@ pub type Result<T> = sqlx::Result<T>;
 
 /// How long a probe or a shutdown waits for a database that has gone silent.
 const PROBE_TIME: Duration = Duration::from_secs(5);
+
+/// The same for a query that others wait for. Trades riding out a slow one for a quick 503.
+const SHARED_TIME: Duration = Duration::from_secs(10);
 
 /// A handle on the database. Clones share its connections.
 #[derive(Clone)]
@@ -75,6 +79,11 @@ pub fn is_full(error: &sqlx::Error) -> bool {
     const POSTGRES_DISK_FULL: &str = "53100";
     let code = error.as_database_error().and_then(|error| error.code());
     matches!(code.as_deref(), Some(SQLITE_FULL | POSTGRES_DISK_FULL))
+}
+
+/// Runs a query that others wait for, and that must therefore end.
+pub async fn promptly<T>(query: impl Future<Output = Result<T>>) -> Result<T> {
+    within(SHARED_TIME, query).await
 }
 
 /// Gives up on a query after `limit`. Nothing else ends one whose server vanishes without a word.

@@ -141,6 +141,12 @@ impl Catalog {
         patches.bind(new.to_string()).fetch_all(&self.pool).await
     }
 
+    /// The patches from or to `file` that have used up their attempts.
+    pub async fn failed_patches(&self, file: Sha256) -> Result<Vec<PatchRecord>> {
+        let sql = "SELECT * FROM patches WHERE state = 'failed' AND $1 IN (old_sha256, new_sha256)";
+        sqlx::query_as(sql).bind(file.to_string()).fetch_all(&self.pool).await
+    }
+
     /// One patch, if it was ever asked for.
     pub async fn patch(&self, key: &PatchKey) -> Result<Option<PatchRecord>> {
         let patches = self.patches_between(key.old, key.new).await?;

@@ -63,6 +63,11 @@ pub struct ReleaseRecord {
 }
 
 impl ReleaseRecord {
+    /// Sorts offered releases first, then withdrawn ones, then retired ones.
+    pub fn disuse(&self) -> impl Ord + use<> {
+        (self.withdrawn, self.retired)
+    }
+
     /// The release as a plan or a channel names it.
     pub fn target(&self) -> Target {
         let Release { version, sha256, size, .. } = self.release.clone();
@@ -142,6 +147,15 @@ impl Catalog {
             0 => Published::Repeated(record),
             _ => Published::Created(record),
         })
+    }
+
+    /// Records that a release's blob is durable again, and changes nothing else.
+    pub async fn repair(&self, record: ReleaseRecord) -> Result<ReleaseRecord> {
+        let mut change = self.change_app(&record.release.app).await?;
+        let keep = sqlx::query("UPDATE releases SET retired_at = NULL WHERE id = $1");
+        keep.bind(record.id).execute(&mut *change).await?;
+        self.commit(change).await?;
+        Ok(ReleaseRecord { retired: false, ..record })
     }
 
     /// Takes a release out of every channel, each of which falls back to its previous head.

@@ -107,7 +107,7 @@ pub fn run(Args { action, admin, output }: Args) -> Result<()> {
         Action::Show(which) => client.channel(which.id())?,
         Action::Set(Set { which, version, rollout, signing }) => {
             let signature = signing.sign(&client, which.id(), &version)?;
-            let change = SetChannel { version, rollout_percent: rollout, signature };
+            let change = SetChannel { version, rollout_percent: rollout, from: None, signature };
             client.set_channel(which.id(), &change)?
         }
         Action::Pause(which) => client.pause(which.id())?,
@@ -138,14 +138,20 @@ impl Back {
         let rollback = Rollback { from: Some(head.version.clone()), signature };
         let channel = client.roll_back(id, &rollback)?;
         if strands_clients {
-            eprintln!(
-                "patchway: warning: clients that check signatures stay on {} until \
-                 `patchway channel set {} {} --key FILE`",
-                head.version, id.app, fallback.version
-            );
+            warn_of_stranding(id.app, &head.version, &channel);
         }
         Ok(channel)
     }
+}
+
+/// For a `channel` that has gone back from the signed release `left` without a fresh signature.
+pub fn warn_of_stranding(app: &AppName, left: &Version, channel: &Channel) {
+    let Channel { name, platform, head, .. } = channel;
+    eprintln!(
+        "patchway: warning: clients that check signatures stay on {left} until \
+         `patchway channel set {app} {} --key FILE --channel {name} --platform {platform}`",
+        head.version
+    );
 }
 
 fn expect(role: &str, actual: &Version, expected: Option<&Version>) -> Result<()> {

@@ -25,7 +25,7 @@ pub struct Args {
     #[arg(long)]
     app: Option<AppName>,
     /// Remove no file that was written within this time
-    #[arg(long, env = "PATCHWAY_GC_GRACE", default_value = "1h", value_name = "TIME")]
+    #[arg(long, env = "PATCHWAY_GRACE", default_value = "1h", value_name = "TIME")]
     #[arg(value_parser = humantime::parse_duration)]
     grace: Duration,
     /// Say what would go, and change nothing
@@ -40,9 +40,9 @@ pub struct Args {
 
 pub fn run(Args { keep, keep_for, app, grace, dry_run, json, node }: Args) -> Result<()> {
     let retention = Retention { latest: keep, age: keep_for };
-    Node::run(&node, async |node| {
+    Node::inspect(&node, async |node| {
         let what = Collection { retention, app, grace, dry_run };
-        let done = node.until_stopped(upkeep::collect(&node, &what)).await?;
+        let done = upkeep::collect(node, &what).await?;
         if json {
             report(serde_json::to_string_pretty(&done)?);
             return Ok(());

@@ -39,7 +39,7 @@ struct Cli {
 enum Command {
     /// Serve the API and build patches
     Serve(Box<serve::Args>),
-    /// Build patches for the servers that share this data folder
+    /// Build patches for the servers that share its catalog and store
     Worker(worker::Args),
     /// Retire old releases, and remove the blobs that nothing needs
     Gc(gc::Args),

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use anyhow::Result;
 use bytesize::ByteSize;
 use patchway_client::wire::{AppName, Release, Version};
-use patchway_client::{PublishOptions, Published};
+use patchway_client::{ChannelId, PublishOptions, Published};
 
 use super::key::read_private_key;
 use super::progress::with_bar;
@@ -26,6 +26,9 @@ pub struct Args {
     /// Offer it to this share of the channel's clients [default: 100]
     #[arg(long, value_name = "PERCENT", value_parser = percent)]
     rollout: Option<u8>,
+    /// Only store the file of an existing release again, and move no channel
+    #[arg(long, conflicts_with_all = ["key", "rollout"])]
+    repair: bool,
     #[command(flatten)]
     line: Line,
     #[command(flatten)]
@@ -38,14 +41,30 @@ pub fn run(args: Args) -> Result<()> {
     let Published { release, created, .. } = with_bar(|progress| {
         let mut options = PublishOptions::default();
         options.platform = args.line.platform;
-        options.channel = args.line.channel;
+        options.channel = args.line.channel.clone();
+        options.repair = args.repair;
         options.rollout_percent = args.rollout;
         options.key = key.as_ref();
         options.progress = progress;
         client.publish(&args.app, &args.version, &args.file, &options)
     })?;
     let Release { app, version, platform, sha256, size, .. } = release;
-    let verb = if created { "published" } else { "already published:" };
+    let verb = match (created, args.repair) {
+        (true, _) => "published",
+        (_, true) => "repaired",
+        _ => "already published:",
+    };
     report(format!("{verb} {app} {version} ({platform}), {}, SHA-256 {sha256}", ByteSize(size)));
+    let name = &args.line.channel;
+    if !(created || args.repair)
+        && let Ok(channel) = client.channel(ChannelId { app: &app, platform: &platform, name })
+        && (channel.head.version != version
+            || args.rollout.is_some_and(|it| it != channel.rollout_percent))
+    {
+        eprintln!(
+            "patchway: note: {name} stays at {} for {}% of clients; `patchway channel set` moves it",
+            channel.head.version, channel.rollout_percent
+        );
+    }
     Ok(())
 }

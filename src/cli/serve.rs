@@ -12,7 +12,7 @@ use crate::api::{Api, ConnectionLimits, RequestLimits, Server, Tls};
 use crate::console;
 use crate::node::Node;
 use crate::service::{Access, Service};
-use crate::settings::{self, NodeSettings, ServiceSettings, WorkerSettings};
+use crate::settings::{self, DeliverySettings, NodeSettings, ServiceSettings, WorkerSettings};
 use crate::token_file::TokenFile;
 use crate::worker::Worker;
 
@@ -47,6 +47,8 @@ pub struct Args {
     #[command(flatten)]
     node: NodeSettings,
     #[command(flatten)]
+    delivery: DeliverySettings,
+    #[command(flatten)]
     service: ServiceSettings,
     #[command(flatten)]
     connections: ConnectionLimits,
@@ -57,7 +59,9 @@ pub struct Args {
 }
 
 pub fn run(args: Args) -> Result<()> {
-    Node::run(&args.node, async |node| {
+    Node::serve(&args.node, &args.delivery, async |node| {
+        // A server whose store is lost must start, or nobody could publish the files again.
+        node.check_store().await.unwrap_or_else(|error| error!("{error:#}"));
         let files = args.tls_cert.zip(args.tls_key);
         let tls = files.map(|(cert, key)| Tls::load(cert, key).map(Arc::new)).transpose()?;
         reload_on_hangup(tls.clone())?;

@@ -21,8 +21,8 @@ pub struct Args {
 }
 
 pub fn run(args: Args) -> Result<()> {
-    Node::run(&args.node, async |node| {
-        let found = node.until_stopped(upkeep::verify(&node, args.dry_run)).await?;
+    Node::inspect(&args.node, async |node| {
+        let found = upkeep::verify(node, args.dry_run).await?;
         if args.json {
             report(serde_json::to_string_pretty(&found)?);
         } else if found.damaged.is_empty() {
@@ -39,7 +39,7 @@ pub fn run(args: Args) -> Result<()> {
 fn describe(Damage { sha256, fault, releases }: &Damage, dry_run: bool) {
     for Release { app, version, platform, .. } in releases {
         report(format_args!(
-            "{fault} {sha256}: {app} {version} for {platform}; publish the same file again"
+            "{fault} {sha256}: run `patchway publish {app} {version} FILE --platform {platform} --repair`"
         ));
     }
     if releases.is_empty() {

@@ -1,4 +1,4 @@
-//! `patchway worker`: builds patches for the servers that share its data.
+//! `patchway worker`: builds patches for the servers that share its catalog and store.
 
 use std::time::Duration;
 
@@ -30,9 +30,12 @@ pub struct Args {
 
 pub fn run(args: Args) -> Result<()> {
     Node::run(&args.node, async |node| {
+        node.check_store().await?;
         let worker = Worker::new(node.clone(), args.worker)?;
         let monitoring = async {
-            let Some(wanted) = &args.metrics_listen else { return Ok(()) };
+            let Some(wanted) = args.metrics_listen.as_ref().filter(|it| !it.is_empty()) else {
+                return Ok(());
+            };
             let server = Server::bind(wanted, ConnectionLimits::MONITORING, None).await?;
             info!(address = %server.address, "metrics are on {}/metrics", server.url());
             let site = api::worker_router(node.metrics.clone()).into();

@@ -80,7 +80,7 @@ fn state(Channel { name, head, rollout_percent, paused, fallback, .. }: &Channel
 fn controls(channel: &Channel) -> Markup {
     let (action, words) = if channel.paused { ("resume", "Resume") } else { ("pause", "Pause") };
     html! {
-        (hidden("channel", &channel.name))
+        (hidden("channel", &channel.name)) (hidden("shown", &channel.head.version))
         (field("Version", "head", channel.head.version.as_str()))
         (rollout_field(channel.rollout_percent))
         button.primary name="action" value="set" { "Apply" }
@@ -94,6 +94,8 @@ pub struct Change {
     channel: ChannelName,
     /// The head to set, or the one to roll back from.
     head: Version,
+    /// The head when the page was made.
+    shown: Option<Version>,
     rollout_percent: Option<u8>,
 }
 
@@ -110,13 +112,14 @@ pub async fn change(
     State(api): State<Api>,
     Path(app): Path<AppName>,
     Query(platform): Query<OnPlatform>,
-    Action(session, Change { action, channel, head, rollout_percent }): Action<Change>,
+    Action(session, Change { action, channel, head, shown, rollout_percent }): Action<Change>,
 ) -> Result<Redirect> {
     session.grant.require(Scope::Publish, Some(&app))?;
     let (service, track) = (&api.service, platform.track(app));
     match action {
         Kind::Set => {
-            let request = SetChannel { version: head, rollout_percent, signature: None };
+            let request =
+                SetChannel { version: head, rollout_percent, from: shown, signature: None };
             service.set_channel(&track, &channel, &request).await?
         }
         Kind::Pause => service.pause(&track, &channel, true).await?,

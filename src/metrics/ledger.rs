@@ -8,7 +8,7 @@ use std::time::Duration;
 use tokio::time::sleep;
 use tokio_util::sync::CancellationToken;
 
-use crate::catalog::{Catalog, Result, Traffic};
+use crate::catalog::{Catalog, Result, Traffic, promptly};
 
 /// Trades writes for how much a crash loses, and how soon other servers see a download.
 const FLUSH_INTERVAL: Duration = Duration::from_secs(5);
@@ -55,7 +55,7 @@ impl Ledger {
     /// Every app's traffic: what all servers have recorded, and what this one has yet to.
     pub async fn totals(&self, catalog: &Catalog) -> Result<BTreeMap<String, Traffic>> {
         let _steady = self.flushing.read().await;
-        let mut totals = catalog.traffic().await?;
+        let mut totals = promptly(catalog.traffic()).await?;
         for (app, account) in self.accounts() {
             let (total, more) = (totals.entry(app).or_default(), account.balance());
             total.served += more.served;
@@ -99,7 +99,7 @@ impl Ledger {
                 continue;
             }
             let _moving = self.flushing.write().await;
-            match catalog.add_traffic(&app, balance).await {
+            match promptly(catalog.add_traffic(&app, balance)).await {
                 Ok(()) => account.deduct(balance),
                 Err(error) => return tracing::warn!(%error, "cannot record the traffic"),
             }

@@ -6,7 +6,7 @@ use std::time::{Duration, SystemTime, UNIX_EPOCH};
 use patchway_client::wire::{Plan, Sha256};
 
 use super::{Error, Grant, Result, Service};
-use crate::catalog::{PatchKey, ServedBlob};
+use crate::catalog::ServedBlob;
 use crate::planner::blob_url;
 
 const PURPOSE: &str = "blob-url";
@@ -45,13 +45,6 @@ impl Service {
             }
             Err(error) => Err(error.into()),
         }
-    }
-
-    /// The blob of a patch that a client names, if it is ready. Nothing is queued.
-    pub async fn ready_patch(&self, key: &PatchKey) -> Result<Option<Sha256>> {
-        let patch = self.node.catalog.patch(key).await?;
-        let blob = patch.and_then(|patch| Some(patch.ready()?.sha256));
-        Ok(blob.inspect(|_| self.node.metrics.patch_lookup(true)))
     }
 
     /// A URL at which anyone can download the blob until it expires.

@@ -1,7 +1,7 @@
 //! Moving channels: rollouts, pauses and rollbacks.
 
 use patchway_client::wire::{
-    AppName, Channel, ChannelName, Release, Rollback, SetChannel, Signature,
+    AppName, Channel, ChannelName, Release, Rollback, SetChannel, Signature, Version,
 };
 
 use super::views::read_app;
@@ -39,6 +39,7 @@ impl Service {
         let release = self.target(track, &request.version).await?;
         let mut change = self.node.catalog.change_channel(track, name).await?;
         let before = change.entries().await?;
+        expect_head(name, &before, request.from.as_ref())?;
         if !change.push(&release, percent).await? {
             return Err(Error::withdrawn(&release.release));
         }
@@ -67,9 +68,7 @@ impl Service {
         let entries = change.entries().await?;
         let head = entries.first().ok_or_else(|| Error::empty_channel(track, name))?;
         let head = &head.record.release.version;
-        if let Some(from) = request.from.as_ref().filter(|&from| from != head) {
-            return Err(Error::Conflict(format!("the head of {name} is {head}, not {from}")));
-        }
+        expect_head(name, &entries, request.from.as_ref())?;
         let fallback = rollout::fallback(&entries).ok_or_else(|| {
             Error::Conflict(format!("no release before {head} reached every client of {name}"))
         })?;
@@ -101,6 +100,17 @@ impl Service {
             self.prepare(&Pair { old: old.record.clone(), new: entries[0].record.clone() }).await?;
         }
         Ok(channel)
+    }
+}
+
+fn expect_head(name: &ChannelName, entries: &[Entry], expected: Option<&Version>) -> Result<()> {
+    let head = entries.first().map(|entry| &entry.record.release.version);
+    match expected {
+        Some(from) if head != Some(from) => {
+            let head = head.map_or("nothing", Version::as_str);
+            Err(Error::Conflict(format!("the head of {name} is {head}, not {from}")))
+        }
+        _ => Ok(()),
     }
 }
 

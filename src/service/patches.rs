@@ -7,11 +7,11 @@ use patchway_client::wire::{Sha256, Version};
 use patchway_delta::{Encoding, Format};
 use tokio::time::Instant;
 
-use super::{Error, Result, Service};
+use super::{Error, Result, Service, offered};
 use crate::catalog::{PatchKey, PatchRecord, PatchState, Priority, ReleaseRecord, Track};
 use crate::planner::{self, Accepted, Need};
 
-/// Trades queries for how soon a waiting client hears of its patch. Any process may build it.
+/// Trades wake-ups for how soon a waiting client hears of its patch.
 const WAIT_POLL: Duration = Duration::from_millis(200);
 
 /// Two releases with different bytes.
@@ -21,6 +21,18 @@ pub struct Pair {
 }
 
 impl Pair {
+    /// Refuses two releases that no patch could join.
+    fn new(old: &ReleaseRecord, new: &ReleaseRecord) -> Result<Self> {
+        let (from, to) = (&old.release.version, &offered(new)?.release.version);
+        if old.release.sha256 == new.release.sha256 {
+            return Err(Error::NoPatch(format!("{from} and {to} are the same file")));
+        }
+        if old.retired {
+            return Err(Error::NoPatch(format!("the file of {from} is no longer kept")));
+        }
+        Ok(Self { old: old.clone(), new: new.clone() })
+    }
+
     /// The formats that suit it, best first.
     pub fn formats(&self) -> &'static [Format] {
         planner::formats_for(self.old.content, self.new.content)
@@ -56,14 +68,28 @@ impl Pair {
 impl Service {
     /// Looks up two versions that a patch could join.
     pub async fn pair(&self, track: &Track, from: &Version, to: &Version) -> Result<Pair> {
-        let (old, new) = (self.release(track, from).await?, self.target(track, to).await?);
-        if old.release.sha256 == new.release.sha256 {
-            return Err(Error::NoPatch(format!("{from} and {to} are the same file")));
+        Pair::new(&self.release(track, from).await?, &self.release(track, to).await?)
+    }
+
+    /// The same, from memory if that has both.
+    pub async fn known_pair(&self, track: &Track, from: &Version, to: &Version) -> Result<Pair> {
+        let app = self.views.app(&track.app).await?;
+        let known = |version| app.get(&track.platform)?.by_version.get(version);
+        match known(from).zip(known(to)) {
+            Some((old, new)) => Pair::new(old, new),
+            None => self.pair(track, from, to).await,
         }
-        if old.retired {
-            return Err(Error::NoPatch(format!("the file of {from} is no longer kept")));
-        }
-        Ok(Pair { old, new })
+    }
+
+    /// The blob of a patch that a client names, if memory has it as ready. Nothing is queued.
+    pub async fn ready_patch(&self, key: &PatchKey) -> Result<Option<Sha256>> {
+        let blob = self.known_patch(key).await?.and_then(|patch| Some(patch.ready()?.sha256));
+        Ok(blob.inspect(|_| self.node.metrics.patch_lookup(true)))
+    }
+
+    async fn known_patch(&self, key: &PatchKey) -> Result<Option<PatchRecord>> {
+        let patches = self.views.patches(key.old, key.new).await?;
+        Ok(patches.iter().find(|patch| patch.key == *key).cloned())
     }
 
     /// Queues patches for the admin, and gives another go to those that came to nothing.
@@ -115,7 +141,11 @@ impl Service {
                 return Ok(None);
             }
             tokio::time::sleep(WAIT_POLL).await;
-            found = self.node.catalog.patch(key).await?;
+            // All who wait share one memory of the patch, which may be older than its queueing.
+            found = match self.known_patch(key).await? {
+                Some(known) if known.state.is_pending() || known.ready().is_some() => Some(known),
+                _ => self.node.catalog.patch(key).await?,
+            };
         }
     }
 

@@ -49,13 +49,8 @@ impl Service {
             return Err(conflict(&taken.release));
         }
 
-        // The blob is durable before the row that names it.
-        catalog.hold(sha256).await?;
-        blob.commit().await.map_err(Error::of_upload)?;
         let publication = Publication { release, signature, channel, rollout_percent, content };
-        let published = catalog.publish(&publication).await?;
-        catalog.let_go(sha256).await;
-        let (record, created) = match published {
+        let (record, created) = match self.keep(blob, catalog.publish(&publication)).await? {
             Published::Created(record) => (record, true),
             Published::Repeated(record) => (record, false),
             Published::Conflict(taken) => return Err(conflict(&taken.release)),
@@ -66,6 +61,42 @@ impl Service {
             self.prepare(&Pair { old, new: record.clone() }).await?;
         }
         Ok((record, created))
+    }
+
+    /// Stores `body` as the file of a release that has it already, and retries the patches that a
+    /// damaged copy may have spoiled. No channel moves, and a withdrawn release stays so.
+    pub async fn repair(
+        &self,
+        upload: &Upload,
+        body: impl Stream<Item = std::result::Result<Bytes, impl Display>>,
+    ) -> Result<ReleaseRecord> {
+        let (catalog, record) =
+            (&self.node.catalog, self.release(&upload.track, &upload.version).await?);
+        let (blob, _) = self.receive(upload, body).await?;
+        let sha256 = blob.sha256();
+        if sha256 != record.release.sha256 {
+            return Err(conflict(&record.release));
+        }
+        let record = self.keep(blob, catalog.repair(record)).await?;
+        tracing::info!(app = %upload.track.app, version = %upload.version, %sha256, "repaired");
+        for patch in catalog.failed_patches(sha256).await? {
+            catalog.requeue(&patch, self.settings.admin_queue).await?;
+        }
+        Ok(record)
+    }
+
+    /// Makes `blob` durable, and only then has `name` write the row that names it.
+    async fn keep<T>(
+        &self,
+        blob: BlobWriter,
+        name: impl Future<Output = sqlx::Result<T>>,
+    ) -> Result<T> {
+        let (catalog, sha256) = (&self.node.catalog, blob.sha256());
+        catalog.hold(sha256).await?;
+        blob.commit().await.map_err(Error::of_upload)?;
+        let named = name.await?;
+        catalog.let_go(sha256).await;
+        Ok(named)
     }
 
     /// Stops offering a release. Devices that have it can still be patched away from it.

@@ -65,7 +65,8 @@ impl UpdateCheck {
         match self.base.as_ref()? {
             Base::Version(version) => own?.by_version.get(version),
             Base::File(file) => {
-                own.into_iter().chain(app.values()).find_map(|track| track.by_file.get(file))
+                let tracks = own.into_iter().chain(app.values());
+                tracks.filter_map(|track| track.by_file.get(file)).min_by_key(|it| it.retired)
             }
         }
     }
@@ -77,11 +78,14 @@ impl UpdateCheck {
         old: Option<&'a ReleaseRecord>,
     ) -> Result<&'a ReleaseRecord> {
         let Self { track, channel, .. } = self;
+        let entries = view.and_then(|view| view.channels.get(channel));
         if let Some(version) = &self.to {
-            let found = view.and_then(|view| view.by_version.get(version));
+            // The channel's copy may bear a signature by a newer key.
+            let mut in_channel = entries.into_iter().flatten().map(|entry| &entry.record);
+            let found = in_channel.find(|record| record.release.version == *version);
+            let found = found.or_else(|| view?.by_version.get(version));
             return super::offered(found.ok_or_else(|| Error::no_release(track, version))?);
         }
-        let entries = view.and_then(|view| view.channels.get(channel));
         let entries = entries.ok_or_else(|| Error::empty_channel(track, channel))?;
         let client_id = self.client_id.as_deref().filter(|id| !id.is_empty());
         rollout::entry_for(entries, client_id, old.map(|old| old.release.sha256))

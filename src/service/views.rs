@@ -11,7 +11,7 @@ use moka::future::Cache;
 use patchway_client::wire::{AppName, ChannelName, Platform, Sha256, Version};
 
 use super::Result;
-use crate::catalog::{AppState, Catalog, Entry, PatchRecord, ReleaseRecord};
+use crate::catalog::{AppState, Catalog, Entry, PatchRecord, ReleaseRecord, promptly};
 use crate::memo::Memo;
 use crate::planner::PatchGraph;
 
@@ -24,7 +24,7 @@ const CHAIN_PATCHES: u32 = 1000;
 #[derive(Default)]
 pub struct TrackView {
     pub by_version: HashMap<Version, ReleaseRecord>,
-    /// Of several releases with the same bytes, the earliest.
+    /// Of several releases with the same bytes, the earliest of those that are most in use.
     pub by_file: HashMap<Sha256, ReleaseRecord>,
     /// Latest entry first.
     pub channels: HashMap<ChannelName, Vec<Entry>>,
@@ -42,7 +42,10 @@ pub async fn read_app(catalog: &Catalog, app: &AppName) -> sqlx::Result<AppView>
     }
     for record in catalog.releases(app, None, None, u32::MAX).await? {
         let track = view.entry(record.release.platform.clone()).or_default();
-        track.by_file.insert(record.release.sha256, record.clone());
+        let later = track.by_file.get(&record.release.sha256);
+        if later.is_none_or(|later| record.disuse() <= later.disuse()) {
+            track.by_file.insert(record.release.sha256, record.clone());
+        }
         track.by_version.insert(record.release.version.clone(), record);
     }
     Ok(view)
@@ -76,7 +79,7 @@ impl Views {
     /// Empty for an unknown app.
     pub async fn app(&self, app: &AppName) -> Result<Arc<AppView>> {
         let Some(state) = self.state(app).await? else { return Ok(Arc::default()) };
-        let load = async { Box::pin(read_app(&self.catalog, app)).await.map(Arc::new) };
+        let load = async { Box::pin(promptly(read_app(&self.catalog, app))).await.map(Arc::new) };
         Ok(self.apps.try_get_with((app.clone(), state.revision), load).await?)
     }
 

@@ -25,7 +25,7 @@ use object_store::ObjectStore;
 use patchway_client::wire::Sha256;
 use tempfile::TempPath;
 
-use crate::settings::StoreSettings;
+use crate::settings::DeliverySettings;
 use backend::{Backend, Folder};
 use cache::BlobCache;
 pub use reading::LocalFile;
@@ -52,12 +52,16 @@ pub struct Store {
 }
 
 impl Store {
-    /// Opens the store, which is in `data_dir` unless `settings` name another, and clears what
+    /// Opens the store, which is in `data_dir` unless `url` names another, and clears what
     /// crashed processes left unfinished in `data_dir`.
-    pub async fn open(data_dir: &Path, settings: &StoreSettings) -> anyhow::Result<Self> {
+    pub async fn open(
+        data_dir: &Path,
+        url: Option<&str>,
+        settings: &DeliverySettings,
+    ) -> anyhow::Result<Self> {
         let scratch = Scratch::create(&data_dir.join("tmp"))
             .with_context(|| format!("cannot keep data in {}", data_dir.display()))?;
-        let Backend { name, objects, folder, signer } = match settings.store_url.get() {
+        let Backend { name, objects, folder, signer } = match url {
             Some(url) => Backend::at(url)?,
             None => Backend::folder(data_dir)?,
         };

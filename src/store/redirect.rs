@@ -10,7 +10,7 @@ use url::Url;
 
 use super::backend::BucketSigner;
 use super::{ANSWER_TIME, Result, Store, blob_path, within};
-use crate::settings::StoreSettings;
+use crate::settings::DeliverySettings;
 
 /// The longest life that S3 and GCS allow a presigned URL.
 const MAX_PRESIGNED_LIFE: Duration = Duration::from_secs(7 * 24 * 3600);
@@ -28,7 +28,7 @@ struct Presigner {
 
 impl Redirects {
     pub async fn new(
-        settings: &StoreSettings,
+        settings: &DeliverySettings,
         signer: Option<BucketSigner>,
     ) -> anyhow::Result<Self> {
         let cdn = settings.cdn_url.get().map(cdn_base).transpose()?;

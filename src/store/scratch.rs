@@ -6,6 +6,13 @@ use std::path::Path;
 
 use tempfile::TempDir;
 
+const PREFIX: &str = "patchway-process-";
+
+/// The data folder may be one that has a `tmp` of its user's own.
+fn is_ours(name: &str) -> bool {
+    name.starts_with(PREFIX)
+}
+
 /// A folder that its process keeps locked. The kernel drops the lock when the process dies, which
 /// is how the next process tells litter from a living neighbour's work.
 pub struct Scratch {
@@ -22,13 +29,14 @@ impl Scratch {
         turn.lock()?;
         for entry in fs::read_dir(parent)? {
             let path = entry?.path();
-            if File::open(&path).is_ok_and(|dir| dir.try_lock().is_ok())
+            if path.file_name().and_then(|name| name.to_str()).is_some_and(is_ours)
+                && File::open(&path).is_ok_and(|dir| dir.try_lock().is_ok())
                 && let Err(error) = fs::remove_dir_all(&path)
             {
                 tracing::warn!(path = %path.display(), %error, "cannot remove unfinished files");
             }
         }
-        let dir = TempDir::with_prefix_in("process-", parent.canonicalize()?)?;
+        let dir = TempDir::with_prefix_in(PREFIX, parent.canonicalize()?)?;
         let lock = File::open(dir.path())?;
         lock.lock()?;
         Ok(Self { dir, _lock: lock })
@@ -47,9 +55,11 @@ mod tests {
     fn only_the_folders_of_dead_processes_are_swept() {
         let parent = tempfile::tempdir().unwrap();
         let living = Scratch::create(parent.path()).unwrap();
-        let dead = parent.path().join("process-dead");
+        let dead = parent.path().join("patchway-process-dead");
+        let foreign = parent.path().join("notes");
+        fs::create_dir(&foreign).unwrap();
         fs::create_dir_all(dead.join("upload")).unwrap();
         Scratch::create(parent.path()).unwrap();
-        assert!(living.path().exists() && !dead.exists());
+        assert!(living.path().exists() && foreign.exists() && !dead.exists());
     }
 }

@@ -14,8 +14,8 @@ const CACHE: u64 = 80_000;
 
 async fn store() -> (Store, TempDir) {
     let dir = tempfile::tempdir().unwrap();
-    let settings = StoreSettings { blob_cache: ByteSize(CACHE), ..Default::default() };
-    (Store::open(dir.path(), &settings).await.unwrap(), dir)
+    let settings = DeliverySettings { blob_cache: ByteSize(CACHE), ..Default::default() };
+    (Store::open(dir.path(), None, &settings).await.unwrap(), dir)
 }
 
 async fn put(store: &Store, bytes: &[u8]) -> Sha256 {
@@ -105,8 +105,8 @@ async fn only_blobs_are_listed_and_only_old_half_copies_swept() {
 async fn a_cdn_is_named_for_public_blobs_only() {
     let (dir, sha256) = (tempfile::tempdir().unwrap(), Sha256::of(b""));
     for base in ["https://cdn.example/updates", " https://cdn.example/updates/\n"] {
-        let settings = StoreSettings { cdn_url: base.parse().unwrap(), ..Default::default() };
-        let store = Store::open(dir.path(), &settings).await.unwrap();
+        let settings = DeliverySettings { cdn_url: base.parse().unwrap(), ..Default::default() };
+        let store = Store::open(dir.path(), None, &settings).await.unwrap();
         let url = store.redirect(sha256, false).await.unwrap().unwrap();
         assert_eq!(url.as_str(), format!("https://cdn.example/updates/blobs/e3/{sha256}"));
         assert_eq!(store.redirect(sha256, true).await.unwrap(), None);

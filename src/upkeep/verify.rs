@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::io::{self, Write};
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use futures_util::stream::{self, StreamExt, TryStreamExt};
 use patchway_client::files::HashingWriter;
 use patchway_client::wire::{Release, Sha256};
@@ -14,6 +14,8 @@ use crate::store::Store;
 
 /// Trades the load on the store for hiding its latency.
 const BLOBS_AT_ONCE: usize = 4;
+
+const MISSING: &str = "missing";
 
 /// What a check of the store found.
 #[derive(Serialize)]
@@ -50,6 +52,12 @@ pub async fn verify(Node { catalog, store, .. }: &Node, dry_run: bool) -> Result
     });
     let faults: Vec<_> = stream::iter(checks).buffered(BLOBS_AT_ONCE).try_collect().await?;
 
+    ensure!(
+        blobs.is_empty() || !faults.iter().all(|fault| matches!(fault, Some((_, MISSING)))),
+        "all {} blobs are missing, so this may be the wrong store; nothing was changed",
+        blobs.len()
+    );
+
     // What the collector has removed meanwhile is not missing.
     let mut still_named = named().await?;
     let mut damaged = Vec::new();
@@ -65,7 +73,7 @@ pub async fn verify(Node { catalog, store, .. }: &Node, dry_run: bool) -> Result
 
 async fn fault(store: &Store, sha256: Sha256) -> io::Result<Option<&'static str>> {
     let mut chunks = match store.read_uncached(sha256).await {
-        Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(Some("missing")),
+        Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(Some(MISSING)),
         opened => opened?,
     };
     let mut hasher = HashingWriter::new(io::sink());

@@ -138,3 +138,22 @@ fn a_refused_change_names_the_cause_and_changes_nothing() {
     assert_eq!(app.admin("GET", STABLE, b"").json(), before);
     assert_eq!(app.admin("GET", "/v1/apps", b"").json()["items"].as_array().unwrap().len(), 1);
 }
+
+#[test]
+fn neither_a_repair_nor_a_mistyped_upload_ships_a_beta() {
+    let (app, beta) = (with_releases(1), &versions(2)[1]);
+    app.put("2?chanel=beta", beta).refused(400, "chanel");
+    app.put("2?channel=beta", beta).expect(201);
+    app.put("2?repair=true", beta).expect(200);
+    app.put("3?repair=true", beta).refused(404, "no release 3");
+    app.put("1?repair=true", beta).refused(409, "other bytes");
+    assert_eq!(offered(&app, ""), "1");
+}
+
+#[test]
+fn a_change_to_a_head_that_has_moved_on_is_refused() {
+    let app = with_releases(3);
+    let stale = br#"{"version": "2", "rollout_percent": 50, "from": "2"}"#;
+    app.admin("PUT", STABLE, stale).refused(409, "is 3, not 2");
+    assert_eq!(offered(&app, ""), "3");
+}

@@ -7,8 +7,8 @@ use crate::support::{Process, command};
 #[track_caller]
 fn refusal(flags: &str, environment: &[(&str, &str)]) -> String {
     let home = tempfile::tempdir().unwrap();
-    let mut worker = command(home.path(), &format!("worker {flags}"));
-    let output = worker.envs(environment.iter().copied()).output().unwrap();
+    let mut server = command(home.path(), &format!("serve --listen 127.0.0.1:0 {flags}"));
+    let output = server.envs(environment.iter().copied()).output().unwrap();
     let error = String::from_utf8(output.stderr).unwrap();
     assert!(output.status.code() == Some(1) && !error.contains("hunter2"), "{error}");
     error.lines().last().unwrap().into()

@@ -57,7 +57,8 @@ fn retention_spares_what_a_channel_needs_and_a_dry_run_tells_the_truth() {
     assert_eq!(formats(&app.final_plan("from=3")), ["full"]);
     app.build("3", "5", &[]).refused(422, "no longer kept");
     app.put("3", &files[0]).refused(409, "other bytes");
-    app.put("3?channel=old", &files[2]).expect(200);
+    app.put("3?repair=true", &files[2]).expect(200);
+    assert_eq!(app.plan("").target.version.as_str(), "5");
     app.assert_serves("from=3&to=5", "native", "none", &[files[2].clone(), files[4].clone()]);
 }
 
@@ -133,8 +134,49 @@ fn verify_has_damaged_patches_built_again_and_names_damaged_releases() {
     assert_eq!((status, faults), (1, vec![(Some("altered"), None), (Some("missing"), Some("3"))]));
     assert_eq!(run(&app, "verify"), (1, found));
 
-    app.put("3", &files[2]).expect(200);
+    app.put("3?repair=true", &files[2]).expect(200);
     settle(&app);
     assert_eq!(run(&app, "verify").0, 0);
     app.assert_serves("from=1&to=2", "native", "none", &files);
+}
+
+#[test]
+fn a_file_keeps_its_patches_while_any_release_of_it_is_kept() {
+    let (app, files) = (TestApp::start(""), versions(2));
+    app.publish_all(&[files[0].clone(), files[0].clone(), files[1].clone()]);
+    settle(&app);
+    assert_eq!(retired(&gc(&app, "--keep 2")), ["1"]);
+    eventually("the server to see it", || {
+        (app.get("/v1/apps/demo/update?to=1").status == 404).then_some(())
+    });
+    app.assert_serves(&format!("from_sha256={}", Sha256::of(&files[0])), "native", "none", &files);
+}
+
+#[test]
+fn mending_a_release_retries_the_patches_that_it_spoiled() {
+    let (app, files) = (TestApp::start("--max-attempts 1"), versions(2));
+    app.put("1", &files[0]).expect(201);
+    app.backend.write_blob(Sha256::of(&files[0]), b"rot");
+    app.put("2", &files[1]).expect(201);
+    app.patch_in("failed");
+    app.put("1?repair=true", &files[0]).expect(200);
+    app.assert_serves("from=1", "native", "none", &files);
+}
+
+#[test]
+fn the_wrong_store_or_folder_is_refused_and_costs_no_patch() {
+    let app = TestApp::start("");
+    app.publish_all(&versions(2));
+    settle(&app);
+    let elsewhere = format!("--store-url file://{}/empty", app.home.path().display());
+    for (arguments, cause) in [
+        (format!("verify {elsewhere}"), "the wrong store"),
+        (format!("worker {elsewhere}"), "the wrong store"),
+        ("verify --data-dir typo --database-url=".into(), "there is no catalog"),
+    ] {
+        let output = app.command(&arguments).output().unwrap();
+        assert!(String::from_utf8_lossy(&output.stderr).contains(cause), "{arguments}");
+        assert_eq!(output.status.code(), Some(1));
+    }
+    assert_eq!(app.list("patches")[0]["state"], "ready");
 }

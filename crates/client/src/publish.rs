@@ -29,6 +29,8 @@ pub struct PublishOptions<'a> {
     pub platform: Platform,
     /// The channel whose head it becomes.
     pub channel: ChannelName,
+    /// Whether only to store the file of an existing release again, and move no channel.
+    pub repair: bool,
     /// The share of the channel's clients to offer it to, if not all.
     pub rollout_percent: Option<u8>,
     /// The key to sign it with.
@@ -89,6 +91,7 @@ impl Client {
             .query("platform", options.platform.as_str())
             .query("channel", options.channel.as_str())
             .query_pairs(options.rollout_percent.map(|it| ("rollout_percent", it.to_string())))
+            .query_pairs(options.repair.then_some(("repair", "true")))
             .header(header::CONTENT_TYPE, "application/octet-stream")
             .header(header::CONTENT_LENGTH, size)
             .header("content-digest", digest);

@@ -33,6 +33,8 @@ pub struct SetChannel {
     /// The share of clients to offer it to. Default: 100.
     #[cfg_attr(feature = "openapi", schema(maximum = 100))]
     pub rollout_percent: Option<u8>,
+    /// Refuse unless this is the head, so that a change does not undo a later one.
+    pub from: Option<Version>,
     /// A fresh signature of the release, for clients that hold one signed later than it was.
     pub signature: Option<Signature>,
 }
