@@ -2,6 +2,7 @@
 
 use std::cmp::Reverse;
 use std::collections::BTreeSet;
+use std::ops::Range;
 
 use super::format::{Equivalence, OFFSET_BOUND};
 use crate::executable::{Reference, ReferenceType};
@@ -82,13 +83,30 @@ impl Projection {
 }
 
 /// Distinct targets in ascending order. A target's place in its pool is its *key*.
-pub struct Pool(Vec<u32>);
+pub struct Pool {
+    targets: Vec<u32>,
+    /// The first key of each bucket of `1 << shift` offsets, and the number of keys. In a large
+    /// executable, a search of the whole pool would miss the cache at most of its steps.
+    buckets: Vec<u32>,
+    shift: u32,
+}
+
+/// At least this many targets share a bucket, on average. Trades the buckets' memory for steps.
+const TARGETS_PER_BUCKET: usize = 4;
 
 impl Pool {
     pub fn new(mut targets: Vec<u32>) -> Self {
         targets.sort_unstable();
         targets.dedup();
-        Self(targets)
+        let last = u64::from(targets.last().copied().unwrap_or(0));
+        let width = last / (targets.len() / TARGETS_PER_BUCKET + 1) as u64;
+        let shift = width.next_power_of_two().ilog2();
+        let mut buckets = Vec::new();
+        for (&target, key) in targets.iter().zip(0..) {
+            buckets.resize((u64::from(target) >> shift) as usize + 1, key);
+        }
+        buckets.push(targets.len() as u32);
+        Self { targets, buckets, shift }
     }
 
     /// The targets of the references whose types belong to pool `tag`.
@@ -98,16 +116,25 @@ impl Pool {
     }
 
     pub fn targets(&self) -> &[u32] {
-        &self.0
+        &self.targets
     }
 
     /// The key of the target nearest to `offset`, or of the lower of two.
     pub fn nearest_key(&self, offset: u32) -> usize {
-        let key = self.0.partition_point(|&target| target < offset);
-        match (key.checked_sub(1), self.0.get(key)) {
-            (Some(lower), Some(&above)) if offset - self.0[lower] > above - offset => key,
+        let keys = self.keys_around(offset);
+        let key = keys.start + self.targets[keys].partition_point(|&target| target < offset);
+        match (key.checked_sub(1), self.targets.get(key)) {
+            (Some(lower), Some(&above)) if offset - self.targets[lower] > above - offset => key,
             (Some(lower), _) => lower,
             (None, _) => key,
+        }
+    }
+
+    /// The keys in the bucket of `offset`.
+    fn keys_around(&self, offset: u32) -> Range<usize> {
+        match self.buckets.get((u64::from(offset) >> self.shift) as usize..) {
+            Some(&[first, end, ..]) => first as usize..end as usize,
+            _ => self.targets.len()..self.targets.len(),
         }
     }
 }
@@ -140,6 +167,25 @@ mod tests {
     fn an_uncovered_target_moves_with_the_nearest_equivalence() {
         let projection = projection(&[[10, 0, 10], [30, 150, 10]]);
         assert_eq!([0, 24, 25, 99, 105].map(|it| projection.estimate(it)), [0, 14, 145, 199, 205]);
+    }
+
+    #[test]
+    fn a_search_covers_as_few_targets_in_a_pool_of_any_size() {
+        for count in [1, 1000, 1_000_000] {
+            let pool = Pool::new((0..count).map(|key| key * 300).collect());
+            for key in 0..count {
+                assert!(pool.keys_around(key * 300).len() <= 2 * TARGETS_PER_BUCKET);
+                assert_eq!(pool.nearest_key((key * 300).saturating_sub(149)), key as usize);
+                assert_eq!(pool.nearest_key(key * 300 + 150), key as usize);
+            }
+        }
+    }
+
+    #[test]
+    fn a_pool_may_be_empty_or_span_every_offset() {
+        assert_eq!(Pool::new(Vec::new()).nearest_key(7), 0);
+        let pool = Pool::new(vec![0, 1, 2, 3, 4, u32::MAX]);
+        assert_eq!([3, 1 << 31, 3 << 30, u32::MAX].map(|it| pool.nearest_key(it)), [3, 4, 5, 5]);
     }
 
     #[test]
