@@ -27,6 +27,9 @@ const TREATMENTS: [(Treatment, &str, &str); 9] = [
     (Treatment::Closed(Closed::NoGain), "delta", "left compressed: opening it would cost more"),
 ];
 
+/// The one name under which unchanged parts are noted.
+const ALL_UNCHANGED: &[u8] = b"*";
+
 /// The layout, then the noted parts.
 pub fn read(notes: &[u8]) -> Result<Vec<Part>> {
     let (mut reader, mut parts) = (Reader::new(notes, "the list of notes"), Vec::new());
@@ -37,9 +40,12 @@ pub fn read(notes: &[u8]) -> Result<Vec<Part>> {
     while !reader.remaining().is_empty() {
         let known = TREATMENTS.get(usize::from(reader.u8()?));
         let (method, reason) = known.map_or(("unknown", "unknown"), |it| (it.1, it.2));
+        let is_plain = known.is_some_and(|it| it.0 == Treatment::Plain);
         let cost = reader.varint()?;
         let name = match reader.counted()? {
-            [] => "(no name)".into(),
+            [] if is_plain => "bytes outside any entry".into(),
+            [] => "unnamed compressed data".into(),
+            ALL_UNCHANGED => "all unchanged parts".into(),
             name => String::from_utf8_lossy(name),
         };
         parts.push(Part::new(name, method, reason, cost));
@@ -65,7 +71,7 @@ pub fn write<'a>(
     for (name, treatment, cost) in parts {
         let number = TREATMENTS.iter().take_while(|it| it.0 != treatment).count() as u8;
         let unchanged = treatment == Treatment::Closed(Closed::Unchanged);
-        *costs.entry((if unchanged { &b"*"[..] } else { name }, number)).or_default() += cost;
+        *costs.entry((if unchanged { ALL_UNCHANGED } else { name }, number)).or_default() += cost;
     }
     let mut costs = Vec::from_iter(costs);
     if matches!(costs[..], [] | [((b"", 0), _)]) && layout_cost == 0 {
@@ -91,4 +97,24 @@ pub fn write<'a>(
         out.extend(note);
     }
     out
+}
+
+#[cfg(all(test, feature = "generate"))]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_part_without_a_name_is_called_what_it_is() {
+        let unchanged = Treatment::Closed(Closed::Unchanged);
+        let parts = [
+            (&b""[..], Treatment::Plain, 90),
+            (b"", Treatment::Replayed, 80),
+            (b"a", unchanged, 70),
+        ];
+        let parts = read(&write(0, parts.into_iter())).unwrap();
+        assert_eq!(
+            Vec::from_iter(parts[1..].iter().map(|part| &part.name)),
+            ["bytes outside any entry", "unnamed compressed data", "all unchanged parts"]
+        );
+    }
 }
