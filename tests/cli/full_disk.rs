@@ -42,9 +42,12 @@ fn apply_leaves_no_output_and_spares_the_old_file() {
 #[test]
 fn a_temporary_file_that_does_not_fit_names_its_folder() {
     let (sandbox, folder) = (Sandbox::new(), tempfile::tempdir().unwrap());
-    let mut apply = after(FULL, &sandbox.command("apply old - -o out"));
-    apply.env("TMPDIR", folder.path()).stdin(File::open(sandbox.path("new")).unwrap());
-    sandbox.expect_failure(apply, 1, &format!("{}: {CAUSE}", folder.path().display()));
+    sandbox.succeeds("diff old new -o patch --format crau-in-place");
+    for arguments in ["apply old - -o out", "apply old patch -o /dev/null"] {
+        let mut apply = after(FULL, &sandbox.command(arguments));
+        apply.env("TMPDIR", folder.path()).stdin(File::open(sandbox.path("new")).unwrap());
+        sandbox.expect_failure(apply, 1, &format!("{}: {CAUSE}", folder.path().display()));
+    }
     assert_eq!(folder.path().read_dir().unwrap().count(), 0);
 }
 

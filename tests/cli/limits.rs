@@ -26,9 +26,10 @@ fn wrapped(content: &[u8]) -> Vec<u8> {
     gzip(&deflate, crc32fast::hash(content), content.len())
 }
 
-/// `mib` gzip members, each of which inflates to 1 MiB of `byte`.
-fn bomb(byte: u8, mib: usize) -> Vec<u8> {
-    let (content, mut zlib) = (vec![byte; 1 << 20], vec![0; 4096]);
+/// A gzip member that inflates to `mib` MiB: `start`, and then zeros.
+fn bomb(start: &[u8], mib: usize) -> Vec<u8> {
+    let (mut content, mut zlib) = (vec![0; mib << 20], vec![0; start.len() + (mib << 12)]);
+    content[..start.len()].copy_from_slice(start);
     let mut len = zlib.len() as _;
     // SAFETY: each pointer goes with the length of its own buffer.
     #[allow(unsafe_code)]
@@ -36,7 +37,7 @@ fn bomb(byte: u8, mib: usize) -> Vec<u8> {
         libz_sys::compress2(zlib.as_mut_ptr(), &mut len, content.as_ptr(), content.len() as _, 6)
     };
     assert_eq!(status, libz_sys::Z_OK);
-    gzip(&zlib[2..len as usize - 4], crc32fast::hash(&content), content.len()).repeat(mib)
+    gzip(&zlib[2..len as usize - 4], crc32fast::hash(&content), content.len())
 }
 
 #[track_caller]
@@ -54,7 +55,7 @@ fn round_trips(sandbox: &Sandbox, flags: &str) {
 fn a_file_past_a_formats_offsets_is_refused() {
     let sandbox = Sandbox::new();
     write_sparse(&sandbox, "huge", 2 << 30);
-    for format in ["file-by-file", "zucchini", "zucchini-v1"] {
+    for format in ["file-by-file", "puffin-zucchini", "zucchini", "zucchini-v1"] {
         for pair in ["huge new", "old huge"] {
             let diff = format!("diff {pair} -o patch --threads 2 --format {format}");
             sandbox.fails_under(LITTLE_MEMORY, &diff, "at 2 GiB");
@@ -65,8 +66,8 @@ fn a_file_past_a_formats_offsets_is_refused() {
 #[test]
 fn an_archive_past_the_expansion_limit_is_refused_or_left_closed() {
     let sandbox = Sandbox::new();
-    sandbox.write("old", &bomb(1, 200));
-    sandbox.write("new", &bomb(2, 200));
+    sandbox.write("old", &bomb(&[1], 1).repeat(200));
+    sandbox.write("new", &bomb(&[2], 1).repeat(200));
     for format in ["file-by-file", "puffin", "puffin-zucchini"] {
         let diff =
             format!("diff old new -o patch --threads 2 --format {format} --max-expanded 2MB");
@@ -99,8 +100,8 @@ fn a_result_past_the_output_limit_is_refused_in_every_format() {
 #[test]
 fn a_patch_that_asks_for_too_much_is_refused() {
     let sandbox = Sandbox::new();
-    sandbox.write("old", &bomb(1, 2));
-    sandbox.write("new", &bomb(2, 2));
+    sandbox.write("old", &bomb(&[1], 2));
+    sandbox.write("new", &bomb(&[2], 2));
     for format in ["file-by-file", "puffin", "puffin-zucchini", "zucchini", "native"] {
         sandbox.succeeds(&format!("diff old new -o patch --format {format} --effort fast"));
         let cause = "over the limit of 20 bytes";
@@ -113,9 +114,20 @@ fn a_patch_that_asks_for_too_much_is_refused() {
 }
 
 #[test]
+fn an_old_stream_is_not_inflated_past_the_limit() {
+    let sandbox = Sandbox::new();
+    // The patch opens the old stream only if the new one draws on it.
+    sandbox.write("old", &bomb(&sandbox.read("old"), 32));
+    sandbox.write("new", &bomb(&sandbox.read("new"), 1));
+    sandbox.succeeds("diff old new -o patch --effort fast");
+    let (apply, cause) = ("apply old patch -o out --max-expanded 1MB", "old file's expansion");
+    sandbox.fails_under("ulimit -d 24576", apply, cause);
+}
+
+#[test]
 fn a_patch_that_decompresses_past_the_limit_is_refused() {
     let sandbox = Sandbox::new();
-    sandbox.write("patch", &[wrapped(b"Zucc"), bomb(0, 200)].concat());
+    sandbox.write("patch", &[wrapped(b"Zucc"), bomb(&[0], 1).repeat(200)].concat());
     for command in ["apply old patch -o out", "explain patch"] {
         let cause = "the decompressed patch is over the limit";
         sandbox.fails_under(LITTLE_MEMORY, &format!("{command} --max-expanded 2MB"), cause);

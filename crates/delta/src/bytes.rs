@@ -2,6 +2,7 @@
 
 use std::io::{self, BufRead, Read};
 
+use crate::compression::is_out_of_memory;
 use crate::error::check_limit;
 use crate::{Error, Result};
 
@@ -49,16 +50,19 @@ impl<R: BufRead> Reader<R> {
         Self { inner, name }
     }
 
+    #[inline]
     pub fn fill(&mut self, buffer: &mut [u8]) -> Result<()> {
         self.inner.read_exact(buffer).map_err(|error| damaged(self.name, error))
     }
 
+    #[inline]
     pub fn array<const N: usize>(&mut self) -> Result<[u8; N]> {
         let mut bytes = [0; N];
         self.fill(&mut bytes)?;
         Ok(bytes)
     }
 
+    #[inline]
     pub fn u8(&mut self) -> Result<u8> {
         self.array().map(u8::from_be_bytes)
     }
@@ -77,6 +81,20 @@ impl<R: BufRead> Reader<R> {
 
     pub fn u64_be(&mut self) -> Result<u64> {
         self.array().map(u64::from_be_bytes)
+    }
+
+    /// An unsigned LEB128 integer.
+    #[inline]
+    pub fn varint(&mut self) -> Result<u64> {
+        let mut value = 0;
+        for at in 0..10 {
+            let byte = self.u8()?;
+            value |= u64::from(byte & 0x7f) << (7 * at);
+            if byte < 0x80 {
+                return Ok(value);
+            }
+        }
+        Err(Error::corrupt(format!("{} has an endless integer", self.name)))
     }
 
     /// The bytes that are at hand, without consuming them. Empty only at the end.
@@ -141,20 +159,6 @@ impl<'a> Reader<&'a [u8]> {
         self.take(len)
     }
 
-    /// An unsigned LEB128 integer.
-    #[inline]
-    pub fn varint(&mut self) -> Result<u64> {
-        let mut value = 0;
-        for (at, &byte) in self.inner.iter().enumerate().take(10) {
-            value |= u64::from(byte & 0x7f) << (7 * at);
-            if byte < 0x80 {
-                self.inner = &self.inner[at + 1..];
-                return Ok(value);
-            }
-        }
-        Err(Error::corrupt(format!("{} is truncated, or has an endless integer", self.name)))
-    }
-
     /// A LEB128 integer in zigzag form.
     #[inline]
     pub fn signed_varint(&mut self) -> Result<i64> {
@@ -185,9 +189,29 @@ pub fn put_counted(out: &mut Vec<u8>, bytes: &[u8]) {
     out.extend(bytes);
 }
 
+#[cold]
 fn damaged(name: &str, error: io::Error) -> Error {
+    // A device that is short of memory must not blame the patch.
+    if is_out_of_memory(&error) {
+        let reason = format!("out of memory while decompressing {name}");
+        return Error::Io(io::Error::new(io::ErrorKind::OutOfMemory, reason));
+    }
     Error::corrupt(match error.kind() {
         io::ErrorKind::UnexpectedEof => format!("{name} is truncated"),
         _ => format!("{name} cannot be read: {error}"),
     })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_lack_of_memory_is_not_blamed_on_the_patch() {
+        for error in [io::ErrorKind::OutOfMemory.into(), liblzma::stream::Error::Mem.into()] {
+            assert!(matches!(damaged("the patch", error), Error::Io(_)));
+        }
+        let greedy = liblzma::stream::Error::MemLimit.into();
+        assert!(matches!(damaged("the patch", greedy), Error::Corrupt { .. }));
+    }
 }

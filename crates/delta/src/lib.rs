@@ -39,8 +39,6 @@ mod deflate;
 mod error;
 mod executable;
 mod formats;
-#[cfg(all(test, feature = "generate"))]
-mod huff_benchmark;
 mod matches;
 #[cfg(feature = "generate")]
 mod matching;

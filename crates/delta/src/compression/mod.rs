@@ -71,3 +71,9 @@ impl Codec {
         })
     }
 }
+
+/// Whether reading from a [decoder](Codec::decoder) failed for want of memory.
+pub fn is_out_of_memory(error: &std::io::Error) -> bool {
+    let cause = error.get_ref().and_then(|cause| cause.downcast_ref());
+    error.kind() == std::io::ErrorKind::OutOfMemory || cause == Some(&liblzma::stream::Error::Mem)
+}

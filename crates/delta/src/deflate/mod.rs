@@ -5,6 +5,8 @@
 //!   those out as bytes.
 //! - [`replay`] goes all the way for any compressor, by predicting its choices.
 
+#[cfg(all(test, feature = "generate"))]
+mod benchmarks;
 pub mod bits;
 pub mod block;
 #[cfg(test)]

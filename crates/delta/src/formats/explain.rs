@@ -1,6 +1,6 @@
 //! Where the bytes of a patch went, worked out from the patch alone.
 
-use super::{bsdiff, crau, file_by_file, native, puffin, recognise, zucchini};
+use super::{bsdiff, crau, decompressed, file_by_file, native, puffin, recognise, zucchini};
 use crate::bytes::Reader;
 use crate::compression::Codec;
 use crate::{ApplyOptions, Format, Result};
@@ -120,7 +120,7 @@ fn explain_encoded(
     if patch.peek()?.starts_with(file_by_file::MAGIC) {
         return Ok((Format::FileByFile, file_by_file::explain(patch, true, options)?));
     }
-    explain_plain(&patch.rest(options.max_expanded)?, true, options)
+    explain_plain(&decompressed(patch, options)?, true, options)
 }
 
 /// `encoded` says that `patch` came out of an outer compression.

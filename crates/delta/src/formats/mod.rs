@@ -9,11 +9,13 @@ mod pieces;
 mod puffin;
 mod source;
 mod tally;
+mod tap;
 mod zucchini;
 
-use std::io::{self, BufRead, Write};
+use std::io::{BufRead, Write};
 
 pub use self::native::NATIVE_REVISION;
+use self::tap::tap;
 use crate::bytes::Reader;
 use crate::compression::Codec;
 use crate::error::check_limit;
@@ -36,13 +38,15 @@ pub fn apply(old: &[u8], patch: &[u8], out: &mut dyn Write, options: &ApplyOptio
             return Err(Error::Signature { reason: format!("a {format} patch is never signed") });
         }
     }
-    let mut out = Limited { out, written: 0, limit: options.max_output };
-    let result = match Codec::of_envelope(patch) {
+    let mut written = 0;
+    let mut out = tap(out, |bytes| {
+        written += bytes.len() as u64;
+        check_limit("the new file", written, options.max_output)
+    });
+    match Codec::of_envelope(patch) {
         Some(codec) => apply_encoded(old, codec.decoder(patch)?, &mut out, options),
         None => apply_plain(old, patch, &mut out, options),
-    };
-    check_limit("the new file", out.written, out.limit)?;
-    result
+    }
 }
 
 fn apply_encoded(
@@ -56,7 +60,15 @@ fn apply_encoded(
     if patch.peek()?.starts_with(file_by_file::MAGIC) {
         return file_by_file::apply(old, patch, out, options);
     }
-    apply_plain(old, &patch.rest(options.max_expanded)?, out, options)
+    apply_plain(old, &decompressed(patch, options)?, out, options)
+}
+
+/// All of a patch that has an outer compression. Any other compressed file is refused by its start.
+fn decompressed(mut patch: Reader<impl BufRead>, options: &ApplyOptions) -> Result<Vec<u8>> {
+    match recognise(patch.peek()?) {
+        Err(error @ Error::Unsupported { .. }) => Err(error),
+        _ => patch.rest(options.max_expanded),
+    }
 }
 
 fn apply_plain(
@@ -110,26 +122,5 @@ fn recognise(patch: &[u8]) -> Result<Format> {
             "no known patch format starts with \"{}\"",
             patch[..patch.len().min(8)].escape_ascii()
         ))),
-    }
-}
-
-/// Refuses to write past `limit`.
-struct Limited<'a> {
-    out: &'a mut dyn Write,
-    written: u64,
-    limit: u64,
-}
-
-impl Write for Limited<'_> {
-    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        self.written += bytes.len() as u64;
-        if self.written > self.limit {
-            return Err(io::ErrorKind::FileTooLarge.into());
-        }
-        self.out.write_all(bytes).map(|()| bytes.len())
-    }
-
-    fn flush(&mut self) -> io::Result<()> {
-        self.out.flush()
     }
 }

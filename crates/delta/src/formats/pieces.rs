@@ -44,7 +44,6 @@ impl<'a> Pieces<'a> {
     }
 
     /// All of `range` at once, copied only if it is not in one piece.
-    #[cfg(feature = "generate")]
     pub fn joined(&self, range: Range<usize>) -> Cow<'_, [u8]> {
         match self.slices(range).collect::<Vec<_>>()[..] {
             [only] => only.into(),

@@ -82,6 +82,14 @@ fn a_patch_that_expands_past_the_limit_is_refused() {
 }
 
 #[test]
+fn a_compressed_file_that_is_no_patch_is_refused_before_it_is_expanded() {
+    let (file, mut options) = (gzip(&prose(1, 100_000)), ApplyOptions::default());
+    options.max_expanded = 10_000;
+    assert_fails(explain(&file, &options), "no known patch format");
+    assert_fails(apply_with(b"old", &file, &options), "no known patch format");
+}
+
+#[test]
 fn a_damaged_patch_adds_up_or_gets_a_named_error() {
     let (old, new) = small_zips();
     for &format in Format::ALL {

@@ -1,6 +1,6 @@
 //! Guesses a block's type and Huffman table from what it holds.
 
-use super::split::Tally;
+use super::split::BlockStats;
 use super::trees::Builder;
 use crate::deflate::block::Coding;
 use crate::deflate::table::{Lengths, PRECODE_ORDER, Table, split_step};
@@ -26,43 +26,49 @@ pub enum Choice {
 impl Choice {
     /// `is_buffered` says whether the compressor still holds the block's content, and `phase` is
     /// where in its byte the block starts.
-    pub fn coding(self, builder: Builder, tally: &Tally, is_buffered: bool, phase: u32) -> Coding {
+    pub fn coding(
+        self,
+        builder: Builder,
+        stats: &BlockStats,
+        is_buffered: bool,
+        phase: u32,
+    ) -> Coding {
         match self {
             Self::Stored => return STORED,
             Self::Fixed => return Coding::Fixed,
             _ => {}
         }
-        let extra = 3 + tally.extra_length_bits() + tally.extra_distance_bits();
+        let extra = 3 + stats.extra_length_bits() + stats.extra_distance_bits();
         let cost = |lengths: &Lengths| {
-            let symbols = tally.literals.iter().zip(&lengths.literals);
-            let symbols = symbols.chain(tally.distances.iter().zip(&lengths.distances));
+            let symbols = stats.literals.iter().zip(&lengths.literals);
+            let symbols = symbols.chain(stats.distances.iter().zip(&lengths.distances));
             extra + symbols.map(|(&count, &len)| u64::from(count) * u64::from(len)).sum::<u64>()
         };
-        let lengths = builder.block_lengths(tally);
+        let lengths = builder.block_lengths(stats);
         let table = builder.table(&lengths);
         let (fixed, dynamic) = (cost(&Lengths::fixed()), cost(&lengths) + table_bits(&table));
         let is_fixed = match self {
             Self::FixedOrStored => true,
             Self::GoFast => false,
             Self::FewestBytes => fixed.div_ceil(8) <= dynamic.div_ceil(8),
-            Self::ByLength => tally.len < 48,
+            Self::ByLength => stats.len < 48,
             // Go counts a distance code that it adds to a block without copies.
-            Self::Go if tally.copies == 0 => fixed + 5 <= dynamic + 1,
+            Self::Go if stats.copies == 0 => fixed + 5 <= dynamic + 1,
             _ => fixed <= dynamic,
         };
         let (bits, phase) = (if is_fixed { fixed } else { dynamic }, u64::from(phase));
         let is_stored = match self {
             Self::FewestBits => {
-                (phase + 3).next_multiple_of(8) - phase + 32 + 8 * tally.len <= bits
+                (phase + 3).next_multiple_of(8) - phase + 32 + 8 * stats.len <= bits
             }
             Self::ByLength => {
-                (33..=32768).contains(&tally.len) && (phase + bits) / 8 + 1 >= tally.len
+                (33..=32768).contains(&stats.len) && (phase + bits) / 8 + 1 >= stats.len
             }
-            Self::GoFast => (tally.len + 5) * 8 < (bits - extra + 3) * 17 / 16,
-            Self::Go => is_buffered && (tally.len + 5) * 8 < bits,
-            _ => is_buffered && tally.len + 4 <= bits.div_ceil(8),
+            Self::GoFast => (stats.len + 5) * 8 < (bits - extra + 3) * 17 / 16,
+            Self::Go => is_buffered && (stats.len + 5) * 8 < bits,
+            _ => is_buffered && stats.len + 4 <= bits.div_ceil(8),
         };
-        match (is_stored && tally.len <= u16::MAX.into(), is_fixed) {
+        match (is_stored && stats.len <= u16::MAX.into(), is_fixed) {
             (true, _) => STORED,
             (false, true) => Coding::Fixed,
             (false, false) => Coding::Dynamic(table),
@@ -72,11 +78,11 @@ impl Choice {
 
 impl Builder {
     /// The code lengths of a block, without the unused symbols at the end of each alphabet.
-    pub fn block_lengths(self, tally: &Tally) -> Lengths {
+    pub fn block_lengths(self, stats: &BlockStats) -> Lengths {
         let limit = if self == Self::Libdeflate { 14 } else { 15 };
         Lengths {
-            literals: trimmed(self.lengths(&tally.literals, limit), 257),
-            distances: trimmed(self.lengths(&tally.distances, 15), 1),
+            literals: trimmed(self.lengths(&stats.literals, limit), 257),
+            distances: trimmed(self.lengths(&stats.distances, 15), 1),
         }
     }
 

@@ -9,8 +9,6 @@
 
 #[cfg(feature = "generate")]
 mod analyse;
-#[cfg(test)]
-mod benchmark;
 mod chains;
 mod corrections;
 mod header;

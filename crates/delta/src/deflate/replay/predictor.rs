@@ -11,7 +11,7 @@ use super::matcher::Matcher;
 use super::profile::{Ending, Profile};
 use super::rules::Parse;
 use super::settings::Settings;
-use super::split::{Splitter, Tally, len_of};
+use super::split::{BlockStats, Splitter, len_of};
 use super::view::View;
 use crate::coding::{Coder, Decoder};
 use crate::deflate::Malformed;
@@ -47,7 +47,7 @@ pub struct Predictor<C> {
     profile: Profile,
     matcher: Matcher,
     splitter: Splitter,
-    tally: Tally,
+    stats: BlockStats,
     /// The position in the content.
     at: u64,
     span: Span,
@@ -71,7 +71,7 @@ impl<C: Coder> Predictor<C> {
             profile,
             matcher: Matcher::new(profile.rules),
             splitter: Splitter::new(profile.split),
-            tally: Tally::default(),
+            stats: BlockStats::default(),
             at: 0,
             span: Span { len: if profile.is_parallel { PARALLEL_SPAN } else { 0 }, forgets: false },
             span_end: 0,
@@ -123,11 +123,11 @@ impl<C: Coder> Predictor<C> {
             }
             (self.is_full, self.is_overdue) = (false, true);
         }
-        if self.tally.tokens == MAX_TOKENS {
+        if self.stats.tokens == MAX_TOKENS {
             return Ok(Step::Overflow);
         }
 
-        let mut token = self.matcher.propose(view, at, horizon, &self.tally);
+        let mut token = self.matcher.propose(view, at, horizon, &self.stats);
         if self.has_long_form && token.value == MAX_MATCH {
             token.value = LONG_FORM_258;
         }
@@ -148,9 +148,9 @@ impl<C: Coder> Predictor<C> {
             self.matcher.pass_copy(view, at, len, horizon);
         }
         self.at += len as u64;
-        self.tally.add(token);
+        self.stats.add(token);
         self.is_full = !self.is_overdue
-            && self.splitter.is_full(&self.tally, horizon - self.at, self.matcher.is_holding());
+            && self.splitter.is_full(&self.stats, horizon - self.at, self.matcher.is_holding());
         Ok(Step::Token(token))
     }
 
@@ -172,7 +172,7 @@ impl<C: Coder> Predictor<C> {
         if self.corrections.is_wrong_in_place(!is_right || is_last != truth.is_last) {
             (is_last, coding) = self.corrections.kind(truth.is_last, &truth.coding);
             if let Coding::Dynamic(table) = &mut coding {
-                *table = builder.table(&builder.block_lengths(&self.tally));
+                *table = builder.table(&builder.block_lengths(&self.stats));
             }
         }
         let is_wrong = coding != truth.coding;
@@ -192,9 +192,9 @@ impl<C: Coder> Predictor<C> {
     /// Follows each [`Step::Overflow`] and [`Step::End`], after any header. Returns the length of
     /// the content since the last call.
     pub fn end_part(&mut self, ends_block: bool) -> u64 {
-        self.splitter.end_block(&self.tally);
+        self.splitter.end_block(&self.stats);
         (self.is_full, self.is_overdue) = (false, !ends_block);
-        std::mem::take(&mut self.tally).len
+        std::mem::take(&mut self.stats).len
     }
 
     /// Whether a flush is complete with the block that ended at bit `phase` of a byte. If so,
@@ -222,7 +222,7 @@ impl<C: Coder> Predictor<C> {
     }
 
     fn is_marker(&self) -> bool {
-        self.at == self.span_end && self.tally.tokens == 0
+        self.at == self.span_end && self.stats.tokens == 0
     }
 
     fn guess_is_last(&self, view: View) -> bool {
@@ -230,8 +230,8 @@ impl<C: Coder> Predictor<C> {
         let is_final = match self.profile.ending {
             Ending::Prompt => true,
             // A lazy compressor adds its last literal without looking whether the block is full.
-            Ending::AfterFull => !self.is_full || self.is_lazy() && self.tally.last.is_literal(),
-            Ending::Marker => self.tally.tokens == 0,
+            Ending::AfterFull => !self.is_full || self.is_lazy() && self.stats.last.is_literal(),
+            Ending::Marker => self.stats.tokens == 0,
         };
         self.at == view.end() && !is_flushed && is_final
     }
@@ -246,11 +246,11 @@ impl<C: Coder> Predictor<C> {
             return STORED;
         }
         let decided_at = match self.is_full {
-            true => self.at - len_of(self.tally.last) as u64 + u64::from(self.is_lazy()),
+            true => self.at - len_of(self.stats.last) as u64 + u64::from(self.is_lazy()),
             false => self.at,
         };
-        let is_buffered = self.at - self.tally.len >= self.matcher.buffer_start(decided_at);
-        choice.coding(builder, &self.tally, is_buffered, phase)
+        let is_buffered = self.at - self.stats.len >= self.matcher.buffer_start(decided_at);
+        choice.coding(builder, &self.stats, is_buffered, phase)
     }
 
     fn is_lazy(&self) -> bool {
@@ -264,9 +264,9 @@ impl Predictor<Decoder<'_>> {
         let is_plain = self.profile.rules.parse == Parse::Literals && !self.is_overdue;
         let len = self.splitter.fixed_len().filter(|_| is_plain).unwrap_or(0).min(u16::MAX.into());
         let left = goal.min(self.span_end).min(view.end()).saturating_sub(self.at);
-        let count = self.corrections.pass_right(len.saturating_sub(self.tally.len + 1).min(left));
+        let count = self.corrections.pass_right(len.saturating_sub(self.stats.len + 1).min(left));
         let literals = view.slice(self.at, count as usize);
-        literals.iter().for_each(|&byte| self.tally.add(Token::literal(byte)));
+        literals.iter().for_each(|&byte| self.stats.add(Token::literal(byte)));
         self.at += count;
         literals
     }

@@ -12,7 +12,7 @@ pub fn len_of(token: Token) -> usize {
 }
 
 /// What a block holds so far.
-pub struct Tally {
+pub struct BlockStats {
     /// With the end-of-block symbol.
     pub literals: [u32; 286],
     pub distances: [u32; 30],
@@ -23,7 +23,7 @@ pub struct Tally {
     pub last: Token,
 }
 
-impl Default for Tally {
+impl Default for BlockStats {
     fn default() -> Self {
         let mut literals = [0; _];
         literals[END_OF_BLOCK] = 1;
@@ -31,7 +31,7 @@ impl Default for Tally {
     }
 }
 
-impl Tally {
+impl BlockStats {
     #[inline(always)]
     pub fn add(&mut self, token: Token) {
         if token.is_literal() {
@@ -111,63 +111,63 @@ impl Splitter {
         matches!(self.split, Split::AsBefore).then_some(self.previous_len)
     }
 
-    pub fn end_block(&mut self, tally: &Tally) {
+    pub fn end_block(&mut self, stats: &BlockStats) {
         self.checked = Default::default();
-        if tally.len > 0 {
-            self.previous_len = tally.len;
+        if stats.len > 0 {
+            self.previous_len = stats.len;
         }
     }
 
     /// Whether the block ends after its latest token, with `left` bytes of the span to go.
     #[inline(always)]
-    pub fn is_full(&mut self, tally: &Tally, left: u64, is_holding: bool) -> bool {
+    pub fn is_full(&mut self, stats: &BlockStats, left: u64, is_holding: bool) -> bool {
         match self.split {
             Split::Never => false,
-            Split::AsBefore => tally.len == self.previous_len,
-            Split::Tokens(count) => tally.tokens == count,
+            Split::AsBefore => stats.len == self.previous_len,
+            Split::Tokens(count) => stats.tokens == count,
             Split::Gzip { is_eager, is_lazy } => {
-                let is_due = is_eager && tally.tokens.is_multiple_of(4096);
-                tally.tokens == 32767 || is_due && compresses_well(tally, is_lazy)
+                let is_due = is_eager && stats.tokens.is_multiple_of(4096);
+                stats.tokens == 32767 || is_due && compresses_well(stats, is_lazy)
             }
             Split::Buffer { is_eager } => {
-                let used = u64::from(1 + tally.tokens + 2 * tally.copies + tally.tokens / 8);
-                used > 65528 || is_eager && tally.len > 31 << 10 && (used * 115) >> 7 >= tally.len
+                let used = u64::from(1 + stats.tokens + 2 * stats.copies + stats.tokens / 8);
+                used > 65528 || is_eager && stats.len > 31 << 10 && (used * 115) >> 7 >= stats.len
             }
-            Split::Quota => tally.copies >= 8192 || is_past(65535, tally, left),
+            Split::Quota => stats.copies >= 8192 || is_past(65535, stats, left),
             Split::Drift if is_holding => false,
             Split::Drift => {
                 let is_due =
-                    tally.tokens >= self.checked.0 + 512 && tally.len.min(left) >= SHORTEST_BLOCK;
-                tally.copies >= 50_000
-                    || is_past(300_000, tally, left)
-                    || is_due && self.drifts(tally)
+                    stats.tokens >= self.checked.0 + 512 && stats.len.min(left) >= SHORTEST_BLOCK;
+                stats.copies >= 50_000
+                    || is_past(300_000, stats, left)
+                    || is_due && self.drifts(stats)
             }
         }
     }
 
-    fn drifts(&mut self, tally: &Tally) -> bool {
-        let now = (tally.tokens, tally.classes());
+    fn drifts(&mut self, stats: &BlockStats) -> bool {
+        let now = (stats.tokens, stats.classes());
         let (before, classes) = std::mem::replace(&mut self.checked, now);
-        let (all, old) = (u64::from(tally.tokens), u64::from(before));
+        let (all, old) = (u64::from(stats.tokens), u64::from(before));
         let new = all - old;
         let change =
             classes.iter().zip(now.1).map(|(&was, is)| (was * new).abs_diff((is - was) * old));
         let mut cutoff = new * 200 / 512 * old;
-        if tally.len < 10_000 && all < 8192 {
+        if stats.len < 10_000 && all < 8192 {
             cutoff += cutoff * (8192 - all) / 8192;
         }
-        old > 0 && change.sum::<u64>() + tally.len / 4096 * old >= cutoff
+        old > 0 && change.sum::<u64>() + stats.len / 4096 * old >= cutoff
     }
 }
 
 /// Whether the block has reached `len`, at a point that left enough for another.
 #[inline]
-fn is_past(len: u64, tally: &Tally, left: u64) -> bool {
-    tally.len >= len && tally.len + left >= len + SHORTEST_BLOCK
+fn is_past(len: u64, stats: &BlockStats, left: u64) -> bool {
+    stats.len >= len && stats.len + left >= len + SHORTEST_BLOCK
 }
 
-fn compresses_well(tally: &Tally, is_lazy: bool) -> bool {
-    let bits = u64::from(8 * tally.tokens + 5 * tally.copies) + tally.extra_distance_bits();
-    let read = tally.len - len_of(tally.last) as u64 + u64::from(is_lazy);
-    tally.copies < tally.tokens / 2 && bits / 8 < read / 2
+fn compresses_well(stats: &BlockStats, is_lazy: bool) -> bool {
+    let bits = u64::from(8 * stats.tokens + 5 * stats.copies) + stats.extra_distance_bits();
+    let read = stats.len - len_of(stats.last) as u64 + u64::from(is_lazy);
+    stats.copies < stats.tokens / 2 && bits / 8 < read / 2
 }

@@ -59,6 +59,12 @@ impl Identity {
     }
 }
 
+/// Names the temporary folder in an error, since it may be on another disk than the output.
+pub fn in_temporary_file(error: io::Error) -> io::Error {
+    let folder = std::env::temp_dir();
+    io::Error::new(error.kind(), format!("a temporary file in {}: {error}", folder.display()))
+}
+
 impl Image for File {
     fn size(&self) -> io::Result<u64> {
         // A block device's metadata gives no length.

@@ -8,6 +8,7 @@ use prost::Message;
 use sha2::{Digest, Sha256};
 use tempfile::SpooledTempFile;
 
+use super::disk::in_temporary_file;
 use super::format::{BLOCK_LEN, Extent, Hash, Kind, MAGIC, Major, Manifest, Operation};
 use super::keys::SigningKey;
 use crate::{Error, Result};
@@ -35,7 +36,7 @@ impl Spool {
         let hash = Sha256::digest(bytes).into();
         let mut file = self.0.lock().unwrap_or_else(PoisonError::into_inner);
         let at = file.seek(SeekFrom::End(0))?;
-        file.write_all(bytes)?;
+        file.write_all(bytes).map_err(in_temporary_file)?;
         Ok(Blob { at, len: bytes.len() as u64, hash })
     }
 }

@@ -1,6 +1,6 @@
 //! Checks the old file, flattens it, and collapses the delta's output into the new file.
 
-use std::io::{self, BufWriter, Write};
+use std::io::{BufWriter, Write};
 
 use sha2::{Digest, Sha256};
 
@@ -11,6 +11,7 @@ use super::pipe::pipe;
 use super::tree::Tree;
 use crate::error::{check_limit, ensure};
 use crate::formats::pieces::Pieces;
+use crate::formats::tap::tap;
 use crate::options::Stage;
 use crate::{ApplyOptions, Error, Result};
 
@@ -31,12 +32,18 @@ pub fn apply(old: &[u8], patch: &[u8], out: &mut dyn Write, options: &ApplyOptio
 
     let tree = Tree::of_old(old, &patch, options.max_expanded)?;
     let flat_old = flatten(&tree).bytes;
-    let mut new = Checked {
-        out: BufWriter::with_capacity(BUFFER_LEN, out),
-        sha256: Sha256::new(),
-        left: patch.new.len,
-        stage: Stage::start(options.progress, "applying", patch.new.len),
-    };
+    let stage = Stage::start(options.progress, "applying", patch.new.len);
+    let (mut sha256, mut left) = (Sha256::new(), patch.new.len);
+    let mut out = BufWriter::with_capacity(BUFFER_LEN, out);
+    let mut new = tap(&mut out, |bytes| {
+        ensure!(bytes.len() as u64 <= left, "it makes a longer file than its header states");
+        left -= bytes.len() as u64;
+        sha256.update(bytes);
+        if !bytes.is_empty() {
+            stage.advance(bytes.len());
+        }
+        Ok(())
+    });
     let memory = Allowance::new(patch.memory.new);
     memory.take(patch.new_arrangement.scatter_memory())?;
     let mut segments = patch.new_arrangement.scatter(&mut new);
@@ -48,9 +55,10 @@ pub fn apply(old: &[u8], patch: &[u8], out: &mut dyn Write, options: &ApplyOptio
             |flat| collapse(flat, memory.left(), &mut segments),
         )?;
     }
-    ensure!(new.left == 0, "it makes a shorter file than its header states");
-    new.flush()?;
-    ensure!(new.sha256.finalize()[..] == patch.new.sha256, "the new file has the wrong SHA-256");
+    drop(new);
+    ensure!(left == 0, "it makes a shorter file than its header states");
+    out.flush()?;
+    ensure!(sha256.finalize()[..] == patch.new.sha256, "the new file has the wrong SHA-256");
     Ok(())
 }
 
@@ -64,30 +72,4 @@ fn decode(old: &Pieces, patch: &Patch, out: &mut dyn Write) -> Result<()> {
         delta::decode(old, window.delta, window.len, patch.memory.delta, out)?;
     }
     Ok(())
-}
-
-/// Hashes the new file, and stops it at its stated length.
-struct Checked<'a> {
-    out: BufWriter<&'a mut dyn Write>,
-    sha256: Sha256,
-    left: u64,
-    stage: Stage<'a>,
-}
-
-impl Write for Checked<'_> {
-    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        self.left = self.left.checked_sub(bytes.len() as u64).ok_or_else(|| {
-            io::Error::other(Error::corrupt("it makes a longer file than its header states"))
-        })?;
-        self.sha256.update(bytes);
-        self.out.write_all(bytes)?;
-        if !bytes.is_empty() {
-            self.stage.advance(bytes.len());
-        }
-        Ok(bytes.len())
-    }
-
-    fn flush(&mut self) -> io::Result<()> {
-        self.out.flush()
-    }
 }

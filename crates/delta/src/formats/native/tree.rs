@@ -10,7 +10,7 @@ use crate::container::Method;
 use crate::container::scan::{Record, scan};
 use crate::deflate::inflate;
 use crate::deflate::puff::puff_stream;
-use crate::error::{check_limit, ensure};
+use crate::error::ensure;
 use crate::{Error, Result};
 
 /// How many records deep the search goes. A `.tar.gz` takes two.
@@ -185,19 +185,22 @@ impl Opener<'_> {
 
     fn open_stream(&mut self, stream: &[u8], depth: u32) -> Result<Body> {
         let choice = self.next_choice()?;
+        let limit = self.memory.left().min(self.max_expanded - self.expanded);
         let made = match choice {
             CLOSED => return Ok(Body::Closed(Closed::Unchanged)),
-            PUFFED => puff_stream(stream, self.memory.left().try_into().unwrap_or(usize::MAX)).ok(),
-            _ => inflate(stream, self.memory.left()).ok(),
+            PUFFED => puff_stream(stream, limit.try_into().unwrap_or(usize::MAX)).ok(),
+            _ => inflate(stream, limit).ok(),
         };
         let made = made.ok_or_else(|| {
+            if limit < self.memory.left() {
+                return Error::Limit { what: "the old file's expansion", limit: self.max_expanded };
+            }
             Error::corrupt(
                 "it opens an old stream that is broken, or larger than its header states",
             )
         })?;
         self.memory.take(made.len() as u64)?;
         self.expanded += made.len() as u64;
-        check_limit("the old file's expansion", self.expanded, self.max_expanded)?;
         Ok(match choice {
             INFLATED => {
                 let mut inner = Level::scan(&made, depth);

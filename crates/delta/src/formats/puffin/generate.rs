@@ -26,6 +26,9 @@ const MAX_BLOCK_TOKENS: usize = 1 << 20;
 type Bits = Range<BitOffset>;
 
 pub fn generate(old: &[u8], new: &[u8], options: &DiffOptions) -> Result<Vec<u8>> {
+    if options.format == Format::PuffinZucchini {
+        zucchini::check_lengths(old, new)?;
+    }
     generate_with(old, new, |file| container::deflate_streams(file, options.max_expanded), options)
 }
 

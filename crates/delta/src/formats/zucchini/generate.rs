@@ -17,11 +17,7 @@ use crate::{DiffOptions, Error, Format, Result};
 /// Generates version 2.0 for [`Format::Zucchini`], and 1.0 otherwise. A patch that another format
 /// embeds goes to Android's applier, which has no PE support.
 pub fn generate(old: &[u8], new: &[u8], options: &DiffOptions) -> Result<Vec<u8>> {
-    let longest = old.len().max(new.len());
-    if longest >= OFFSET_BOUND as usize {
-        let reason = format!("Zucchini's offsets stop at 2 GiB, and a file has {longest} bytes");
-        return Err(Error::unsuitable(reason));
-    }
+    check_lengths(old, new)?;
     if old.is_empty() && !new.is_empty() {
         return Err(Error::unsuitable("Zucchini cannot start from an empty file"));
     }
@@ -46,6 +42,16 @@ pub fn generate(old: &[u8], new: &[u8], options: &DiffOptions) -> Result<Vec<u8>
         Header { major_version, old: check(old), new: check(new), element_count }.to_bytes();
     elements.iter().for_each(|element| element.write(&mut patch));
     Ok(patch)
+}
+
+/// Refuses files that are too long for the format.
+pub fn check_lengths(old: &[u8], new: &[u8]) -> Result<()> {
+    let longest = old.len().max(new.len());
+    if longest >= OFFSET_BOUND as usize {
+        let reason = format!("Zucchini's offsets stop at 2 GiB, and a file has {longest} bytes");
+        return Err(Error::unsuitable(reason));
+    }
+    Ok(())
 }
 
 /// `None` for a malformed executable that references cannot rebuild.

@@ -25,4 +25,4 @@ pub use apply::apply;
 pub use explain::explain;
 pub use format::{MAGIC, V1_MAGIC};
 #[cfg(feature = "generate")]
-pub use generate::generate;
+pub use generate::{check_lengths, generate};

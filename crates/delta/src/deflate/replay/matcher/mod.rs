@@ -4,7 +4,7 @@ mod quirks;
 
 use super::chains::{Chains, Hash, Match, Search};
 use super::rules::{Parse, Quirk, Rules, WINDOW_MARGIN};
-use super::split::Tally;
+use super::split::BlockStats;
 use super::view::View;
 use crate::deflate::token::{MAX_DISTANCE, MAX_MATCH, Token};
 use crate::matches::{common_prefix, common_suffix};
@@ -48,8 +48,8 @@ impl Matcher {
 
     /// The token at `at`, from the bytes before `horizon`.
     #[inline(always)]
-    pub fn propose(&mut self, view: View, at: u64, horizon: u64, tally: &Tally) -> Token {
-        match self.choose(view, at, horizon, tally) {
+    pub fn propose(&mut self, view: View, at: u64, horizon: u64, stats: &BlockStats) -> Token {
+        match self.choose(view, at, horizon, stats) {
             Some(Match { len, distance }) => Token { value: len as u16, distance: distance as u16 },
             None => Token::literal(view.byte(at)),
         }
@@ -106,7 +106,7 @@ impl Matcher {
     }
 
     #[inline(always)]
-    fn choose(&mut self, view: View, at: u64, horizon: u64, tally: &Tally) -> Option<Match> {
+    fn choose(&mut self, view: View, at: u64, horizon: u64, stats: &BlockStats) -> Option<Match> {
         let current = match (self.held.take(), self.rules.parse) {
             (Some((held, 0)), _) => held,
             (Some((held, literals)), _) => return self.hold(held, literals),
@@ -114,7 +114,7 @@ impl Matcher {
             (None, Parse::Runs) => return self.run(view, at, horizon),
             (None, _) => {
                 if self.triples.is_some() {
-                    self.adapt(view, at, horizon, tally);
+                    self.adapt(view, at, horizon, stats);
                 }
                 self.search(view, at, horizon, self.rules.shortest - 1, self.rules.tries)?
             }

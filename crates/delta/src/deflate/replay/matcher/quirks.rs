@@ -3,7 +3,7 @@
 use super::{LONGEST, Matcher};
 use crate::deflate::replay::chains::{Match, Search};
 use crate::deflate::replay::rules::{Parse, Quirk, Rules};
-use crate::deflate::replay::split::Tally;
+use crate::deflate::replay::split::BlockStats;
 use crate::deflate::replay::view::View;
 use crate::deflate::token::MAX_DISTANCE;
 
@@ -16,17 +16,17 @@ const GO_MARGIN: usize = 15;
 impl Matcher {
     /// Sets the shortest match by how many different literals the block has: the fewer, the cheaper
     /// they are.
-    pub(super) fn adapt(&mut self, view: View, at: u64, horizon: u64, tally: &Tally) {
-        let variety = if tally.tokens == 0 {
+    pub(super) fn adapt(&mut self, view: View, at: u64, horizon: u64, stats: &BlockStats) {
+        let variety = if stats.tokens == 0 {
             self.review_at = at + 10_000;
             let sample = view.slice(at, (horizon - at).min(4096) as usize);
             let mut is_used = [sample.len() < 512; 256];
             sample.iter().for_each(|&byte| is_used[usize::from(byte)] = true);
             is_used.iter().filter(|&&it| it).count()
         } else if at >= self.review_at && self.rules.parse != Parse::Greedy {
-            self.review_at += tally.len;
-            let rare = (tally.tokens - tally.copies) >> 10;
-            tally.literals[..256].iter().filter(|&&count| count > rare).count()
+            self.review_at += stats.len;
+            let rare = (stats.tokens - stats.copies) >> 10;
+            stats.literals[..256].iter().filter(|&&count| count > rare).count()
         } else {
             return;
         };

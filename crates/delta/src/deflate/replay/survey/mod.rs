@@ -6,7 +6,7 @@ use std::borrow::Cow;
 
 use super::predictor::{MAX_TOKENS, PARALLEL_SPAN, Span};
 use super::settings::{Family, Settings};
-use super::split::{Tally, len_of};
+use super::split::{BlockStats, len_of};
 use super::trees::Builder;
 use crate::deflate::bits::{BitOffset, BitReader};
 use crate::deflate::block::{Block, Coding};
@@ -100,13 +100,13 @@ impl<'a> Survey<'a> {
             self.most_tokens = self.most_tokens.max(block.tokens.len());
         }
         if let (Coding::Dynamic(table), None) = (&block.coding, &self.builders) {
-            let mut tally = Tally::default();
-            block.tokens.iter().take(MAX_TOKENS as usize).for_each(|&token| tally.add(token));
+            let mut stats = BlockStats::default();
+            block.tokens.iter().take(MAX_TOKENS as usize).for_each(|&token| stats.add(token));
             let all = [Builder::Zlib, Builder::Libdeflate, Builder::Miniz, Builder::Go].into_iter();
-            let mut fitting = all.filter(|it| it.table(&it.block_lengths(&tally)) == *table);
+            let mut fitting = all.filter(|it| it.table(&it.block_lengths(&stats)) == *table);
             // Ruling out the rare ones would take longer than replaying a small stream of zlib's.
             self.builders = Some(match fitting.next() {
-                Some(Builder::Zlib) if tally.tokens < 1000 => return Some(at),
+                Some(Builder::Zlib) if stats.tokens < 1000 => return Some(at),
                 first => first.into_iter().chain(fitting).collect(),
             });
         }

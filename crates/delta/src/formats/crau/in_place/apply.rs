@@ -6,7 +6,7 @@ use std::ops::Range;
 
 use super::journal::{Record, Snapshot, hash_untouched, overlap};
 use crate::error::{check_limit, ensure};
-use crate::formats::crau::disk::{Disk, Image, Journal};
+use crate::formats::crau::disk::{Disk, Image, Journal, in_temporary_file};
 use crate::formats::crau::format::{BLOCK_LEN, Hash, Identity, Kind, Major, Manifest};
 use crate::formats::crau::operation::{Step, Target};
 use crate::formats::crau::reader::PayloadReader;
@@ -52,8 +52,8 @@ pub fn apply(
     out: &mut dyn Write,
     options: &ApplyOptions,
 ) -> Result<()> {
-    let mut copy = tempfile::tempfile()?;
-    copy.write_all(old)?;
+    let mut copy = tempfile::tempfile().map_err(in_temporary_file)?;
+    copy.write_all(old).map_err(in_temporary_file)?;
     run(&mut copy, &mut payload, None, options)?;
     copy.rewind()?;
     Ok(io::copy(&mut copy, out).map(drop)?)

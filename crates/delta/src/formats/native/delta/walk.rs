@@ -10,7 +10,6 @@ use crate::Result;
 use crate::coding::Coder;
 use crate::error::{check_limit, ensure};
 use crate::formats::pieces::Pieces;
-use crate::formats::source::Source;
 use crate::matches::Match;
 
 pub const MAX_STRETCH_LEN: usize = 256 << 10;
@@ -129,11 +128,10 @@ pub fn memory(program: &Program) -> u64 {
     Moves::MAX_MEMORY + sites
 }
 
-fn dex_sites(mut old: &Pieces, program: &Program, max_memory: u64) -> Result<Vec<dex::Site>> {
+fn dex_sites(old: &Pieces, program: &Program, max_memory: u64) -> Result<Vec<dex::Site>> {
     check_limit("the memory for a program", memory(program), max_memory)?;
     if !program.has(Reading::Dex) {
         return Ok(Vec::new());
     }
-    let bytes = &program.old.bytes;
-    Ok(dex::sites(&(&mut old as &mut dyn Source).read(bytes.start as u64..bytes.end as u64)?))
+    Ok(dex::sites(&old.joined(program.old.bytes.clone())))
 }

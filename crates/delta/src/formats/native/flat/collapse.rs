@@ -30,7 +30,7 @@ pub fn collapse(flat: &mut dyn BufRead, memory: u64, out: &mut dyn Write) -> Res
     let memory = &Allowance::new(memory);
     let mut flat = Reader::new(flat, "the flat form");
     let mut layout = Columns::<Vec<u8>>::default();
-    let lengths = (0..5).map(|_| read_varint(&mut flat)).collect::<Result<Vec<_>>>()?;
+    let lengths = (0..5).map(|_| flat.varint()).collect::<Result<Vec<_>>>()?;
     for (column, len) in layout.in_order().into_iter().zip(lengths) {
         memory.take(len)?;
         flat.copy_to(len, column)?;
@@ -44,7 +44,7 @@ pub fn collapse(flat: &mut dyn BufRead, memory: u64, out: &mut dyn Write) -> Res
     };
     let mut collapser = Collapser { flat, columns, times: Times::default(), memory };
     while !collapser.columns.steps.remaining().is_empty() {
-        collapser.level(&mut Tally::new(out, Checksum::None), 0)?;
+        collapser.level(&mut Summed::new(out, Checksum::None), 0)?;
     }
     collapser.columns.in_order().into_iter().try_for_each(Reader::finish)?;
     collapser.flat.finish()
@@ -58,7 +58,7 @@ struct Collapser<'a, R> {
 }
 
 impl<R: BufRead> Collapser<'_, R> {
-    fn level(&mut self, out: &mut Tally, depth: u32) -> Result<()> {
+    fn level(&mut self, out: &mut Summed, depth: u32) -> Result<()> {
         let mut model = Model::default();
         loop {
             match self.columns.steps.u8()? {
@@ -72,7 +72,13 @@ impl<R: BufRead> Collapser<'_, R> {
         }
     }
 
-    fn record(&mut self, step: Step, model: &mut Model, out: &mut Tally, depth: u32) -> Result<()> {
+    fn record(
+        &mut self,
+        step: Step,
+        model: &mut Model,
+        out: &mut Summed,
+        depth: u32,
+    ) -> Result<()> {
         let (kind, at) = (step.kind, out.len);
         if kind == Kind::ZipListing {
             let skip = self.columns.steps.signed_varint()?;
@@ -112,7 +118,7 @@ impl<R: BufRead> Collapser<'_, R> {
     }
 
     fn body(&mut self, step: Step, out: &mut dyn Write, depth: u32) -> Result<Facts> {
-        let mut stored = Tally::new(out, Checksum::None);
+        let mut stored = Summed::new(out, Checksum::None);
         let (mut plain_len, mut checksum) = (0, 0);
         match step.form {
             Form::Closed => self.flat.copy_to(self.columns.lengths.varint()?, &mut stored)?,
@@ -138,34 +144,26 @@ impl<R: BufRead> Collapser<'_, R> {
 
     /// Collapses the level inside a record. Returns its length and its checksum.
     fn content(&mut self, kind: Kind, out: &mut dyn Write, depth: u32) -> Result<(u64, u32)> {
-        let mut plain = Tally::new(out, Checksum::of(kind));
+        let mut plain = Summed::new(out, Checksum::of(kind));
         self.level(&mut plain, depth)?;
         Ok((plain.len, plain.checksum.finish()))
     }
 }
 
-fn read_varint(flat: &mut Reader<impl BufRead>) -> Result<u64> {
-    let mut bytes = Vec::new();
-    while bytes.len() < 10 && bytes.last().is_none_or(|&last| last >= 0x80) {
-        bytes.push(flat.u8()?);
-    }
-    Reader::new(&bytes[..], "the layout").varint()
-}
-
 /// Counts and sums the bytes that pass.
-struct Tally<'a> {
+struct Summed<'a> {
     out: &'a mut dyn Write,
     len: u64,
     checksum: Checksum,
 }
 
-impl<'a> Tally<'a> {
+impl<'a> Summed<'a> {
     fn new(out: &'a mut dyn Write, checksum: Checksum) -> Self {
         Self { out, len: 0, checksum }
     }
 }
 
-impl Write for Tally<'_> {
+impl Write for Summed<'_> {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         self.len += bytes.len() as u64;
         self.checksum.update(bytes);
