@@ -2,9 +2,9 @@
 
 use std::io::{self, Write};
 
-use liblzma::stream::{Check, Filters, LzmaOptions, MtStreamBuilder, Stream};
+use liblzma::stream::{Check, Filters, LzmaOptions, Stream};
 
-use super::{BUFFER_LEN, Codec};
+use super::{BUFFER_LEN, Codec, sparse};
 use crate::Effort;
 
 /// A decoder holds a whole dictionary, so this bounds a client's memory.
@@ -17,6 +17,22 @@ const MAX_THOROUGH_BROTLI_LEN: usize = 768 << 10;
 impl Codec {
     pub fn compress(self, bytes: &[u8], effort: Effort) -> io::Result<Vec<u8>> {
         self.compress_from(bytes.len(), effort, |encoder| encoder.write_all(bytes))
+    }
+
+    /// Compresses a whole patch. `advance` hears how many more of its bytes are done.
+    pub fn envelop(
+        self,
+        patch: &[u8],
+        effort: Effort,
+        advance: impl Fn(usize),
+    ) -> io::Result<Vec<u8>> {
+        if self == Self::Xz && effort != Effort::Best && sparse::is_sparse(patch) {
+            return Ok(sparse::xz(patch, advance));
+        }
+        self.compress_from(patch.len(), effort, |encoder| {
+            let write = |chunk| encoder.write_all(chunk).inspect(|()| advance(chunk.len()));
+            patch.chunks(BUFFER_LEN).try_for_each(write)
+        })
     }
 
     /// Compresses the `len` bytes that `produce` writes.
@@ -56,7 +72,10 @@ impl Codec {
                 encoder.finish()
             }
             Self::Xz => {
-                xz(Stream::new_stream_encoder(&xz_filters(len, effort)?, Check::Crc32)?, produce)
+                let stream = Stream::new_stream_encoder(&xz_filters(len, effort)?, Check::Crc32)?;
+                let mut encoder = liblzma::write::XzEncoder::new_stream(Vec::new(), stream);
+                produce(&mut encoder)?;
+                encoder.finish()
             }
             Self::Zstd => {
                 let mut encoder = zstd::Encoder::new(Vec::new(), by_effort(5, 17, 19) as i32)?;
@@ -69,35 +88,13 @@ impl Codec {
     }
 }
 
-/// One xz stream of two blocks, which are compressed at once if the thread pool allows. The bytes
-/// are the same either way.
-pub fn xz_in_halves(
-    len: usize,
-    effort: Effort,
-    produce: impl FnOnce(&mut dyn Write) -> io::Result<()>,
-) -> io::Result<Vec<u8>> {
-    let half = len.div_ceil(2);
-    let stream = MtStreamBuilder::new()
-        .threads(rayon::current_num_threads().min(2) as u32)
-        .block_size(half as u64)
-        .filters(xz_filters(half, effort)?)
-        .check(Check::Crc32)
-        .encoder()?;
-    xz(stream, produce)
-}
-
-fn xz(
-    stream: Stream,
-    produce: impl FnOnce(&mut dyn Write) -> io::Result<()>,
-) -> io::Result<Vec<u8>> {
-    let mut encoder = liblzma::write::XzEncoder::new_stream(Vec::new(), stream);
-    produce(&mut encoder)?;
-    encoder.finish()
+pub(super) fn xz_dictionary_len(len: usize) -> usize {
+    len.clamp(4096, MAX_XZ_DICTIONARY)
 }
 
 fn xz_filters(len: usize, effort: Effort) -> io::Result<Filters> {
     let mut options = LzmaOptions::new_preset(if effort == Effort::Fast { 2 } else { 9 })?;
-    options.dict_size(len.clamp(4096, MAX_XZ_DICTIONARY) as u32);
+    options.dict_size(xz_dictionary_len(len) as u32);
     // Nothing in a patch is aligned, so position bits would only dilute the statistics.
     options.position_bits(0);
     // The longest matches that LZMA has: a delta is mostly long runs of zeros.

@@ -2,13 +2,13 @@
 
 #[cfg(feature = "generate")]
 mod encode;
+#[cfg(feature = "generate")]
+mod sparse;
 
 use std::io::{BufRead, BufReader, Read};
 
 use liblzma::stream::{CONCATENATED, Stream};
 
-#[cfg(feature = "generate")]
-pub use self::encode::xz_in_halves;
 use crate::Result;
 
 /// The most memory that an xz header may ask for: twice what `xz -9` needs.

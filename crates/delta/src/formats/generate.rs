@@ -1,20 +1,11 @@
 //! The way into every generator.
 
 use std::io::{self, Write};
-use std::ops::Range;
 
 use super::{bsdiff, crau, file_by_file, native, puffin, zucchini};
-use crate::compression::{Codec, xz_in_halves};
-use crate::matching::resemblance::{Sketch, Wanted};
+use crate::compression::Codec;
 use crate::options::Stage;
-use crate::{DiffOptions, Effort, Encoding, Error, Format, Result};
-
-/// xz takes most of the time of a File-by-File patch, which is as long as the inflated archive. Two
-/// blocks use two cores, and cost about 1%. A longer patch could not spare the memory for buffers.
-const HALVED_LENS: Range<usize> = 2 << 20..256 << 20;
-
-/// Blocks cannot refer to each other, so the halves may share at most one part in this many.
-const MAX_SHARED_PART: usize = 32;
+use crate::{DiffOptions, Encoding, Error, Format, Result};
 
 /// Writes to `out` a patch that turns `old` into `new`.
 pub fn diff(old: &[u8], new: &[u8], out: &mut dyn Write, options: &DiffOptions) -> Result<()> {
@@ -56,24 +47,5 @@ fn encode(patch: Vec<u8>, encoding: Encoding, options: &DiffOptions) -> Result<V
         Encoding::Zstd => Codec::Zstd,
     };
     let stage = Stage::start(options.progress, "compressing", patch.len() as u64);
-    let (len, effort) = (patch.len(), options.effort);
-    let produce = |encoder: &mut dyn Write| {
-        patch
-            .chunks(1 << 18)
-            .try_for_each(|chunk| encoder.write_all(chunk).inspect(|()| stage.advance(chunk.len())))
-    };
-    let is_slow =
-        codec == Codec::Xz && options.format == Format::FileByFile && HALVED_LENS.contains(&len);
-    Ok(match is_slow && effort != Effort::Best && halves_are_unrelated(&patch) {
-        true => xz_in_halves(len, effort, produce)?,
-        false => codec.compress_from(len, effort, produce)?,
-    })
-}
-
-fn halves_are_unrelated(patch: &[u8]) -> bool {
-    let (first, second) = patch.split_at(patch.len() / 2);
-    let (first, second) = rayon::join(|| Sketch::of(first), || Sketch::of(second));
-    let content = Wanted::new([&first, &second]);
-    let shared = Wanted::new([&second]).found_in(&first);
-    shared * MAX_SHARED_PART <= content.found_in(&first) + content.found_in(&second)
+    Ok(codec.envelop(&patch, options.effort, |len| stage.advance(len))?)
 }
