@@ -40,6 +40,12 @@ impl Match {
     }
 }
 
+/// Those of `matches`, which are in the new file's order, that reach into `range` of it.
+pub fn overlapping<'a>(matches: &'a [Match], range: &Range<usize>) -> &'a [Match] {
+    let rest = &matches[matches.partition_point(|it| it.new_range().end <= range.start)..];
+    &rest[..rest.partition_point(|it| it.new < range.end)]
+}
+
 /// The length of the longest common prefix.
 #[inline]
 pub fn common_prefix(a: &[u8], b: &[u8]) -> usize {
@@ -82,6 +88,14 @@ mod tests {
             assert_eq!(common_prefix(&a, &b), at);
             assert_eq!(common_suffix(&a, &b), a.len() - 1 - at);
         }
+    }
+
+    #[test]
+    fn matches_that_only_touch_a_range_do_not_overlap_it() {
+        let matches = [0, 10, 20, 30].map(|new| Match { old: 0, new, len: 10 });
+        assert_eq!(overlapping(&matches, &(10..30)), &matches[1..3]);
+        assert_eq!(overlapping(&matches, &(9..31)), matches);
+        assert_eq!(overlapping(&matches, &(40..50)), []);
     }
 
     #[test]

@@ -26,23 +26,40 @@ pub fn pairs<K: Copy + Eq + Send + Sync>(
     new: &[u8],
     identify: impl Fn(&[u8]) -> Option<(K, usize)> + Sync,
 ) -> Vec<Pair<K>> {
-    let (olds, news) = rayon::join(|| find(old, &identify), || find(new, &identify));
+    let pairs = parsed_pairs(old, new, identify, |&kind| kind).into_iter();
+    pairs.map(|Pair { old, new, kind: (kind, _) }| Pair { old, new, kind }).collect()
+}
+
+/// Likewise, but each pair keeps what `parse` made of its old executable and its new one.
+pub fn parsed_pairs<T: Clone + Send + Sync, K: Eq>(
+    old: &[u8],
+    new: &[u8],
+    parse: impl Fn(&[u8]) -> Option<(T, usize)> + Sync,
+    kind_of: impl Fn(&T) -> K + Sync,
+) -> Vec<Pair<(T, T)>> {
+    let (olds, news) = rayon::join(|| find(old, &parse), || find(new, &parse));
     let partners: Vec<_> = match (&olds[..], &news[..]) {
         (_, []) | ([], _) => return Vec::new(),
-        ([only], [(kind, _)]) => vec![Some(only).filter(|only| only.0 == *kind)],
+        ([only], [(parsed, _)]) => {
+            vec![Some(only).filter(|only| kind_of(&only.0) == kind_of(parsed))]
+        }
         _ => {
             let sketches: Vec<_> =
                 olds.par_iter().map(|it| Sketch::of(&old[it.1.clone()])).collect();
             let library = Library::new(&sketches);
-            let partner = |(kind, range): &(K, Range<usize>)| {
+            let partner = |(parsed, range): &(T, Range<usize>)| {
                 let ranked = library.ranked(&Sketch::of(&new[range.clone()]));
-                ranked.iter().map(|&(part, _)| &olds[part]).find(|old| old.0 == *kind)
+                ranked
+                    .iter()
+                    .map(|&(part, _)| &olds[part])
+                    .find(|old| kind_of(&old.0) == kind_of(parsed))
             };
             news.par_iter().map(partner).collect()
         }
     };
-    let paired = news.iter().zip(partners).filter_map(|((kind, new), partner)| {
-        Some(Pair { old: partner?.1.clone(), new: new.clone(), kind: *kind })
+    let paired = news.iter().zip(partners).filter_map(|((after, new), partner)| {
+        let (before, old) = partner?.clone();
+        Some(Pair { old, new: new.clone(), kind: (before, after.clone()) })
     });
     paired.filter(|pair| old[pair.old.clone()] != new[pair.new.clone()]).collect()
 }

@@ -9,6 +9,8 @@ use crate::bytes::Fields;
 
 /// More than any linker makes, and few enough to try each against each.
 const MAX_SECTIONS: usize = 96;
+/// Names may overlap in the file, so this keeps an outline small.
+const MAX_NAME_LEN: usize = 128;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Machine {
@@ -64,7 +66,7 @@ impl Outline {
                 .checked_sub(base)
                 .filter(|&it| section.address() > 0 && it < 1 << 30);
             let found = Section {
-                name: section.name_bytes().ok()?.to_vec(),
+                name: section.name_bytes().ok()?.iter().copied().take(MAX_NAME_LEN).collect(),
                 bytes: within_image(section.file_range().unwrap_or_default())?,
                 address: address.unwrap_or(0) as u32,
                 memory_len: section.size().min(1 << 30) as u32,

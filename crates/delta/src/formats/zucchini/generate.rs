@@ -11,6 +11,7 @@ use super::program::Program;
 use super::{element, labels};
 use crate::executable::ensemble::{self, Pair};
 use crate::executable::{self, Kind};
+use crate::matches::overlapping;
 use crate::matching::{Costs, Match, Matcher};
 use crate::{DiffOptions, Error, Format, Result};
 
@@ -102,9 +103,7 @@ fn raw_elements(
     let elements = gaps.iter().map(|gap| {
         let range = start..start + gap.len();
         start = range.end;
-        let from = &matches[matches.partition_point(|it| it.new_range().end <= range.start)..];
-        let inside =
-            from.iter().take_while(|it| it.new < range.end).map(|it| it.within(range.clone()));
+        let inside = overlapping(&matches, &range).iter().map(|it| it.within(range.clone()));
         let local: Vec<_> = inside.map(|it| Match { new: it.new - range.start, ..it }).collect();
         Element { new: gap.clone(), ..element::raw(old, &new[gap.clone()], &local) }
     });

@@ -7,7 +7,7 @@ use std::collections::BinaryHeap;
 use super::field::{ADDRESS, Field};
 use super::program::Program;
 use crate::coding::hash;
-use crate::matches::Match;
+use crate::matches::{Match, overlapping};
 
 /// Fields learn from others whose targets lie in the same run of this many addresses or indices.
 const NEIGHBOURHOOD_BITS: u32 = 8;
@@ -30,8 +30,7 @@ impl Implied {
             .iter()
             .map(|&(old, new)| (old, old.saturating_add(1), usize::MAX, new.wrapping_sub(old)))
             .collect();
-        let first = matches.partition_point(|it| it.new_range().end <= new.bytes.start);
-        for whole in matches[first..].iter().take_while(|it| it.new < new.bytes.end) {
+        for whole in overlapping(matches, &new.bytes) {
             let mut rest = whole.within(new.bytes.clone()).within_old(old.bytes.clone());
             while rest.len > 0 {
                 let ((from, old_end), (to, new_end)) = (old.locate(rest.old), new.locate(rest.new));

@@ -9,7 +9,7 @@ use super::field::{ADDRESS, Field, Rule};
 use super::moves::Implied;
 use super::program::{Image, Program, Reading, Region};
 use super::scan::{Scanner, Stretch, word_at};
-use crate::matches::Match;
+use crate::matches::{Match, overlapping};
 
 /// A shorter distance mostly stays within one function, and is best compared as it is.
 const LOCAL_DISTANCE: u32 = 4096;
@@ -146,8 +146,7 @@ fn index_shifts(old: &Side, new: &Side, matches: &[Match]) -> Vec<Vec<Vote>> {
     };
     let (old_fields, new_fields) = rayon::join(|| list(old), || list(new));
     let mut tables = vec![Vec::new(); dex::TABLES];
-    let first = matches.partition_point(|it| it.new_range().end <= new.image.bytes.start);
-    for matched in matches[first..].iter().take_while(|it| it.new < new.image.bytes.end) {
+    for matched in overlapping(matches, &new.image.bytes) {
         let within = |fields: &[(usize, u8, u8, u32)], start: usize| {
             fields.partition_point(|it| it.0 < start)
                 ..fields.partition_point(|it| it.0 < start + matched.len)

@@ -3,6 +3,7 @@
 use std::borrow::Cow;
 use std::collections::HashSet;
 use std::ops::Range;
+use std::sync::Arc;
 
 use rayon::prelude::*;
 
@@ -39,11 +40,12 @@ pub fn script<'a>(
     new: &'a [u8],
     options: &DiffOptions,
 ) -> Result<(Script, Cow<'a, [u8]>)> {
-    let identify = |image: &[u8]| match image.starts_with(b"dex\n") {
+    // A DEX file has no outline.
+    let parse = |image: &[u8]| match image.starts_with(b"dex\n") {
         true => executable::parse(image).map(|it| (None, it.size())),
-        false => Outline::parse(image).map(|it| (Some(it.machine), it.len)),
+        false => Outline::parse(image).map(Arc::new).map(|it| (Some(it.clone()), it.len)),
     };
-    let pairs = ensemble::pairs(old, new, identify);
+    let pairs = ensemble::parsed_pairs(old, new, parse, |it| it.as_ref().map(|it| it.machine));
     let signed = pairs.iter().filter(|pair| new[pair.new.start + 1..].starts_with(b"\xfa\xed\xfe"));
     let signatures: Vec<_> =
         signed.filter_map(|it| Signature::find(&new[it.new.clone()], it.new.start)).collect();
@@ -51,7 +53,7 @@ pub fn script<'a>(
     signatures.iter().for_each(|signature| new.to_mut()[signature.table()].fill(0));
 
     // A DEX file's fields are known from the start; a machine's readings are chosen by the matches.
-    let (dexes, others): (Vec<_>, Vec<_>) = pairs.iter().partition(|pair| pair.kind.is_none());
+    let (dexes, others): (Vec<_>, Vec<_>) = pairs.iter().partition(|pair| pair.kind.0.is_none());
     let mut programs: Vec<_> =
         dexes.iter().map(|it| dex_program(it.old.clone(), it.new.clone())).collect();
     let has_dex = !programs.is_empty();
@@ -59,11 +61,10 @@ pub fn script<'a>(
     let first_effort = if pairs.is_empty() { effort } else { Effort::Fast };
     let mut matches =
         align(old, &new, &programs, None, &Matcher::new(THRIFTY, first_effort, options.progress))?;
-    programs.par_extend(
-        others.par_iter().filter_map(|it| {
-            machine_program(old, &new, (it.old.clone(), it.new.clone()), &matches)
-        }),
-    );
+    programs.par_extend(others.par_iter().filter_map(|it| {
+        let outlines = it.kind.0.as_deref().zip(it.kind.1.as_deref())?;
+        machine_program(old, &new, (it.old.clone(), it.new.clone()), outlines, &matches, effort)
+    }));
     programs.sort_by_key(|it| it.program.new.bytes.start);
 
     let rounds = match effort {
@@ -155,19 +156,20 @@ fn machine_program(
     old: &[u8],
     new: &[u8],
     bytes: (Range<usize>, Range<usize>),
+    (before, after): (&Outline, &Outline),
     matches: &[Match],
+    effort: Effort,
 ) -> Option<Surveyed> {
     let (old_image, new_image) = (&old[bytes.0.start..], &new[bytes.1.start..]);
-    let (before, after) = (Outline::parse(old_image)?, Outline::parse(new_image)?);
     let zeroed =
         before.sections.iter().filter(|it| it.bytes.is_empty() && !it.name.starts_with(b".t"));
     let pins = zeroed.filter_map(|old| {
         Some((old.address, after.sections.iter().find(|new| new.name == old.name)?.address))
     });
     let mut program = Program {
-        old: image(bytes.0, &before),
-        new: image(bytes.1, &after),
-        address_bound: address_bound(&before),
+        old: image(bytes.0, before),
+        new: image(bytes.1, after),
+        address_bound: address_bound(before),
         pins: pins.collect(),
         regions: Vec::new(),
     };
@@ -187,7 +189,7 @@ fn machine_program(
 
     let code = before.sections.iter().filter(|it| it.is_code);
     let code = code.map(|it| it.address..it.address.saturating_add(it.memory_len)).collect();
-    let trial = Trial::new(old, new, &program, code, matches);
+    let trial = Trial::new(old, new, &program, code, matches, effort);
     let regions = before.sections.par_iter().filter_map(|section| {
         let mut readings = if section.is_code { instructions.to_vec() } else { Vec::new() };
         readings.extend((section.name == b".reloc").then_some(Reading::Relocations));
@@ -215,6 +217,6 @@ fn machine_program(
     (!program.regions.is_empty()).then(|| Surveyed {
         program,
         new_regions,
-        new_address_bound: address_bound(&after),
+        new_address_bound: address_bound(after),
     })
 }

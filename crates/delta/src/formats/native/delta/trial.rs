@@ -7,14 +7,19 @@ use super::moves::Implied;
 use super::program::{MAX_READINGS, Program, Reading, Region};
 use super::scan::{Scanner, word_at};
 use super::walk::first_stretch;
+use crate::Effort;
 use crate::formats::pieces::Pieces;
-use crate::matches::Match;
+use crate::matches::{Match, overlapping};
 
 /// Each section is judged by at most this many samples of this many bytes.
 const SAMPLES: usize = 256;
+const FAST_SAMPLES: usize = 64;
 const SAMPLE_LEN: usize = 512;
 /// A reading must explain this many changes in the samples that no better one does.
 const MIN_HITS: usize = 6;
+/// A reading slows the coding of its whole section, so at the fast effort it must also explain a
+/// change for each this many bytes there.
+const FAST_BYTES_PER_HIT: usize = 2048;
 
 pub struct Trial<'a> {
     old: Pieces<'a>,
@@ -25,6 +30,7 @@ pub struct Trial<'a> {
     code: Vec<Range<u32>>,
     /// Those of the new program.
     matches: Vec<Match>,
+    is_fast: bool,
 }
 
 /// The old offsets at which a reading's proposals hold, and how many others it makes.
@@ -41,13 +47,12 @@ impl<'a> Trial<'a> {
         program: &'a Program,
         code: Vec<Range<u32>>,
         matches: &[Match],
+        effort: Effort,
     ) -> Self {
         let mut whole = Pieces::default();
         whole.push(old);
         let bytes = &program.new.bytes;
-        let from = &matches[matches.partition_point(|it| it.new_range().end <= bytes.start)..];
-        let inside =
-            from.iter().take_while(|it| it.new < bytes.end).map(|it| it.within(bytes.clone()));
+        let inside = overlapping(matches, bytes).iter().map(|it| it.within(bytes.clone()));
         Self {
             old: whole,
             new,
@@ -55,16 +60,26 @@ impl<'a> Trial<'a> {
             implied: Implied::new(program, matches),
             code,
             matches: inside.collect(),
+            is_fast: effort == Effort::Fast,
         }
     }
 
     /// The region for `bytes` of the old program, if any of the `readings` pays there.
     pub fn region(&self, bytes: Range<u32>, readings: &[Reading]) -> Option<Region> {
-        let samples = self.samples(&bytes);
-        let [aligned, packed] = [false, true].map(|it| self.choose(&bytes, it, readings, &samples));
+        let changed = self.changed(&bytes);
+        let spacing =
+            changed.len().div_ceil(if self.is_fast { FAST_SAMPLES } else { SAMPLES }).max(1);
+        let samples: Vec<_> = changed.into_iter().step_by(spacing).collect();
+        let wanted = if self.is_fast { bytes.len() / FAST_BYTES_PER_HIT / spacing } else { 0 };
+        let choose =
+            |is_packed| self.choose(&bytes, is_packed, readings, &samples, wanted.max(MIN_HITS));
+
         // Looking at every byte is slow, and must pay, except in x86 code, where nothing is aligned.
-        let toll = if readings.contains(&Reading::X86) { 0 } else { aligned.0 / 64 + MIN_HITS };
-        let (_, mut region) = if packed.0 > aligned.0 + toll { packed } else { aligned };
+        let is_x86 = readings.contains(&Reading::X86);
+        let (explained, aligned) = choose(false);
+        let toll = if is_x86 { 0 } else { explained / 64 + MIN_HITS };
+        let packed = (is_x86 || !self.is_fast).then(|| choose(true));
+        let mut region = packed.filter(|it| it.0 > explained + toll).map_or(aligned, |it| it.1);
 
         // A table may be too badly matched for any proposal to hold, until it is read as one.
         let is_data =
@@ -88,6 +103,7 @@ impl<'a> Trial<'a> {
         is_packed: bool,
         readings: &[Reading],
         samples: &[Match],
+        min_hits: usize,
     ) -> (usize, Region) {
         let mut scores: Vec<_> =
             readings.iter().map(|&it| self.score(bytes, is_packed, it, samples)).collect();
@@ -95,7 +111,7 @@ impl<'a> Trial<'a> {
         let (mut chosen, mut explained) = (Vec::new(), 0);
         while chosen.len() < MAX_READINGS
             && let Some(best) = (0..scores.len()).min_by_key(|&at| Reverse(worth(&scores[at])))
-            && worth(&scores[best]) >= MIN_HITS + explained / 256
+            && worth(&scores[best]) >= min_hits + explained / 256
         {
             let best = scores.remove(best);
             for score in &mut scores {
@@ -119,8 +135,8 @@ impl<'a> Trial<'a> {
         jumps.count() > (samples.len() + 2) * SAMPLE_LEN / 4 / 16
     }
 
-    /// Parts of matches from `bytes` of the old program in which something changed, evenly spread.
-    fn samples(&self, bytes: &Range<u32>) -> Vec<Match> {
+    /// Parts of matches from `bytes` of the old program in which something changed.
+    fn changed(&self, bytes: &Range<u32>) -> Vec<Match> {
         let base = self.program.old.bytes.start;
         let old = self.old.piece_at(0).1;
         let parts = self
@@ -130,9 +146,7 @@ impl<'a> Trial<'a> {
         let samples = parts.flat_map(|part| {
             part.new_range().step_by(SAMPLE_LEN).map(move |at| part.within(at..at + SAMPLE_LEN))
         });
-        let changed: Vec<_> =
-            samples.filter(|it| old[it.old_range()] != self.new[it.new_range()]).collect();
-        changed.iter().copied().step_by(changed.len().div_ceil(SAMPLES).max(1)).collect()
+        samples.filter(|it| old[it.old_range()] != self.new[it.new_range()]).collect()
     }
 
     fn score(
