@@ -3,6 +3,12 @@
 
 Every patch is applied and compared with the new file, and each peer that speaks a format also
 applies Patchway's patch. The exit status is 1 if one of Patchway's patches fails either check.
+
+The ratios of speed (diff_wall_s) and of size (patch_bytes) that Patchway is held to:
+
+  run.py --format bsdiff --peers hdiffz-bsdiff
+  run.py --format native --effort fast --class exe,raw
+  run.py --format file-by-file,puffin,zucchini
 """
 
 import argparse
@@ -14,10 +20,11 @@ import tempfile
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import chart
 import report
 from corpus import fetch
 from measure import Bench, Pair, Result, ToolError
-from tools import CLASSES, FORMATS, PEERS, Tool, patchway
+from tools import CLASSES, FORMATS, PEERS, Tool, comparison_for, patchway
 
 ROOT = Path(__file__).resolve().parent.parent
 CACHE = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "patchway"
@@ -31,7 +38,9 @@ def parse_arguments() -> argparse.Namespace:
     def names(text: str) -> list[str]:
         return text.split(",")
 
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
     add = parser.add_argument
     add("names", nargs="*", metavar="PAIR", help="only these pairs")
     add("--class", dest="classes", action="extend", type=names, help=",".join(CLASSES))
@@ -45,6 +54,7 @@ def parse_arguments() -> argparse.Namespace:
     add("--corpus", type=Path, default=CACHE / "corpus", metavar="DIR", help="default: %(default)s")
     add("--patchway", type=Path, metavar="PATH", help="measure this binary instead of building one")
     add("--tsv", type=Path, default=ROOT / "target/benchmark.tsv", help="default: %(default)s")
+    add("--chart", type=Path, metavar="SVG", help="run nothing: draw native's sizes from --tsv")
     args = parser.parse_intermixed_args()
 
     def chosen(what: str, given: list[str] | None, known: list[str]) -> list[str]:
@@ -116,7 +126,7 @@ class Benchmark:
                     self.cross_check(bench, ours, peer)
         timed = self.timed_peers(bench.pair, formats)
         for peer in peers:
-            compared = any(peer.name in FORMATS[name].peers for name in formats)
+            compared = any(peer.name in comparison_for(name, self.effort).peers for name in formats)
             if compared and (result := self.peer_result(bench, peer, peer.name in timed)):
                 results[peer.name] = result
                 print(report.line(peer.name, report.cells(result)), flush=True)
@@ -135,7 +145,9 @@ class Benchmark:
         if self.recorded is None:
             return {peer.name for peer in self.peers}
         timed: set[str] = set()
-        for comparison in (FORMATS[name] for name in formats if not self.sizes_only):
+        for comparison in (
+            comparison_for(name, self.effort) for name in formats if not self.sizes_only
+        ):
             timed.update(comparison.yardsticks)
             sizes = {
                 peer: result.patch_bytes
@@ -168,6 +180,10 @@ class Benchmark:
 
 def main() -> None:
     args = parse_arguments()
+    if args.chart:
+        args.chart.write_text(chart.draw(chart.read_rows(args.tsv)))
+        print(f"Wrote {args.chart}")
+        return
     benchmark = Benchmark(
         formats=args.formats,
         effort=args.effort,
@@ -187,7 +203,8 @@ def main() -> None:
         # After every pair, so that an interrupted run keeps what it measured.
         report.write_tsv(args.tsv, results)
     for name in args.formats:
-        for line in report.summary(results, patchway(name, args.effort).name, FORMATS[name]):
+        comparison = comparison_for(name, args.effort)
+        for line in report.summary(results, patchway(name, args.effort).name, comparison):
             print(line)
     print(f"\nWrote {args.tsv}", flush=True)
     if benchmark.failures:

@@ -3,11 +3,13 @@
 import tempfile
 import unittest
 from pathlib import Path
+from xml.etree import ElementTree
 
+import chart
 import report
 from measure import Bench, Cost, Pair, Result, ToolError
 from run import Benchmark
-from tools import CLASSES, FORMATS, PEERS, Comparison, Tool
+from tools import CLASSES, FAST_FORMATS, FORMATS, PEERS, Comparison, Tool
 
 WHOLE_FILE = Tool("whole", "cp {new} {raw};cat {raw} > {patch}", "cp {patch} {out}")
 
@@ -53,6 +55,24 @@ class BenchmarkTest(unittest.TestCase):
         benchmark.sizes_only = True
         self.assertEqual(benchmark.timed_peers(self.pair, ["native"]), set())
 
+    def test_fast_native_is_timed_beside_its_own_rival(self) -> None:
+        benchmark = Benchmark(["native"], "fast", 1, list(PEERS), {})
+        self.assertEqual(benchmark.timed_peers(self.pair, ["native"]), {"hdiffz-lzma2-p2"})
+
+    def test_the_chart_sets_native_beside_the_best_peer_on_a_logarithmic_axis(self) -> None:
+        table = self.folder / "results.tsv"
+        sizes = {"patchway:native": 10, "patchway:bsdiff": 20, "bsdiff": 900, "xdelta3": 100}
+        report.write_tsv(table, {self.pair: {tool: Result(n) for tool, n in sizes.items()}})
+        rows = chart.read_rows(table)
+        self.assertEqual(rows, [chart.Row("pair", 10, 100, "xdelta3")])
+        drawing = ElementTree.fromstring(chart.draw([*rows, chart.Row("<&>", 100, 999, "bsdiff")]))
+        dots = [int(dot.attrib["cx"]) for dot in drawing.findall("{*}circle")]
+        self.assertEqual(dots[1:], [chart.LEFT, (chart.LEFT + chart.RIGHT) // 2])
+
+        report.write_tsv(table, {self.pair: {"bsdiff": Result(9)}})
+        with self.assertRaisesRegex(ValueError, "no pair has"):
+            chart.read_rows(table)
+
     def test_times_are_averaged_only_over_classes_in_which_every_peer_ran(self) -> None:
         other = Pair("other", "zip", self.pair.old, self.pair.new)
         ran = Result(10, Cost(1, 1, 1))
@@ -61,7 +81,7 @@ class BenchmarkTest(unittest.TestCase):
         self.assertEqual(times.split(), ["diff_wall_s", "-", "1.000", "-", "1.000", "pair"])
 
     def test_formats_name_only_known_peers_and_classes(self) -> None:
-        for comparison in FORMATS.values():
+        for comparison in [*FORMATS.values(), *FAST_FORMATS.values()]:
             self.assertLessEqual({*comparison.peers}, {peer.name for peer in PEERS})
             self.assertLessEqual({*comparison.classes}, {*CLASSES})
             self.assertLessEqual({*comparison.yardsticks}, {*comparison.peers})

@@ -147,6 +147,15 @@ FORMATS = {
     "crau-in-place": Comparison(("image",), ("bsdiff",)),
 }
 
+# Where the fast effort has rivals of its own.
+FAST_FORMATS = {
+    "native": Comparison(CLASSES, ("hdiffz-lzma2-p2",), yardsticks=("hdiffz-lzma2-p2",))
+}
+
+
+def comparison_for(format_name: str, effort: str) -> Comparison:
+    return (FORMATS | FAST_FORMATS if effort == "fast" else FORMATS)[format_name]
+
 
 def patchway(format_name: str, effort: str) -> Tool:
     """Patchway writing one format. {patchway} stands for the path of its binary."""
