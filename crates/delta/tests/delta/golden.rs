@@ -7,7 +7,8 @@ use std::fs;
 
 use crate::harness::apply;
 
-const NAMES: [&str; 6] = ["compressors", "containers", "programs", "signed", "windows", "zstd"];
+const NAMES: [&str; 8] =
+    ["compressors", "containers", "ext4", "programs", "signed", "windows", "xz", "zstd"];
 
 #[test]
 fn every_golden_patch_still_applies() {
