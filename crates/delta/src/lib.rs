@@ -39,22 +39,30 @@ mod deflate;
 mod error;
 mod executable;
 mod formats;
+#[cfg(any(all(test, feature = "generate"), feature = "fuzzing"))]
+#[doc(hidden)]
+pub mod fuzzing;
 mod matches;
 #[cfg(feature = "generate")]
 mod matching;
 mod names;
 mod options;
+mod rereads;
 
-// The unit tests share the integration tests' inputs, and use a part of them.
-#[cfg(test)]
+// The unit tests and the fuzzers share the integration tests' inputs, and use a part of them.
+#[cfg(any(test, feature = "fuzzing"))]
+#[allow(dead_code)]
+#[path = "../tests/delta/containers.rs"]
+mod containers;
+#[cfg(any(test, feature = "fuzzing"))]
 #[allow(dead_code)]
 #[path = "../tests/delta/fixtures.rs"]
 mod fixtures;
-#[cfg(test)]
+#[cfg(any(test, feature = "fuzzing"))]
 #[allow(dead_code)]
 #[path = "../tests/delta/images.rs"]
 mod images;
-#[cfg(test)]
+#[cfg(any(test, feature = "fuzzing"))]
 #[allow(dead_code)]
 #[path = "../tests/delta/programs/mod.rs"]
 mod programs;

@@ -6,6 +6,7 @@ use memchr::memmem;
 use rayon::prelude::*;
 
 use crate::matching::resemblance::{Library, Sketch};
+use crate::rereads::Rereads;
 
 const MAGICS: [&[u8]; 5] = [b"\x7fELF", b"MZ", b"dex\n", b"\xcf\xfa\xed\xfe", b"\xce\xfa\xed\xfe"];
 /// A smaller executable saves less than it costs to describe.
@@ -21,6 +22,7 @@ pub struct Pair<K> {
 
 /// The pairs, in the new file's order. `identify` gives the kind and the length of the executable
 /// that some bytes start with. One that did not change, or that resembles none, is left out.
+/// So is one that would take an applier past its limit on [`Rereads`].
 pub fn pairs<K: Copy + Eq + Send + Sync>(
     old: &[u8],
     new: &[u8],
@@ -61,7 +63,9 @@ pub fn parsed_pairs<T: Clone + Send + Sync, K: Eq>(
         let (before, old) = partner?.clone();
         Some(Pair { old, new: new.clone(), kind: (before, after.clone()) })
     });
-    paired.filter(|pair| old[pair.old.clone()] != new[pair.new.clone()]).collect()
+    let changed = paired.filter(|pair| old[pair.old.clone()] != new[pair.new.clone()]);
+    let mut rereads = Rereads::new(old.len() as u64);
+    changed.filter(|it| rereads.count(it.old.len() as u64, it.new.start as u64).is_ok()).collect()
 }
 
 /// The outermost executables in `file`.

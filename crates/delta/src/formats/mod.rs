@@ -1,12 +1,12 @@
 //! The wire formats, and the choice among them.
 
-mod bsdiff;
+pub mod bsdiff;
 pub mod crau;
 pub mod explain;
 mod file_by_file;
-mod native;
+pub mod native;
 mod pieces;
-mod puffin;
+pub mod puffin;
 mod source;
 mod tally;
 mod tap;

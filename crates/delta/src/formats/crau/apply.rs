@@ -3,12 +3,13 @@
 use std::io::{self, Read, Write};
 
 use super::disk::{Disk, Image, Journal};
-use super::format::{Hash, Identity, Major, Manifest, Partition};
+use super::format::{BLOCK_LEN, Hash, Identity, Major, Manifest, Partition};
 use super::operation::{Step, Target};
 use super::reader::PayloadReader;
 use super::sequence::Sequencer;
 use crate::error::{check_limit, ensure};
 use crate::options::Stage;
+use crate::rereads::Rereads;
 use crate::{ApplyOptions, Error, Result};
 
 /// Makes `target` the new image, from `old` and a [`Format::Crau`](crate::Format::Crau) payload.
@@ -123,6 +124,11 @@ impl<'a> Update<'a> {
         let steps = partition.operations.iter().map(|it| Step::new(it, old_blocks, new.blocks()));
         let steps = steps.collect::<Result<Vec<_>>>()?;
         check_coverage(&steps, new.blocks())?;
+        let (mut rereads, mut written) = (Rereads::new(old_blocks * BLOCK_LEN), 0);
+        for step in &steps {
+            written += step.new.byte_len();
+            rereads.count(step.old.byte_len(), written)?;
+        }
         if let Some(old) = old {
             check_old(image, old)?;
         }

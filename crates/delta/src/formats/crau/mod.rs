@@ -10,7 +10,7 @@ mod disk;
 mod encode;
 mod explain;
 mod extents;
-mod format;
+pub mod format;
 #[cfg(feature = "generate")]
 mod generate;
 pub mod in_place;
@@ -18,7 +18,7 @@ mod keys;
 mod operation;
 #[cfg(feature = "generate")]
 mod plan;
-mod reader;
+pub mod reader;
 mod sequence;
 #[cfg(feature = "generate")]
 mod writer;

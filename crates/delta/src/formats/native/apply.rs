@@ -17,6 +17,11 @@ use crate::{ApplyOptions, Error, Result};
 
 /// Headers are short, and are gathered into writes of this length.
 const BUFFER_LEN: usize = 64 << 10;
+/// Deflate makes at most this many bytes of one.
+const MAX_DEFLATE_RATIO: u64 = 1032;
+/// A window may take time for each byte of its sources. So all but the last write at least one byte
+/// for this many of those.
+const MAX_SOURCE_PER_BYTE: u64 = 16;
 
 pub fn apply(old: &[u8], patch: &[u8], out: &mut dyn Write, options: &ApplyOptions) -> Result<()> {
     let patch = Patch::parse(patch)?;
@@ -50,9 +55,12 @@ pub fn apply(old: &[u8], patch: &[u8], out: &mut dyn Write, options: &ApplyOptio
     if patch.transforms == 0 {
         decode(&flat_old, &patch, &mut segments)?;
     } else {
+        // Only streams inside streams can expand further, and then without end.
+        let max_replayed =
+            patch.new.len.saturating_mul(MAX_DEFLATE_RATIO).saturating_add(options.max_expanded);
         pipe(
             |flat| decode(&flat_old, &patch, flat),
-            |flat| collapse(flat, memory.left(), &mut segments),
+            |flat| collapse(flat, memory.left(), max_replayed, &mut segments),
         )?;
     }
     drop(new);
@@ -64,11 +72,15 @@ pub fn apply(old: &[u8], patch: &[u8], out: &mut dyn Write, options: &ApplyOptio
 
 /// Writes flat new.
 fn decode(old: &Pieces, patch: &Patch, out: &mut dyn Write) -> Result<()> {
-    for window in &patch.windows {
+    for (window, count) in patch.windows.iter().zip(1..) {
         let end = window.sources.last().map(|last| last.end);
         ensure!(end <= Some(old.len()), "a window's source is out of range");
         let selected = end.map(|_| old.select(&window.sources));
         let old = selected.as_ref().unwrap_or(old);
+        ensure!(
+            count == patch.windows.len() || old.len() as u64 / MAX_SOURCE_PER_BYTE <= window.len,
+            "a window is too short for its sources"
+        );
         delta::decode(old, window.delta, window.len, patch.memory.delta, out)?;
     }
     Ok(())

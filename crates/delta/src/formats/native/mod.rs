@@ -6,17 +6,17 @@
 
 mod apply;
 mod arrangement;
-mod delta;
+pub mod delta;
 mod explain;
-mod flat;
-mod format;
+pub mod flat;
+pub mod format;
 #[cfg(feature = "generate")]
 mod generate;
 mod notes;
 mod owners;
 mod pipe;
 #[cfg(feature = "generate")]
-mod plan;
+pub mod plan;
 mod tree;
 #[cfg(feature = "generate")]
 mod windows;

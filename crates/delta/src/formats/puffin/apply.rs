@@ -15,6 +15,9 @@ use crate::{ApplyOptions, Error, Result};
 
 /// How many puffed bytes of the old file are kept. A miss costs one run's Huffman decoding.
 pub const CACHE_LEN: usize = 12 << 20;
+/// Once misses have puffed the old file this many times over, the cache may grow to `max_expanded`.
+/// A patch could otherwise cause a miss for each byte that it writes.
+const MAX_PASSES: u64 = 64;
 
 pub fn apply(old: &[u8], patch: &[u8], out: &mut dyn Write, options: &ApplyOptions) -> Result<()> {
     let patch = Patch::parse(patch)?;
@@ -27,7 +30,9 @@ pub fn apply(old: &[u8], patch: &[u8], out: &mut dyn Write, options: &ApplyOptio
         check_limit("a puffed run of blocks", run.puff.end - run.puff.start, options.max_expanded)?;
     }
 
-    let mut old = Puffer { file: old, layout: &patch.old, cache: Cache::default(), edge: [0] };
+    let patience = MAX_PASSES * old.len() as u64;
+    let cache = Cache { patience, max_len: options.max_expanded, ..Cache::default() };
+    let mut old = Puffer { file: old, layout: &patch.old, cache, edge: [0] };
     let mut new = Huffer {
         out,
         layout: &patch.new,
@@ -103,6 +108,9 @@ struct Cache {
     runs: HashMap<usize, Vec<u8>>,
     arrivals: VecDeque<usize>,
     len: usize,
+    /// How many more bytes may be puffed before `max_len` takes the place of [`CACHE_LEN`].
+    patience: u64,
+    max_len: u64,
 }
 
 impl Cache {
@@ -110,7 +118,9 @@ impl Cache {
         if !self.runs.contains_key(&index) {
             let puffed = make()?;
             self.len += puffed.len();
+            self.patience = self.patience.saturating_sub(puffed.len() as u64);
             while self.len > CACHE_LEN
+                && (self.patience > 0 || self.len as u64 > self.max_len)
                 && let Some(oldest) = self.arrivals.pop_front()
             {
                 self.len -= self.runs.remove(&oldest).map_or(0, |puffed| puffed.len());
@@ -183,5 +193,23 @@ impl Write for Huffer<'_> {
 
     fn flush(&mut self) -> io::Result<()> {
         self.out.flush()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_cache_that_keeps_missing_grows_as_far_as_it_may() {
+        let misses = |max_len| {
+            let mut cache = Cache { patience: 4 * CACHE_LEN as u64, max_len, ..Cache::default() };
+            let mut misses = 0;
+            for index in [0, 1].repeat(10) {
+                cache.get(index, || Ok(vec![0; CACHE_LEN]).inspect(|_| misses += 1)).unwrap();
+            }
+            misses
+        };
+        assert_eq!([u64::MAX, CACHE_LEN as u64].map(misses), [4, 20]);
     }
 }

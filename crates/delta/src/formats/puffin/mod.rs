@@ -6,7 +6,7 @@
 
 mod apply;
 mod explain;
-mod format;
+pub mod format;
 #[cfg(feature = "generate")]
 mod generate;
 

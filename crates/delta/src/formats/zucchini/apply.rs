@@ -9,6 +9,7 @@ use crate::error::{check_limit, ensure};
 use crate::executable::{self, Disassembler, Kind, Reference};
 use crate::formats::source::Source;
 use crate::options::Stage;
+use crate::rereads::Rereads;
 use crate::{ApplyOptions, Error, Result};
 
 pub fn apply(
@@ -31,6 +32,7 @@ pub fn apply(
             stage.advance(bytes.len());
             Ok(out.write_all(bytes)?)
         };
+        let mut rereads = Rereads::new(old.size());
         for _ in 0..header.element_count {
             let element = Element::read(&mut patch, &header)?;
             ensure!(element.new.start == written, "the elements do not tile the new file");
@@ -42,6 +44,7 @@ pub fn apply(
             } else {
                 let longest = element.old.len().max(element.new.len());
                 check_limit("an executable", longest as u64, options.max_expanded)?;
+                rereads.count(element.old.len() as u64, element.new.start as u64)?;
                 has_ties |= header.major_version == 1 && element.has_ties();
                 emit(&rebuild_executable(&old.read(old_range)?, &element)?)?;
             }

@@ -11,6 +11,7 @@ use crate::formats::crau::format::{BLOCK_LEN, Hash, Identity, Kind, Major, Manif
 use crate::formats::crau::operation::{Step, Target};
 use crate::formats::crau::reader::PayloadReader;
 use crate::options::Stage;
+use crate::rereads::Rereads;
 use crate::{ApplyOptions, Error, Result};
 
 const SUPPORTED: &[Kind] = &[Kind::Move, Kind::Bsdiff, Kind::Replace, Kind::ReplaceBz];
@@ -134,7 +135,7 @@ impl<'a> Update<'a> {
         check_limit("the new file", new.len, options.max_output)?;
         let longer = if old.len > new.len { old } else { new };
 
-        let mut steps = Vec::new();
+        let (mut steps, mut rereads) = (Vec::new(), Rereads::new(longer.blocks() * BLOCK_LEN));
         for operation in &manifest.operations {
             let mut extents = operation.src_extents.iter().chain(&operation.dst_extents);
             if extents.any(|extent| extent.start_block() == SPARSE_HOLE) {
@@ -142,6 +143,8 @@ impl<'a> Update<'a> {
             }
             let step = Step::among(SUPPORTED, operation, longer.blocks(), longer.blocks())?;
             ensure!(step.new.count() <= longer.blocks(), "an operation writes more than the image");
+            // A block may be written any number of times, so writing counts as reading does.
+            rereads.count(step.old.byte_len() + step.new.byte_len(), new.len)?;
             let saved_len = total_len(&overlap(&step.old, &step.new, longer.len));
             check_limit("an operation's journal", saved_len, options.max_expanded)?;
             steps.push(step);

@@ -58,6 +58,7 @@ pub fn encode(old: &Pieces, new: &[u8], marks: &[usize], options: &DiffOptions) 
         + script.programs.iter().map(Program::memory).sum::<u64>()
         + script.signatures.iter().map(|it| it.table().len() as u64).sum::<u64>()
         + literal_memory;
+    let memory = memory.max(script.moves_memory(u64::MAX));
     let ledgers = [script_ledger, mend_ledger, literal_ledger];
     let costs = (0..=marks.len()).map(|at| ledgers.iter().map(|it| it.costs[at]).sum()).collect();
     Ok(Encoded { bytes: layout.to_bytes(), memory: memory + (1 << 20), costs })
@@ -124,7 +125,7 @@ fn encode_literals(
     let (most_modelled, lesson, codec) = match effort {
         Effort::Fast => (256 << 10, 0, Codec::Zstd),
         Effort::Default => (6 << 20, (len * 8).min(48 << 10), Codec::Xz),
-        Effort::Best => (64 << 20, (len * 64).min(4 << 20), Codec::Xz),
+        Effort::Best => (64 << 20, (len * literals::MAX_LESSON_PER_BYTE).min(4 << 20), Codec::Xz),
     };
     if len > most_modelled {
         let bytes = codec.compress_from(len, effort, |out| {

@@ -1,5 +1,7 @@
 //! The new bytes between the matches, under the mixing model.
 
+use std::collections::HashMap;
+
 use super::moves::Implied;
 use super::program::{Program, Reading};
 use super::script::{Gap, Script};
@@ -14,6 +16,8 @@ use crate::formats::pieces::Pieces;
 const RUN_LEN: usize = 64 << 10;
 /// The model's own indices have 32 bits.
 pub const MAX_LEN: usize = 1 << 30;
+/// Learning is as slow as decoding and writes nothing, so a lesson is in proportion to the gaps.
+pub const MAX_LESSON_PER_BYTE: usize = 64;
 
 /// Codes the bytes of every gap. `exchange` is given each run, with its offset in the new file:
 /// when encoding, before it is coded, to fill; when decoding, afterwards, to take.
@@ -35,21 +39,23 @@ pub fn code<C: Coder>(
     let lesson = Number::default().code(coder, lesson as u64);
     ensure!(lesson.saturating_add(len as u64) <= MAX_LEN as u64, "too many new bytes are modelled");
     let lesson = lesson as usize;
+    ensure!(lesson.div_ceil(MAX_LESSON_PER_BYTE) <= len, "a lesson is too long for its new bytes");
     check_limit("the memory for new bytes", Text::memory(len + lesson), max_memory)?;
     let mut text = Text::new(old, len + lesson);
     let mut run = Vec::new();
 
-    let (mut program, mut implied) = (None, None);
+    // Programs that descend from one old program take turns here, so each one's moves are kept.
+    let mut moves = HashMap::new();
     for (window, gap) in windows(gaps.clone(), lesson, (count, len), old.len()) {
-        let holder = script.program_at(gap).filter(|it| it.old.bytes.contains(&window.start));
-        if holder.map(std::ptr::from_ref) != program.map(std::ptr::from_ref) {
-            (program, implied) = (holder, holder.map(|it| Implied::new(it, &script.matches)));
-        }
+        let program = script.program_at(gap).filter(|it| it.old.bytes.contains(&window.start));
         let (start, piece) = old.piece_at(window.start);
         piece[window.start - start..piece.len().min(window.end - start)].clone_into(&mut run);
         let calls =
             program.and_then(|it| Calls::at(it, window.start, it.old.locate(window.start).0));
-        if let (Some(calls), Some(implied), Some(program)) = (calls, &implied, program) {
+        if let (Some(calls), Some(program)) = (calls, program) {
+            let implied = moves
+                .entry(program.new.bytes.start)
+                .or_insert_with(|| Implied::new(program, &script.matches));
             calls.rewrite(&mut run, |origin, distance| {
                 let target = origin.wrapping_add(distance);
                 target.wrapping_add(if target < program.address_bound {
@@ -62,6 +68,8 @@ pub fn code<C: Coder>(
         text.jump(window.start, false, calls.and_then(Calls::phase));
         run.iter().for_each(|&byte| _ = text.code(&mut Learner, byte));
     }
+
+    drop(moves);
 
     for Gap { new, old } in gaps {
         for start in new.clone().step_by(RUN_LEN) {

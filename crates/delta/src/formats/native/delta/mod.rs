@@ -11,7 +11,7 @@ mod dex;
 #[cfg(feature = "generate")]
 mod encode;
 mod field;
-mod layout;
+pub mod layout;
 mod literals;
 mod mends;
 mod moves;
@@ -20,7 +20,7 @@ mod program;
 #[cfg(feature = "generate")]
 mod realign;
 mod scan;
-mod script;
+pub mod script;
 mod signature;
 #[cfg(feature = "generate")]
 mod survey;

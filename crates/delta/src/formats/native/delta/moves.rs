@@ -5,12 +5,35 @@ use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
 use super::field::{ADDRESS, Field};
-use super::program::Program;
+use super::program::{Both, Program};
 use crate::coding::hash;
 use crate::matches::{Match, overlapping};
 
 /// Fields learn from others whose targets lie in the same run of this many addresses or indices.
 const NEIGHBOURHOOD_BITS: u32 = 8;
+
+/// About what a decoder takes for each of a program's [`spans`].
+pub const MEMORY_PER_SPAN: u64 = 32;
+
+/// The start, end, weight and shift of each run of old addresses that moves as one: a pin, or the
+/// part of a match that lies in one segment of each image.
+pub fn spans(program: &Program, matches: &[Match]) -> impl Iterator<Item = (u32, u32, usize, u32)> {
+    let (old, new) = (&program.old, &program.new);
+    let pinned =
+        |&(old, new): &Both| (old, old.saturating_add(1), usize::MAX, new.wrapping_sub(old));
+    let parts = overlapping(matches, &new.bytes).iter().flat_map(move |whole| {
+        let mut rest = whole.within(new.bytes.clone()).within_old(old.bytes.clone());
+        std::iter::from_fn(move || {
+            (rest.len > 0).then(|| {
+                let ((from, old_end), (to, new_end)) = (old.locate(rest.old), new.locate(rest.new));
+                let len = rest.len.min(old_end - rest.old).min(new_end - rest.new);
+                rest = rest.within(rest.new + len..usize::MAX);
+                (from, from.saturating_add(len as u32), whole.len, to.wrapping_sub(from))
+            })
+        })
+    });
+    program.pins.iter().map(pinned).chain(parts)
+}
 
 /// The shift of each old address, by the longest match that covers it or else the last before it.
 pub struct Implied {
@@ -23,27 +46,7 @@ pub struct Implied {
 
 impl Implied {
     pub fn new(program: &Program, matches: &[Match]) -> Self {
-        let (old, new) = (&program.old, &program.new);
-        // Start, end, weight and shift.
-        let mut spans: Vec<_> = program
-            .pins
-            .iter()
-            .map(|&(old, new)| (old, old.saturating_add(1), usize::MAX, new.wrapping_sub(old)))
-            .collect();
-        for whole in overlapping(matches, &new.bytes) {
-            let mut rest = whole.within(new.bytes.clone()).within_old(old.bytes.clone());
-            while rest.len > 0 {
-                let ((from, old_end), (to, new_end)) = (old.locate(rest.old), new.locate(rest.new));
-                let len = rest.len.min(old_end - rest.old).min(new_end - rest.new);
-                spans.push((
-                    from,
-                    from.saturating_add(len as u32),
-                    whole.len,
-                    to.wrapping_sub(from),
-                ));
-                rest = rest.within(rest.new + len..usize::MAX);
-            }
-        }
+        let mut spans: Vec<_> = spans(program, matches).collect();
         spans.sort_unstable();
         let mut borders: Vec<_> = spans.iter().flat_map(|span| [span.0, span.1]).collect();
         borders.sort_unstable();

@@ -6,6 +6,7 @@ use std::ops::Range;
 
 use crate::coding::{Coder, Number};
 use crate::error::{check_limit, ensure};
+use crate::rereads::Rereads;
 use crate::{Error, Result};
 
 /// Bounds every list in a program.
@@ -118,13 +119,14 @@ pub fn code_all(
 ) -> Result<()> {
     let mut model = Model { coder, numbers: Default::default() };
     let count = model.number(COUNT, programs.len() as u64);
-    let (mut new_end, mut memory) = (0, 0);
+    let (mut new_end, mut memory, mut rereads) = (0, 0, Rereads::new(old_len as u64));
     for index in 0..count as usize {
         programs.resize_with(programs.len().max(index + 1), Program::default);
         let program = &mut programs[index];
         model.image(&mut program.old, 0..old_len, &[])?;
         model.image(&mut program.new, new_end..new_len, &program.old.segments)?;
         new_end = program.new.bytes.end;
+        rereads.count(program.old.bytes.len() as u64, program.new.bytes.start as u64)?;
         model.addresses(program)?;
         memory += program.memory();
         check_limit("the memory for programs", memory, max_memory)?;

@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use super::moves::{MEMORY_PER_SPAN, spans};
 use super::program::{self, Program};
 use super::signature::{self, Signature};
 use crate::Result;
@@ -70,7 +71,15 @@ impl Script {
             (at, index) = (at + matched.len, index + 1);
         }
         program::code_all(coder, &mut self.programs, (old_len, new_len), max_memory)?;
+        check_limit("the memory for moves", self.moves_memory(max_memory), max_memory)?;
         signature::code_all(coder, &mut self.signatures, new_len, max_memory)
+    }
+
+    /// What the moves of all programs take. Counting stops once that is over `limit`.
+    pub fn moves_memory(&self, limit: u64) -> u64 {
+        let spans = self.programs.iter().flat_map(|program| spans(program, &self.matches));
+        let most = usize::try_from(limit / MEMORY_PER_SPAN + 1).unwrap_or(usize::MAX);
+        spans.take(most).count() as u64 * MEMORY_PER_SPAN
     }
 
     /// The non-empty gaps of a new file of `new_len` bytes.

@@ -1,8 +1,13 @@
 use sha2::{Digest, Sha256};
 
+use super::layout::Layout;
+use super::program::{Image, Program};
+use super::script::Script;
 use super::{decode, encode, sections};
+use crate::coding::{Encoder, Number};
 use crate::fixtures::{Random, edit, prose};
 use crate::formats::pieces::Pieces;
+use crate::matches::Match;
 use crate::{DiffOptions, Effort, Error, Format, Result, programs};
 
 const MEMORY: u64 = 64 << 20;
@@ -125,4 +130,41 @@ fn a_mutated_delta_gives_its_length_or_a_named_error() {
             }
         }
     }
+}
+
+/// Why a delta is refused that makes `new_len` bytes of 64 KiB.
+fn refusal(mut script: Script, new_len: usize, literals: &[u8]) -> String {
+    let mut coder = Encoder::default();
+    script.code(&mut coder, (usize::MAX, new_len), u64::MAX, |_, _| ()).unwrap();
+    let script = &coder.finish();
+    let delta = Layout { literal_codec: None, script, gaps: &[], mends: &[], literals }.to_bytes();
+    decoded(&pieces(&[0; 1 << 16], usize::MAX), &delta, new_len).unwrap_err().to_string()
+}
+
+fn program(old: Image, new: std::ops::Range<usize>) -> Program {
+    Program { old, new: Image { bytes: new, segments: Vec::new() }, ..Program::default() }
+}
+
+#[test]
+fn many_short_programs_cannot_each_name_a_long_one() {
+    let old = Image { bytes: 0..1 << 16, segments: Vec::new() };
+    let programs = (0..1000).map(|at| program(old.clone(), at..at + 1)).collect();
+    let script = Script { programs, ..Script::default() };
+    assert!(refusal(script, 1000, &[]).ends_with("it reads the old file over 256 times"));
+}
+
+#[test]
+fn segments_cannot_cut_matches_into_more_than_memory_holds() {
+    let old = Image { bytes: 0..256, segments: (0..256).map(|at| (at, 2 * at)).collect() };
+    let matches = (0..10_000).map(|index| Match { old: 0, new: 256 * index, len: 256 }).collect();
+    let script =
+        Script { matches, programs: vec![program(old, 0..2_560_000)], ..Script::default() };
+    assert!(refusal(script, 2_560_000, &[]).starts_with("the memory for moves is over"));
+}
+
+#[test]
+fn one_new_byte_cannot_have_a_long_lesson() {
+    let mut coder = Encoder::default();
+    Number::default().code(&mut coder, 1 << 16);
+    assert!(refusal(Script::default(), 1, &coder.finish()).contains("a lesson is too long"));
 }

@@ -1,5 +1,6 @@
 //! Turns a flat form back into its file, as it arrives.
 
+use std::cell::Cell;
 use std::io::{self, BufRead, Write};
 
 use super::layout::{BYTES, Columns, END, Form, Step, read_difference};
@@ -10,9 +11,10 @@ use crate::bytes::Reader;
 use crate::container::scan::Kind;
 use crate::deflate::puff::huff_stream;
 use crate::deflate::replay::{self, Replayer};
-use crate::error::ensure;
+use crate::error::{check_limit, ensure};
 use crate::formats::native::format::Allowance;
 use crate::formats::native::tree::MAX_DEPTH;
+use crate::formats::tap::tap;
 use crate::{Error, Result};
 
 /// What is stated for remembering a record until its archive's directory has been written.
@@ -25,8 +27,14 @@ pub fn puff_memory(len: u64) -> u64 {
     len.saturating_mul(8)
 }
 
-/// Writes to `out` the segments of the file whose flat form `flat` yields.
-pub fn collapse(flat: &mut dyn BufRead, memory: u64, out: &mut dyn Write) -> Result<()> {
+/// Writes to `out` the segments of the file whose flat form `flat` yields. At most
+/// `max_replayed` bytes are deflated.
+pub fn collapse(
+    flat: &mut dyn BufRead,
+    memory: u64,
+    max_replayed: u64,
+    out: &mut dyn Write,
+) -> Result<()> {
     let memory = &Allowance::new(memory);
     let mut flat = Reader::new(flat, "the flat form");
     let mut layout = Columns::<Vec<u8>>::default();
@@ -42,7 +50,9 @@ pub fn collapse(flat: &mut dyn BufRead, memory: u64, out: &mut dyn Write) -> Res
         times: Reader::new(&layout.times[..], "the layout's list of times"),
         recipes: Reader::new(&layout.recipes[..], "the layout's list of recipes"),
     };
-    let mut collapser = Collapser { flat, columns, times: Times::default(), memory };
+    let replayed = &Cell::new(0);
+    let mut collapser =
+        Collapser { flat, columns, times: Times::default(), memory, replayed, max_replayed };
     while !collapser.columns.steps.remaining().is_empty() {
         collapser.level(&mut Summed::new(out, Checksum::None), 0)?;
     }
@@ -55,6 +65,9 @@ struct Collapser<'a, R> {
     columns: Columns<Reader<&'a [u8]>>,
     times: Times,
     memory: &'a Allowance,
+    /// The content of all replayed streams so far.
+    replayed: &'a Cell<u64>,
+    max_replayed: u64,
 }
 
 impl<R: BufRead> Collapser<'_, R> {
@@ -126,7 +139,13 @@ impl<R: BufRead> Collapser<'_, R> {
             Form::Replayed => {
                 self.memory.take(replay::MEMORY)?;
                 let mut replayer = Replayer::new(self.columns.recipes.counted()?, &mut stored)?;
-                (plain_len, checksum) = self.content(step.kind, &mut replayer, depth)?;
+                let (replayed, limit) = (self.replayed, self.max_replayed);
+                let count = |bytes: &[u8]| {
+                    replayed.set(replayed.get() + bytes.len() as u64);
+                    check_limit("the new file's expansion", replayed.get(), limit)
+                };
+                (plain_len, checksum) =
+                    self.content(step.kind, &mut tap(&mut replayer, count), depth)?;
                 replayer.finish()?;
                 self.memory.give_back(replay::MEMORY);
             }

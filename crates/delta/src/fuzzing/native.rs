@@ -1,0 +1,126 @@
+//! The native applier.
+
+use super::pairs::{self, PAIRS, Pair};
+use super::{
+    Input, MAX_LEN, MAX_MEMORY, Sink, Target, apply_and_explain, apply_options, diff, diff_options,
+    seed,
+};
+use crate::coding::{Coder, Decoder, Encoder};
+use crate::formats::native::delta::layout::Layout;
+use crate::formats::native::delta::script::Script;
+use crate::formats::native::flat::{collapse, flatten};
+use crate::formats::native::format::Patch;
+use crate::formats::native::plan::plan;
+use crate::{Format, Result};
+
+/// The input is a patch without its checksum.
+const WHOLE: u8 = 0;
+/// It is such a patch without its scripts, then each script in [`Plain`] bits.
+const OPENED: u8 = 1;
+/// It is the flat form of a new file, as if a delta had made it.
+const FLAT: u8 = 2;
+
+/// Lets a script's matches lie anywhere, so that the applier is the one to refuse them.
+const ANY_LEN: usize = usize::MAX;
+
+/// The native format.
+pub const NATIVE: Target = Target { name: "native", body, seeds };
+
+fn body(mut input: Input) {
+    let patch = match input.mode {
+        FLAT => return drop(collapse(&mut input.rest, MAX_MEMORY, MAX_LEN, &mut Sink::default())),
+        OPENED => pack(&mut input).unwrap_or_default(),
+        _ => sealed(input.rest),
+    };
+    apply_and_explain(&input.pair().old, &patch, &apply_options());
+}
+
+fn seeds() -> Vec<Vec<u8>> {
+    let mut seeds = Vec::new();
+    for pair in PAIRS.iter() {
+        let made = diff(&pair.old, &pair.new, &diff_options(Format::Native)).unwrap();
+        let patch = pair.golden.unwrap_or(&made);
+        seeds.extend([seed(WHOLE, pair, &[unsealed(patch)]), seed(OPENED, pair, &open(patch))]);
+    }
+    let flat = |pair: &Pair| {
+        let (_, tree) = plan(&pair.old, &pair.new, &diff_options(Format::Native));
+        let flat = flatten(&tree).bytes;
+        seed(FLAT, pair, &[flat.joined(0..flat.len())])
+    };
+    seeds.extend(pairs::archives()[1..].iter().map(flat));
+    seeds
+}
+
+fn sealed(patch: &[u8]) -> Vec<u8> {
+    [patch, &crc32fast::hash(patch).to_le_bytes()].concat()
+}
+
+fn unsealed(patch: &[u8]) -> &[u8] {
+    &patch[..patch.len() - 4]
+}
+
+fn open(patch: &[u8]) -> Vec<Vec<u8>> {
+    let mut scripts = Vec::new();
+    let patch = replace_scripts(patch, |script, len| {
+        let mut plain = Plain::<true>::default();
+        recode(&mut Decoder::new(script), &mut plain, len)?;
+        scripts.push(plain.bytes);
+        Ok(Vec::new())
+    });
+    [vec![unsealed(&patch.unwrap()).to_vec()], scripts].concat()
+}
+
+fn pack(input: &mut Input) -> Result<Vec<u8>> {
+    replace_scripts(&sealed(input.field()), |_, len| {
+        let mut encoder = Encoder::default();
+        recode(&mut Plain::<false> { bytes: input.field().to_vec(), at: 0 }, &mut encoder, len)?;
+        Ok(encoder.finish())
+    })
+}
+
+/// `replace` is given each window's script and length.
+fn replace_scripts(
+    patch: &[u8],
+    mut replace: impl FnMut(&[u8], usize) -> Result<Vec<u8>>,
+) -> Result<Vec<u8>> {
+    let (mut deltas, mut patch) = (Vec::new(), Patch::parse(patch)?);
+    for window in &patch.windows {
+        let layout = Layout::parse(window.delta)?;
+        let script = &replace(layout.script, window.len.min(4 * MAX_LEN) as usize)?;
+        deltas.push(Layout { script, ..layout }.to_bytes());
+    }
+    patch.windows.iter_mut().zip(&deltas).for_each(|(window, delta)| window.delta = delta);
+    Ok(patch.to_bytes())
+}
+
+fn recode(from: &mut impl Coder, to: &mut impl Coder, new_len: usize) -> Result<()> {
+    let mut script = Script::default();
+    script.code(from, (ANY_LEN, new_len), MAX_MEMORY, |_, _| ())?;
+    script.code(to, (ANY_LEN, new_len), MAX_MEMORY, |_, _| ())
+}
+
+/// Keeps bits as they are. A mutation of them changes one number, where one of arithmetic code
+/// would garble all that follows.
+#[derive(Default)]
+struct Plain<const ENCODES: bool> {
+    bytes: Vec<u8>,
+    at: usize,
+}
+
+impl<const ENCODES: bool> Coder for Plain<ENCODES> {
+    const ENCODES: bool = ENCODES;
+
+    fn has_run_dry(&self) -> bool {
+        self.at > 8 * self.bytes.len()
+    }
+
+    fn code(&mut self, bit: bool, _: u32) -> bool {
+        let (index, shift) = (self.at / 8, self.at % 8);
+        self.at += 1;
+        if ENCODES {
+            self.bytes.resize(index + 1, 0);
+            self.bytes[index] |= u8::from(bit) << shift;
+        }
+        self.bytes.get(index).is_some_and(|byte| byte >> shift & 1 == 1)
+    }
+}
