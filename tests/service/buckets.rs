@@ -61,7 +61,7 @@ fn a_missing_bucket_or_a_wrong_password_stops_the_start() {
         ("--presign 8days".into(), "7 days"),
         (format!("--database-url {postgres}"), "password authentication failed"),
     ] {
-        let output = app.command(&format!("worker {flags}")).output().unwrap();
+        let output = app.command(&format!("serve --listen 127.0.0.1:0 {flags}")).output().unwrap();
         let error = String::from_utf8(output.stderr).unwrap();
         assert!(output.status.code() == Some(1) && error.contains(cause), "{error}");
         assert!(!error.contains("hunter2"));
