@@ -5,9 +5,9 @@ use axum::http::request::Parts;
 use axum::http::{HeaderName, StatusCode, header};
 use patchway_client::wire::{AppName, Scope};
 
-use super::Api;
 use super::client::Client;
 use super::problem::{ApiError, Result};
+use super::{Api, caching};
 use crate::service::{self, Grant, Session};
 
 /// With the session's cookie, it stands in for a token.
@@ -83,7 +83,7 @@ macro_rules! scoped {
     ($name:ident, $scope:ident) => {
         #[doc = concat!("A token with [`Scope::", stringify!($scope), "`] on the route's `{app}`,")]
         /// or on every app if the route names none.
-        pub struct $name;
+        pub struct $name(#[allow(dead_code, reason = "few handlers look further")] pub Grant);
 
         impl FromRequestParts<Api> for $name {
             type Rejection = ApiError;
@@ -91,7 +91,7 @@ macro_rules! scoped {
             async fn from_request_parts(parts: &mut Parts, api: &Api) -> Result<Self> {
                 let SignedIn(grant) = SignedIn::from_request_parts(parts, api).await?;
                 grant.require(Scope::$scope, route_app(parts).await?.as_ref())?;
-                Ok(Self)
+                Ok(Self(grant))
             }
         }
     };
@@ -110,7 +110,7 @@ pub struct CanUpdate {
 impl CanUpdate {
     /// The `Cache-Control` of an answer to this device.
     pub fn caching(&self) -> [(HeaderName, &'static str); 1] {
-        [(header::CACHE_CONTROL, if self.private { "private, no-store" } else { "no-cache" })]
+        [(header::CACHE_CONTROL, if self.private { caching::NEVER } else { caching::ASK_AGAIN })]
     }
 }
 

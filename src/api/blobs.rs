@@ -13,12 +13,9 @@ use utoipa::IntoParams;
 use super::extract::{Path, Query};
 use super::openapi::Binary;
 use super::problem::{ApiError, Result};
-use super::{Api, auth, headers};
+use super::{Api, auth, caching, headers};
 use crate::catalog::ServedBlob;
 use crate::service::{self, Blob};
-
-const FOR_EVER: &str = "public, max-age=31536000, immutable";
-const UNCACHED: &str = "private, no-store";
 
 #[derive(Deserialize, IntoParams)]
 #[into_params(parameter_in = Query)]
@@ -80,14 +77,16 @@ pub async fn get_blob(
     let (size, etag) = (blob.size, format!("\"{sha256}\""));
     let caching = [
         (header::ETAG, etag.as_str()),
-        (header::CACHE_CONTROL, if blob.private { UNCACHED } else { FOR_EVER }),
+        (header::CACHE_CONTROL, if blob.private { caching::NEVER } else { caching::FOR_EVER }),
         (header::ACCEPT_RANGES, "bytes"),
     ];
     if headers::is_cached(&headers, &etag) {
         return Ok((StatusCode::NOT_MODIFIED, caching).into_response());
     }
 
-    let (status, part, range) = match headers::range(&headers, &etag, size) {
+    // RFC 9110 defines ranges for GET alone.
+    let wanted = headers::range(&headers, &etag, size).filter(|_| method == Method::GET);
+    let (status, part, range) = match wanted {
         None => (StatusCode::OK, None, 0..size),
         Some(range) if range.is_empty() => {
             let detail = format!("the range lies outside the blob's {size} bytes");
@@ -114,8 +113,7 @@ pub async fn get_blob(
         let asked = headers::range(&headers, &etag, size).unwrap_or(range);
         let length = asked.end.saturating_sub(asked.start) as usize;
         node.metrics.download(blob, asked.start.min(size))(length);
-        let caching = [(header::CACHE_CONTROL, UNCACHED)];
-        return Ok((caching, Redirect::temporary(url.as_str())).into_response());
+        return Ok(Redirect::temporary(url.as_str()).into_response());
     }
     let content = [
         (header::CONTENT_TYPE, "application/octet-stream".into()),

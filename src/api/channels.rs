@@ -2,7 +2,9 @@
 
 use axum::Json;
 use axum::extract::State;
-use patchway_client::wire::{AppName, Channel, ChannelName, Rollback, SetChannel};
+use patchway_client::wire::{
+    AppName, ChannelDetails, ChannelName, Rollback, SetChannel, SignChannel,
+};
 
 use super::Api;
 use super::auth::{CanPublish, CanRead};
@@ -11,7 +13,7 @@ use super::page::{Page, Paging};
 use super::problem::Result;
 
 /// A comma sorts before every character of a name, so cursors sort as channels do.
-fn cursor(channel: &Channel) -> String {
+fn cursor(ChannelDetails { channel, .. }: &ChannelDetails) -> String {
     format!("{},{}", channel.name, channel.platform)
 }
 
@@ -20,7 +22,7 @@ fn cursor(channel: &Channel) -> String {
     get, path = "/v1/apps/{app}/channels", tag = "admin", security(("token" = ["read"])),
     params(("app" = AppName, Path), Paging),
     responses(
-        (status = 200, description = "A page of channels", body = Page<Channel>),
+        (status = 200, description = "A page of channels", body = Page<ChannelDetails>),
         (status = 404, description = "There is no such app"),
     ),
 )]
@@ -29,7 +31,7 @@ pub async fn list_channels(
     State(api): State<Api>,
     Path(app): Path<AppName>,
     Query(paging): Query<Paging>,
-) -> Result<Json<Page<Channel>>> {
+) -> Result<Json<Page<ChannelDetails>>> {
     let after: String = paging.cursor()?.unwrap_or_default();
     let channels = api.service.channels(&app).await?.into_iter();
     let rows = channels.filter(|channel| cursor(channel) > after).take(paging.rows() as usize);
@@ -41,7 +43,7 @@ pub async fn list_channels(
     get, path = "/v1/apps/{app}/channels/{channel}", tag = "admin", security(("token" = ["read"])),
     params(("app" = AppName, Path), ("channel" = ChannelName, Path), OnPlatform),
     responses(
-        (status = 200, description = "The channel", body = Channel),
+        (status = 200, description = "The channel", body = ChannelDetails),
         (status = 404, description = "It is empty"),
     ),
 )]
@@ -50,7 +52,7 @@ pub async fn get_channel(
     State(api): State<Api>,
     Path((app, channel)): Path<(AppName, ChannelName)>,
     Query(platform): Query<OnPlatform>,
-) -> Result<Json<Channel>> {
+) -> Result<Json<ChannelDetails>> {
     Ok(Json(api.service.channel(&platform.track(app), &channel).await?))
 }
 
@@ -60,7 +62,7 @@ pub async fn get_channel(
     params(("app" = AppName, Path), ("channel" = ChannelName, Path), OnPlatform),
     request_body = SetChannel,
     responses(
-        (status = 200, description = "The channel", body = Channel),
+        (status = 200, description = "The channel", body = ChannelDetails),
         (status = 404, description = "The version is unknown or withdrawn"),
         (status = 409, description = "Its head is not `from`"),
     ),
@@ -71,16 +73,16 @@ pub async fn set_channel(
     Path((app, channel)): Path<(AppName, ChannelName)>,
     Query(platform): Query<OnPlatform>,
     JsonBody(request): JsonBody<SetChannel>,
-) -> Result<Json<Channel>> {
+) -> Result<Json<ChannelDetails>> {
     Ok(Json(api.service.set_channel(&platform.track(app), &channel, &request).await?))
 }
 
-/// Offer a channel's head to no further client
+/// Stop all of a channel's open rollouts
 #[utoipa::path(
     post, path = "/v1/apps/{app}/channels/{channel}/pause", tag = "admin", security(("token" = ["publish"])),
     params(("app" = AppName, Path), ("channel" = ChannelName, Path), OnPlatform),
     responses(
-        (status = 200, description = "The channel", body = Channel),
+        (status = 200, description = "The channel", body = ChannelDetails),
         (status = 404, description = "It is empty"),
     ),
 )]
@@ -89,7 +91,7 @@ pub async fn pause_channel(
     State(api): State<Api>,
     Path((app, channel)): Path<(AppName, ChannelName)>,
     Query(platform): Query<OnPlatform>,
-) -> Result<Json<Channel>> {
+) -> Result<Json<ChannelDetails>> {
     Ok(Json(api.service.pause(&platform.track(app), &channel, true).await?))
 }
 
@@ -98,7 +100,7 @@ pub async fn pause_channel(
     post, path = "/v1/apps/{app}/channels/{channel}/resume", tag = "admin", security(("token" = ["publish"])),
     params(("app" = AppName, Path), ("channel" = ChannelName, Path), OnPlatform),
     responses(
-        (status = 200, description = "The channel", body = Channel),
+        (status = 200, description = "The channel", body = ChannelDetails),
         (status = 404, description = "It is empty"),
     ),
 )]
@@ -107,7 +109,7 @@ pub async fn resume_channel(
     State(api): State<Api>,
     Path((app, channel)): Path<(AppName, ChannelName)>,
     Query(platform): Query<OnPlatform>,
-) -> Result<Json<Channel>> {
+) -> Result<Json<ChannelDetails>> {
     Ok(Json(api.service.pause(&platform.track(app), &channel, false).await?))
 }
 
@@ -118,7 +120,7 @@ pub async fn resume_channel(
     params(("app" = AppName, Path), ("channel" = ChannelName, Path), OnPlatform),
     request_body = Option<Rollback>,
     responses(
-        (status = 200, description = "The channel", body = Channel),
+        (status = 200, description = "The channel", body = ChannelDetails),
         (status = 404, description = "It is empty"),
         (status = 409, description = "It has no fallback, or its head is not `from`"),
     ),
@@ -129,7 +131,29 @@ pub async fn roll_back_channel(
     Path((app, channel)): Path<(AppName, ChannelName)>,
     Query(platform): Query<OnPlatform>,
     JsonBody(request): JsonBody<Option<Rollback>>,
-) -> Result<Json<Channel>> {
+) -> Result<Json<ChannelDetails>> {
     let request = request.unwrap_or_default();
     Ok(Json(api.service.roll_back(&platform.track(app), &channel, &request).await?))
+}
+
+/// Give releases of a channel new signatures, and move nothing
+#[utoipa::path(
+    post, path = "/v1/apps/{app}/channels/{channel}/sign", tag = "admin",
+    security(("token" = ["publish"])),
+    params(("app" = AppName, Path), ("channel" = ChannelName, Path), OnPlatform),
+    request_body = SignChannel,
+    responses(
+        (status = 200, description = "The channel", body = ChannelDetails),
+        (status = 404, description = "It is empty"),
+        (status = 409, description = "It does not have one of the versions"),
+    ),
+)]
+pub async fn sign_channel(
+    _: CanPublish,
+    State(api): State<Api>,
+    Path((app, channel)): Path<(AppName, ChannelName)>,
+    Query(platform): Query<OnPlatform>,
+    JsonBody(request): JsonBody<SignChannel>,
+) -> Result<Json<ChannelDetails>> {
+    Ok(Json(api.service.sign_channel(&platform.track(app), &channel, &request).await?))
 }

@@ -4,18 +4,19 @@ use axum::extract::FromRequestParts;
 use axum::http::request::Parts;
 use axum::http::{HeaderName, StatusCode, header};
 
-use super::Api;
 use super::problem::{ApiError, Result};
+use super::{Api, Prefix};
 use crate::service::{SESSION_LIFE, Session};
 
 const NAME: &str = "patchway_session";
 
 /// The header that stores `secret`, or that removes the cookie if there is none.
-pub fn set(secret: Option<&str>, https: bool) -> [(HeaderName, String); 1] {
+pub fn set(secret: Option<&str>, https: bool, prefix: &Prefix) -> [(HeaderName, String); 1] {
     let (value, life) = secret.map_or(("", 0), |secret| (secret, SESSION_LIFE.as_secs()));
     let secure = if https { "; Secure" } else { "" };
+    let path = prefix.join("/");
     let cookie =
-        format!("{NAME}={value}; Max-Age={life}; Path=/; HttpOnly; SameSite=Strict{secure}");
+        format!("{NAME}={value}; Max-Age={life}; Path={path}; HttpOnly; SameSite=Strict{secure}");
     [(header::SET_COOKIE, cookie)]
 }
 

@@ -1,12 +1,14 @@
 //! The request headers that carry meaning here.
 
+use std::fmt::Display;
 use std::ops::Range;
+use std::str::FromStr;
 use std::time::Duration;
 
-use axum::http::{HeaderMap, StatusCode, header};
+use axum::http::{HeaderMap, HeaderValue, StatusCode, header};
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD_NO_PAD;
-use patchway_client::wire::{Sha256, Signature};
+use patchway_client::wire::Sha256;
 
 use super::problem::{ApiError, Result};
 
@@ -45,12 +47,39 @@ pub fn content_digest(headers: &HeaderMap) -> Result<Option<Sha256>> {
     })
 }
 
-/// The publisher's signature of an upload.
-pub fn signature(headers: &HeaderMap) -> Result<Option<Signature>> {
-    let text = headers.get(Signature::HEADER).map(|value| value.to_str().unwrap_or_default());
+/// The value of one of our own headers, if it is there.
+pub fn parsed<T: FromStr<Err: Display>>(headers: &HeaderMap, name: &str) -> Result<Option<T>> {
+    let text = headers.get(name).map(|value| value.to_str().unwrap_or_default());
     text.map(str::parse).transpose().map_err(|why| {
-        ApiError::new(StatusCode::BAD_REQUEST, format!("cannot read Patchway-Signature: {why}"))
+        ApiError::new(StatusCode::BAD_REQUEST, format!("cannot read the header {name}: {why}"))
     })
+}
+
+/// Refuses an upload whose headers say that its body is a part of the file, or a wrapping of it.
+pub fn require_whole_file(headers: &HeaderMap) -> Result<()> {
+    let whole = content_length(headers).and_then(|size| {
+        let last = size.checked_sub(1)?;
+        Some(format!("bytes 0-{last}/{size}"))
+    });
+    let is_whole = |range: &HeaderValue| whole.as_ref().is_some_and(|whole| range == whole);
+    let media_type = members(headers, "content-type").next().unwrap_or_default();
+    let (status, detail) = if !headers.get_all(header::CONTENT_RANGE).iter().all(is_whole) {
+        let detail = "an upload cannot be resumed; send the whole file, with no Content-Range";
+        (StatusCode::BAD_REQUEST, detail)
+    } else if members(headers, "content-encoding").any(|it| !is_identity(it)) {
+        let detail = "an upload is not decoded; send the file as it is, with no Content-Encoding";
+        (StatusCode::UNSUPPORTED_MEDIA_TYPE, detail)
+    } else if media_type.to_ascii_lowercase().starts_with("multipart/form-data") {
+        let detail = "an upload is no form; send the file itself as the body, as `curl -T` does";
+        (StatusCode::UNSUPPORTED_MEDIA_TYPE, detail)
+    } else {
+        return Ok(());
+    };
+    Err(ApiError::new(status, detail))
+}
+
+fn is_identity(coding: &str) -> bool {
+    coding.is_empty() || coding.eq_ignore_ascii_case("identity")
 }
 
 /// How long `Prefer: wait=N` (RFC 7240) lets the server hold the request.

@@ -3,6 +3,7 @@
 mod apps;
 mod auth;
 mod blobs;
+mod caching;
 mod channels;
 mod client;
 pub mod cookie;
@@ -13,6 +14,7 @@ mod monitoring;
 mod openapi;
 mod page;
 mod patches;
+mod prefix;
 mod problem;
 mod rates;
 mod releases;
@@ -20,6 +22,7 @@ mod reports;
 mod server;
 mod tokens;
 mod updates;
+mod uploads;
 
 use std::ops::Deref;
 use std::sync::{Arc, OnceLock};
@@ -41,6 +44,7 @@ pub use limits::{ConnectionLimits, RequestLimits};
 pub use monitoring::worker_router;
 pub use page::Paging;
 pub use patches::PatchKind;
+pub use prefix::Prefix;
 pub use problem::{ApiError, Result};
 use rates::{Rates, WithinReportRate};
 pub use releases::PlatformFilter;
@@ -106,7 +110,8 @@ impl Api {
             .routes(routes!(releases::list_apps))
             .routes(routes!(apps::configure_app))
             .routes(routes!(releases::list_releases))
-            .routes(routes!(releases::publish, releases::withdraw))
+            .routes(routes!(uploads::publish, releases::withdraw))
+            .routes(routes!(uploads::get_upload))
             .routes(routes!(patches::list_patches, patches::build_patches))
             .routes(routes!(patches::get_patch))
             .routes(routes!(tokens::create_token, tokens::list_tokens))
@@ -116,6 +121,7 @@ impl Api {
             .routes(routes!(channels::pause_channel))
             .routes(routes!(channels::resume_channel))
             .routes(routes!(channels::roll_back_channel))
+            .routes(routes!(channels::sign_channel))
             .routes(routes!(updates::check_update))
             .routes(routes!(reports::report).layer(report_rate))
             .routes(routes!(blobs::get_blob))
@@ -123,10 +129,10 @@ impl Api {
     }
 
     fn finish(&self, routes: Router<Self>) -> Router {
-        routes
-            .method_not_allowed_fallback(async |method: Method| {
-                ApiError::new(StatusCode::METHOD_NOT_ALLOWED, format!("this route has no {method}"))
-            })
+        let routes = routes.method_not_allowed_fallback(async |method: Method| {
+            ApiError::new(StatusCode::METHOD_NOT_ALLOWED, format!("this route has no {method}"))
+        });
+        caching::by_default_never(routes)
             .layer(middleware::from_fn_with_state(self.clone(), monitoring::observe))
             .with_state(self.clone())
     }

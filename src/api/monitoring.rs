@@ -10,8 +10,8 @@ use axum::response::{IntoResponse, Response};
 use axum::routing::get;
 use tracing::Instrument;
 
-use super::Api;
 use super::problem::{ApiError, Result};
+use super::{Api, caching};
 use crate::metrics::Metrics;
 
 /// Whether the process is alive
@@ -47,9 +47,10 @@ pub async fn get_metrics(State(api): State<Api>) -> Result<Response> {
 
 /// The routes of a process that only builds patches.
 pub fn worker_router(metrics: Metrics) -> Router {
-    Router::new()
-        .route("/healthz", get(health))
-        .route("/metrics", get(async move || exposition(&metrics, Ok(String::new()))))
+    let metrics = get(async move || exposition(&metrics, Ok(String::new())));
+    caching::by_default_never(
+        Router::new().route("/healthz", get(health)).route("/metrics", metrics),
+    )
 }
 
 fn exposition(metrics: &Metrics, more: prometheus::Result<String>) -> Result<Response> {

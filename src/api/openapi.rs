@@ -3,7 +3,7 @@
 use axum::extract::State;
 use axum::http::header;
 use axum::response::IntoResponse;
-use patchway_client::wire::{AppName, ChannelName, Platform, Problem, Sha256, Version};
+use patchway_client::wire::{AppName, ChannelName, Platform, Problem, Sha256, UploadId, Version};
 use utoipa::openapi::path::Operation;
 use utoipa::openapi::security::{Http, HttpAuthScheme, SecurityScheme};
 use utoipa::openapi::{Content, Ref, RefOr, Response};
@@ -14,7 +14,7 @@ use super::{Api, problem};
 #[derive(OpenApi)]
 #[openapi(
     info(title = "Patchway"),
-    components(schemas(AppName, ChannelName, Platform, Problem, Sha256, Version))
+    components(schemas(AppName, ChannelName, Platform, Problem, Sha256, UploadId, Version))
 )]
 pub struct Document;
 

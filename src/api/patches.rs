@@ -15,6 +15,7 @@ use super::auth::{CanPublish, CanRead, CanUpdate};
 use super::client::Client;
 use super::extract::{JsonBody, OnPlatform, Path, Query};
 use super::page::{Page, Paging};
+use super::prefix::Prefix;
 use super::problem::Result;
 use super::{Api, headers};
 use crate::by_name::Named;
@@ -143,9 +144,11 @@ impl PatchKind {
         (status = 422, description = "The format cannot serve this pair"),
     ),
 )]
+#[expect(clippy::too_many_arguments, reason = "each is an extractor")]
 pub async fn get_patch(
     device: CanUpdate,
     client: Client,
+    prefix: Prefix,
     State(api): State<Api>,
     Path((app, from, to)): Path<(AppName, Version, Version)>,
     Query(platform): Query<OnPlatform>,
@@ -162,7 +165,7 @@ pub async fn get_patch(
     Ok(match blob {
         Some(blob) => {
             let url = if device.private { api.service.signed_url(blob) } else { blob_url(blob) };
-            (device.caching(), Redirect::temporary(&url)).into_response()
+            (device.caching(), Redirect::temporary(&prefix.join(&url))).into_response()
         }
         None => {
             (StatusCode::ACCEPTED, device.caching(), [(header::RETRY_AFTER, "2")]).into_response()

@@ -36,6 +36,16 @@ impl ApiError {
         self.status
     }
 
+    /// The body of its response.
+    pub fn problem(&self) -> Problem {
+        Problem {
+            kind: "about:blank".into(),
+            title: self.status.canonical_reason().unwrap_or_default().into(),
+            status: self.status.as_u16(),
+            detail: self.detail.clone(),
+        }
+    }
+
     /// Tells the caller to wait for at least `wait`.
     pub fn retry_after(self, wait: Duration) -> Self {
         Self { retry_after: Some(wait.as_secs() + 1), ..self }
@@ -76,14 +86,7 @@ impl From<service::Error> for ApiError {
 
 impl IntoResponse for ApiError {
     fn into_response(self) -> Response {
-        let problem = Problem {
-            kind: "about:blank".into(),
-            title: self.status.canonical_reason().unwrap_or_default().into(),
-            status: self.status.as_u16(),
-            detail: self.detail,
-        };
-        // A cache must not outlast a refusal's cause, nor show it to another client.
-        let headers = [(header::CONTENT_TYPE, MEDIA_TYPE), (header::CACHE_CONTROL, "no-store")];
+        let (problem, headers) = (self.problem(), [(header::CONTENT_TYPE, MEDIA_TYPE)]);
         // The console finds it among the extensions, and makes a page of it.
         let mut response =
             (self.status, headers, Extension(problem.clone()), Json(problem)).into_response();

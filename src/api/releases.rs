@@ -1,24 +1,18 @@
-//! Admin routes for apps and releases.
+//! Admin routes that list apps and releases, and withdraw one.
 
 use axum::Json;
-use axum::body::Body;
 use axum::extract::State;
-use axum::http::{HeaderMap, StatusCode};
-use patchway_client::wire::{
-    AppName, AppSummary, ChannelName, Platform, ReleaseDetails, Signature, Version,
-};
+use axum::http::StatusCode;
+use patchway_client::wire::{AppName, AppSummary, Platform, ReleaseDetails, Version};
 use serde::Deserialize;
 use utoipa::IntoParams;
 
-use super::auth::{CanAdminister, CanPublish, CanRead, SignedIn};
+use super::Api;
+use super::auth::{CanAdminister, CanRead, SignedIn};
 use super::extract::{OnPlatform, Path, Query};
-use super::limits::UploadSlot;
-use super::openapi::Binary;
 use super::page::{Page, Paging};
 use super::problem::Result;
-use super::{Api, headers};
-use crate::catalog::{ReleaseRecord, Track};
-use crate::service::Upload;
+use crate::catalog::ReleaseRecord;
 
 impl From<ReleaseRecord> for ReleaseDetails {
     fn from(record: ReleaseRecord) -> Self {
@@ -31,66 +25,6 @@ impl From<ReleaseRecord> for ReleaseDetails {
             retired: record.retired,
         }
     }
-}
-
-/// A mistyped parameter is refused, since going without it would release to everyone.
-#[derive(Deserialize, IntoParams)]
-#[into_params(parameter_in = Query)]
-#[serde(deny_unknown_fields)]
-pub struct Destination {
-    /// Default: `any`.
-    platform: Option<Platform>,
-    /// The channel whose head it becomes. Default: `stable`.
-    channel: Option<ChannelName>,
-    /// The share of that channel's clients to offer it to. Default: 100.
-    #[param(maximum = 100)]
-    rollout_percent: Option<u8>,
-    /// Only store the file of an existing release again. No channel moves.
-    repair: Option<bool>,
-}
-
-/// Publish a release
-#[utoipa::path(
-    put, path = "/v1/apps/{app}/releases/{version}", tag = "admin", security(("token" = ["publish"])),
-    params(
-        ("app" = AppName, Path), ("version" = Version, Path), Destination,
-        ("Content-Digest" = Option<String>, Header, description = "`sha-256=:BASE64:` of the body"),
-        ("Patchway-Signature" = Option<Signature>, Header, description = "The publisher's signature"),
-    ),
-    request_body(content = Binary, content_type = "application/octet-stream"),
-    responses(
-        (status = 201, description = "Published", body = ReleaseDetails),
-        (status = 200, description = "The version already holds these bytes", body = ReleaseDetails),
-        (status = 404, description = "There is no such release to repair"),
-        (status = 409, description = "The version holds other bytes"),
-        (status = 413, description = "The file is over the upload limit"),
-        (status = 507, description = "The server's disk has no room for the file"),
-    ),
-)]
-pub async fn publish(
-    _: CanPublish,
-    _slot: UploadSlot,
-    State(api): State<Api>,
-    Path((app, version)): Path<(AppName, Version)>,
-    Query(to): Query<Destination>,
-    headers: HeaderMap,
-    body: Body,
-) -> Result<(StatusCode, Json<ReleaseDetails>)> {
-    let upload = Upload {
-        track: Track { app, platform: to.platform.unwrap_or_default() },
-        version,
-        channel: to.channel.unwrap_or_default(),
-        rollout_percent: to.rollout_percent,
-        signature: headers::signature(&headers)?,
-        claimed_size: headers::content_length(&headers),
-        claimed_sha256: headers::content_digest(&headers)?,
-    };
-    let body = body.into_data_stream();
-    let (record, created) = match to.repair {
-        Some(true) => (api.service.repair(&upload, body).await?, false),
-        _ => api.service.publish(&upload, body).await?,
-    };
-    Ok((if created { StatusCode::CREATED } else { StatusCode::OK }, Json(record.into())))
 }
 
 /// Withdraw a release

@@ -2,7 +2,7 @@
 
 use axum::Json;
 use axum::extract::State;
-use axum::http::{StatusCode, header};
+use axum::http::StatusCode;
 use axum::response::IntoResponse;
 use patchway_client::wire::{CreatedToken, NewToken, Token};
 
@@ -24,7 +24,7 @@ pub async fn create_token(
     JsonBody(new): JsonBody<NewToken>,
 ) -> Result<impl IntoResponse> {
     let created = api.service.create_token(new).await?;
-    Ok((StatusCode::CREATED, [(header::CACHE_CONTROL, "no-store")], Json(created)))
+    Ok((StatusCode::CREATED, Json(created)))
 }
 
 /// List tokens, latest first

@@ -20,6 +20,7 @@ mod sessions;
 mod tests;
 mod tokens;
 mod totals;
+mod uploads;
 
 use std::io;
 use std::sync::{Arc, Mutex};
@@ -30,7 +31,7 @@ use sqlx::AnyPool;
 use crate::memo::Changes;
 pub use apps::AppState;
 pub use blobs::ServedBlob;
-pub use channels::{ChannelChange, Entry, EntryState};
+pub use channels::{ChannelChange, Entry, EntryState, History};
 pub use connect::DEFAULT_FILE;
 use connect::Dialect;
 pub use inventory::Holdings;
@@ -38,7 +39,7 @@ pub use jobs::{Built, Job, Priority, Verdict};
 pub use patches::{PatchKey, PatchRecord, PatchState};
 pub use releases::{Publication, Published, ReleaseRecord, Track};
 pub use reports::Recheck;
-pub use totals::{LatestRelease, Traffic};
+pub use totals::Traffic;
 
 /// The result of a query.
 pub type Result<T> = sqlx::Result<T>;

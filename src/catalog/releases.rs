@@ -9,7 +9,7 @@ use sqlx::query::QueryAs;
 use sqlx::{Any, AnyConnection, FromRow, Row};
 
 use super::row::{Columns, integer};
-use super::{Catalog, Result, now};
+use super::{Catalog, Result, channels, now};
 
 /// An app on one platform: the releases among which a device moves.
 #[derive(Clone, Debug)]
@@ -36,6 +36,8 @@ pub struct Publication<'a> {
     pub channel: &'a ChannelName,
     pub rollout_percent: u8,
     pub content: Content,
+    /// Whether it may undo a withdrawal.
+    pub may_restore: bool,
 }
 
 /// What came of a [`Publication`], with the release that now holds the version.
@@ -46,6 +48,8 @@ pub enum Published {
     Repeated(ReleaseRecord),
     /// The version holds other bytes. Nothing was changed.
     Conflict(ReleaseRecord),
+    /// The version is withdrawn, and may not be restored. Nothing was changed.
+    Withdrawn(ReleaseRecord),
 }
 
 /// A release as the catalog knows it.
@@ -99,12 +103,11 @@ impl Catalog {
     /// Records a release whose blob is already durable, and makes it the head of its channel.
     ///
     /// A release that is or was in the channel keeps its place and its signature, so a late retry
-    /// of an upload can neither roll the channel back nor undo a rollback. A withdrawn one is
-    /// restored.
+    /// of an upload can neither roll the channel back nor undo a rollback.
     pub async fn publish(&self, new: &Publication<'_>) -> Result<Published> {
         let Release { app, platform, version, sha256, size } = new.release;
-        let signature = new.signature.map(Signature::to_string);
-        let mut change = self.change_app(app).await?;
+        let track = Track { app: app.clone(), platform: platform.clone() };
+        let mut change = self.change_channel(&track, new.channel).await?;
         let inserted = sqlx::query(
             "INSERT INTO releases (app, platform, version, sha256, size, content, published_at)
              VALUES ($1, $2, $3, $4, $5, $6, $7) ON CONFLICT DO NOTHING",
@@ -116,33 +119,31 @@ impl Catalog {
         .bind(integer(*size))
         .bind(new.content.name())
         .bind(now())
-        .execute(&mut *change)
+        .execute(&mut *change.transaction)
         .await?;
-        let mut record = by_version(app, platform, version).fetch_one(&mut *change).await?;
-        if record.release.sha256 != *sha256 {
-            return Ok(Published::Conflict(record));
+        let found = by_version(app, platform, version).fetch_one(&mut *change.transaction).await?;
+        if found.release.sha256 != *sha256 {
+            return Ok(Published::Conflict(found));
+        }
+        if found.withdrawn && !new.may_restore {
+            return Ok(Published::Withdrawn(found));
         }
         sqlx::query(
             "UPDATE releases SET withdrawn_at = NULL, retired_at = NULL,
                                  signature = COALESCE(signature, $2) WHERE id = $1",
         )
-        .bind(record.id)
-        .bind(signature.clone())
-        .execute(&mut *change)
+        .bind(found.id)
+        .bind(new.signature.map(Signature::to_string))
+        .execute(&mut *change.transaction)
         .await?;
-        record.signature = record.signature.or(new.signature.cloned());
-        (record.withdrawn, record.retired) = (false, false);
-        sqlx::query(
-            "INSERT INTO channel_entries (release_id, channel, rollout_percent, signature)
-             VALUES ($1, $2, $3, $4) ON CONFLICT DO NOTHING",
-        )
-        .bind(record.id)
-        .bind(new.channel.as_str())
-        .bind(i64::from(new.rollout_percent))
-        .bind(signature)
-        .execute(&mut *change)
-        .await?;
-        self.commit(change).await?;
+        if found.withdrawn {
+            change.restore(&found, new.rollout_percent, new.signature).await?;
+        } else {
+            change.enter(&found, new.rollout_percent, new.signature).await?;
+        }
+        change.commit().await?;
+        let signature = found.signature.or(new.signature.cloned());
+        let record = ReleaseRecord { signature, withdrawn: false, retired: false, ..found };
         Ok(match inserted.rows_affected() {
             0 => Published::Repeated(record),
             _ => Published::Created(record),
@@ -221,6 +222,5 @@ pub(super) async fn withdraw(change: &mut AnyConnection, record: &ReleaseRecord)
         .bind(now())
         .execute(&mut *change)
         .await?;
-    let entries = sqlx::query("DELETE FROM channel_entries WHERE release_id = $1").bind(record.id);
-    entries.execute(change).await.map(drop)
+    channels::depart(change, record).await
 }

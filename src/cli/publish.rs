@@ -4,9 +4,10 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use bytesize::ByteSize;
-use patchway_client::wire::{AppName, Release, Version};
+use patchway_client::wire::{AppName, Channel, Release, Version};
 use patchway_client::{ChannelId, PublishOptions, Published};
 
+use super::channel;
 use super::key::read_private_key;
 use super::progress::with_bar;
 use super::remote::{Admin, Line, percent};
@@ -55,16 +56,26 @@ pub fn run(args: Args) -> Result<()> {
         _ => "already published:",
     };
     report(format!("{verb} {app} {version} ({platform}), {}, SHA-256 {sha256}", ByteSize(size)));
+    if args.repair {
+        return Ok(());
+    }
     let name = &args.line.channel;
-    if !(created || args.repair)
-        && let Ok(channel) = client.channel(ChannelId { app: &app, platform: &platform, name })
-        && (channel.head.version != version
-            || args.rollout.is_some_and(|it| it != channel.rollout_percent))
-    {
-        eprintln!(
-            "patchway: note: {name} stays at {} for {}% of clients; `patchway channel set` moves it",
-            channel.head.version, channel.rollout_percent
-        );
+    match client.channel_in_detail(ChannelId { app: &app, platform: &platform, name }) {
+        Ok(details) => {
+            let Channel { head, rollout_percent, .. } = &details.channel;
+            let is_as_asked =
+                head.version == version && args.rollout.is_none_or(|it| it == *rollout_percent);
+            if !created && !is_as_asked {
+                eprintln!(
+                    "patchway: note: {name} stays at {} for {rollout_percent}% of clients; \
+                     `patchway channel set` moves it",
+                    head.version
+                );
+            }
+            channel::warn(&details);
+        }
+        // The release is published, so this is no failure.
+        Err(error) => eprintln!("patchway: warning: cannot check the channel {name}: {error}"),
     }
     Ok(())
 }

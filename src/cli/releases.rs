@@ -3,10 +3,9 @@
 use anyhow::Result;
 use bytesize::ByteSize;
 use patchway_client::wire::{AppName, AppSummary, Platform, ReleaseDetails, Version};
-use patchway_client::{ChannelId, Client};
 use serde_json::json;
 
-use super::channel::warn_of_stranding;
+use super::channel;
 use super::output::{Column, Output};
 use super::remote::Admin;
 
@@ -41,31 +40,19 @@ pub struct Args {
     output: Output,
 }
 
-pub fn run(Args { app, withdraw: version, platform, admin, output }: Args) -> Result<()> {
+pub fn run(Args { app, withdraw, platform, admin, output }: Args) -> Result<()> {
     let client = admin.client()?;
-    match (app, version) {
+    match (app, withdraw) {
         (None, _) => output.list(&client.apps()?, APPS),
         (Some(app), None) => output.list(&client.releases(&app, platform.as_ref())?, RELEASES),
         (Some(app), Some(version)) => {
             let platform = platform.unwrap_or_default();
-            withdraw(&client, &app, &platform, &version)?;
+            client.withdraw(&app, &platform, &version)?;
             let done =
                 json!({"app": app, "version": version, "platform": platform, "withdrawn": true});
             output.show(&done, format!("withdrew {app} {version} for {platform}"));
-        }
-    }
-    Ok(())
-}
-
-fn withdraw(client: &Client, app: &AppName, platform: &Platform, version: &Version) -> Result<()> {
-    let mut left = client.channels(app)?;
-    left.retain(|it| {
-        (&it.platform, &it.head.version) == (platform, version) && it.head.signature.is_some()
-    });
-    client.withdraw(app, platform, version)?;
-    for name in left.iter().map(|channel| &channel.name) {
-        if let Ok(channel) = client.channel(ChannelId { app, platform, name }) {
-            warn_of_stranding(app, version, &channel);
+            let channels = client.channels_in_detail(&app)?;
+            channels.iter().filter(|it| it.channel.platform == platform).for_each(channel::warn);
         }
     }
     Ok(())

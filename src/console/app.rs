@@ -38,8 +38,7 @@ pub async fn page(
     let costs = costs.items;
     let offered: Vec<_> = costs.iter().filter(|cost| !cost.record.withdrawn).collect();
 
-    let mut channels = service.channels(&app).await?;
-    channels.retain(|channel| channel.platform == track.platform);
+    let channels = service.channels_on(&track).await?;
     let traffic = service.traffic(&session.grant).await?.remove(app.as_str()).unwrap_or_default();
     let private = service.is_private(&app).await?;
     let editor = session.grant.require(Scope::Publish, Some(&app)).is_ok().then_some(&session);
@@ -78,17 +77,15 @@ pub async fn page(
     }))
 }
 
-/// The size of the usual update's patch, if that is ready.
-fn patch_size(cost: &ReleaseCost) -> Option<u64> {
-    Some(cost.usual()?.patch.ready()?.size)
-}
-
 fn headline(cost: &ReleaseCost) -> Markup {
     let release = &cost.record.release;
     let name = format!("Update to {}", release.version);
-    match patch_size(cost) {
-        Some(patch) => {
-            let note = html! { (share(patch, release.size)) " of the full " (size(release.size)) };
+    match cost.usual().zip(cost.patch_size()) {
+        Some((Update { from, .. }, patch)) => {
+            let note = html! {
+                "from " (from.release.version) ": "
+                (share(patch, release.size)) " of the full " (size(release.size))
+            };
             figure(&name, size(patch), note)
         }
         None => figure(&name, size(release.size), "the full file: no patch is ready"),
@@ -96,13 +93,13 @@ fn headline(cost: &ReleaseCost) -> Markup {
 }
 
 fn chart(costs: &[&ReleaseCost]) -> Markup {
-    let sizes = costs.iter().flat_map(|cost| [patch_size(cost), Some(cost.record.release.size)]);
+    let sizes = costs.iter().flat_map(|cost| [cost.patch_size(), Some(cost.record.release.size)]);
     let axis = LogAxis::covering(sizes.flatten());
     html! {
         div.heading {
             h2 { "Patch size against full size" }
             span.note {
-                span.key.fill {} "patch from the release before " span.key.full {} "full file"
+                span.key.fill {} "patch " span.key.full {} "full file"
             }
         }
         div.spans {
@@ -114,9 +111,9 @@ fn chart(costs: &[&ReleaseCost]) -> Markup {
                         Some(update) => a href=(links::pair(&update.from.release, release)) { (release.version) },
                         None => span { (release.version) },
                     }
-                    (axis.row(patch_size(cost), release.size))
+                    (axis.row(cost.patch_size(), release.size))
                     span.number {
-                        @if let Some(patch) = patch_size(cost) { b { (size(patch)) } span.note { " of " } }
+                        @if let Some(patch) = cost.patch_size() { b { (size(patch)) } span.note { " of " } }
                         span.note { (size(release.size)) }
                     }
                 }

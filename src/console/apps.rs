@@ -10,9 +10,9 @@ use super::layout::{Page, figure, pager};
 use super::sign_in::{self, Https};
 use super::text::{share, size};
 use super::{charts, forms, links};
-use crate::api::{Api, Paging, Query, Result};
-use crate::catalog::{LatestRelease, Traffic};
-use crate::service::Session;
+use crate::api::{Api, Paging, Prefix, Query, Result};
+use crate::catalog::Traffic;
+use crate::service::{ReleaseCost, Session};
 
 const PAGE: u32 = 25;
 /// How many of an app's platforms its row has room for.
@@ -23,18 +23,16 @@ pub async fn page(
     Extension(https): Extension<Https>,
     Query(paging): Query<Paging>,
     session: Result<Session>,
+    prefix: Prefix,
     uri: Uri,
     headers: HeaderMap,
 ) -> Result<Markup> {
+    let welcome = welcome(https, &prefix, &uri, &headers);
     let (service, paging) = (&api.service, paging.or_limit(PAGE));
     let session = match session {
         Err(refusal) if refusal.status() == StatusCode::UNAUTHORIZED => {
             let is_new = service.apps(None, 1).await?.is_empty();
-            return Ok(sign_in::page(
-                "/",
-                None,
-                html! { @if is_new { (welcome(https, &uri, &headers)) } },
-            ));
+            return Ok(sign_in::page("/", None, html! { @if is_new { (welcome) } }));
         }
         session => session?,
     };
@@ -42,14 +40,18 @@ pub async fn page(
     let first = after.is_some().then(|| "/".to_owned());
     let apps = service.apps_for(&session.grant, after, paging.rows()).await?;
     let apps = paging.page::<_, AppSummary>(apps, |app| app.name.to_string());
-    let (traffic, latest) =
-        (service.traffic(&session.grant).await?, service.latest_releases().await?);
+    let traffic = service.traffic(&session.grant).await?;
+    let mut rows = Vec::new();
+    for app in &apps.items {
+        let traffic = traffic.get(app.name.as_str()).copied().unwrap_or_default();
+        rows.push(row(app, traffic, &service.latest_costs(&app.name).await?));
+    }
     let total: Traffic = traffic.values().copied().sum();
 
     Ok(Page { session: Some(&session), ..Page::new("Apps") }.render(html! {
         h1 { "Apps" }
         @if apps.items.is_empty() && first.is_none() {
-            (welcome(https, &uri, &headers))
+            (welcome)
         } @else {
             dl.figures {
                 (figure("Served", size(total.served), "patches and full files"))
@@ -63,11 +65,7 @@ pub async fn page(
                         th.number { span.key.fill {} "Served" } th.number { span.key.saved {} "Saved" }
                         th.chart { "Traffic avoided" }
                     } }
-                    tbody {
-                        @for app in &apps.items {
-                            (row(app, traffic.get(app.name.as_str()).copied().unwrap_or_default(), &latest))
-                        }
-                    }
+                    tbody { @for row in rows { (row) } }
                 }
                 (pager(first, apps.next_cursor.map(|cursor| format!("/?cursor={cursor}"))))
             }
@@ -80,10 +78,7 @@ fn avoided(Traffic { served, saved }: Traffic) -> String {
     if served == 0 { "–".into() } else { share(saved, served.saturating_add(saved)) }
 }
 
-fn row(app: &AppSummary, traffic: Traffic, latest: &[LatestRelease]) -> Markup {
-    let mut latest: Vec<_> = latest.iter().filter(|it| it.app == app.name.as_str()).collect();
-    latest.sort_by_key(|it| (&it.platform, it.patch_size));
-    latest.dedup_by_key(|it| it.platform.clone());
+fn row(app: &AppSummary, traffic: Traffic, latest: &[ReleaseCost]) -> Markup {
     html! {
         tr {
             th scope="row" {
@@ -92,16 +87,15 @@ fn row(app: &AppSummary, traffic: Traffic, latest: &[LatestRelease]) -> Markup {
             }
             td.number data-label="Releases" { (app.releases) }
             td data-label="Latest update" { div {
-                @for release in latest.iter().take(PLATFORMS) {
+                @for cost in latest.iter().take(PLATFORMS) {
+                    @let release = &cost.record.release;
                     div {
                         span.note {
                             (release.version)
-                            @if release.platform != "any" { " " (release.platform) } ": "
+                            @if release.platform != Default::default() { " " (release.platform) } ": "
                         }
-                        @if let Some(patch) = release.patch_size {
-                            b { (size(patch.unsigned_abs())) } span.note { " of " }
-                        }
-                        span.note { (size(release.size.unsigned_abs())) }
+                        @if let Some(patch) = cost.patch_size() { b { (size(patch)) } span.note { " of " } }
+                        span.note { (size(release.size)) }
                     }
                 }
                 @if latest.len() > PLATFORMS { div.note { "and " (latest.len() - PLATFORMS) " more" } }
@@ -114,7 +108,7 @@ fn row(app: &AppSummary, traffic: Traffic, latest: &[LatestRelease]) -> Markup {
 }
 
 /// The commands to begin with, for the address that the browser has used.
-fn welcome(Https(https): Https, uri: &Uri, headers: &HeaderMap) -> Markup {
+fn welcome(Https(https): Https, prefix: &Prefix, uri: &Uri, headers: &HeaderMap) -> Markup {
     let host = headers.get(header::HOST).and_then(|host| host.to_str().ok());
     let host = host.or(uri.authority().map(|host| host.as_str())).unwrap_or("127.0.0.1:8080");
     html! {
@@ -122,7 +116,7 @@ fn welcome(Https(https): Https, uri: &Uri, headers: &HeaderMap) -> Markup {
             h2 { "Nothing is published yet" }
             p { "Publish two versions of a file. The patch between them is built at once." }
             pre tabindex="0" { code {
-                "export PATCHWAY_SERVER=" span #origin { (if https { "https://" } else { "http://" }) (host) } "\n"
+                "export PATCHWAY_SERVER=" span #origin { (if https { "https://" } else { "http://" }) (host) (prefix.join("")) } "\n"
                 "patchway publish demo 1.0 app-1.0.zip\n"
                 "patchway publish demo 2.0 app-2.0.zip\n"
                 "patchway update demo installed.zip"

@@ -3,7 +3,9 @@
 use axum::extract::State;
 use axum::response::Redirect;
 use maud::{Markup, html};
-use patchway_client::wire::{AppName, Channel, ChannelName, Rollback, Scope, SetChannel, Version};
+use patchway_client::wire::{
+    AppName, Channel, ChannelDetails, ChannelName, Rollback, Scope, SetChannel, Version,
+};
 use serde::Deserialize;
 
 use super::forms::{Action, field, form, hidden, rollout_field};
@@ -13,7 +15,7 @@ use crate::catalog::Track;
 use crate::service::Session;
 
 /// `editor` is the session, if it may move channels.
-pub fn section(track: &Track, channels: &[Channel], editor: Option<&Session>) -> Markup {
+pub fn section(track: &Track, channels: &[ChannelDetails], editor: Option<&Session>) -> Markup {
     let form = |controls| {
         html! {
             @if let Some(session) = editor { (form(session, &links::channels(track), controls)) }
@@ -23,9 +25,10 @@ pub fn section(track: &Track, channels: &[Channel], editor: Option<&Session>) ->
         section.card #channels {
             h2 { "Channels" }
             @if channels.is_empty() { p.note { "No channel has a release here." } }
-            @for channel in channels {
+            @for details in channels {
+                @let channel = &details.channel;
                 div.channel #{ "channel-" (channel.name) } {
-                    (state(channel))
+                    (state(details))
                     (form(controls(channel)))
                     @if let (Some(fallback), Some(_)) = (&channel.fallback, editor) {
                         details {
@@ -60,7 +63,8 @@ pub fn section(track: &Track, channels: &[Channel], editor: Option<&Session>) ->
     }
 }
 
-fn state(Channel { name, head, rollout_percent, paused, fallback, .. }: &Channel) -> Markup {
+fn state(ChannelDetails { channel, overtaken, warnings, .. }: &ChannelDetails) -> Markup {
+    let Channel { name, head, rollout_percent, paused, fallback, .. } = channel;
     html! {
         div.state {
             h3 {
@@ -73,6 +77,24 @@ fn state(Channel { name, head, rollout_percent, paused, fallback, .. }: &Channel
                 b { (head.version) } " for " b { (rollout_percent) "%" } " of clients"
                 @if let Some(fallback) = fallback { "; the fallback is " (fallback.version) }
             }
+            @for rollout in overtaken {
+                p.note {
+                    "Overtaken: " b { (rollout.release.version) }
+                    " for " b { (rollout.rollout_percent) "%" } " of the others "
+                    @if rollout.paused { span.badge.bad { "paused" } }
+                    @else { span.badge.busy { "still on offer" } }
+                }
+            }
+            @for warning in warnings { p.refusal role="alert" { "Warning: " (with_code(warning)) "." } }
+        }
+    }
+}
+
+/// Shows what `text` has in backticks as code.
+fn with_code(text: &str) -> Markup {
+    html! {
+        @for (index, piece) in text.split('`').enumerate() {
+            @if index % 2 == 0 { (piece) } @else { code { (piece) } }
         }
     }
 }

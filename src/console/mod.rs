@@ -13,6 +13,7 @@ mod layout;
 mod links;
 mod pair;
 mod patches;
+mod prefix;
 mod sign_in;
 mod text;
 
@@ -39,6 +40,7 @@ pub fn routes(https: bool) -> Router<Api> {
         .route("/console/{*rest}", any(async || no_page(StatusCode::NOT_FOUND)))
         .method_not_allowed_fallback(async || no_page(StatusCode::METHOD_NOT_ALLOWED))
         .route_layer(middleware::from_fn(guard::guard))
+        .route_layer(middleware::from_fn(prefix::add_prefix))
         .route_layer(Extension(sign_in::Https(https)))
 }
 

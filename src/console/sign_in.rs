@@ -10,7 +10,7 @@ use serde::de::IgnoredAny;
 
 use super::forms::{Action, fields, hidden};
 use super::layout::Page;
-use crate::api::{Api, Client, Result, SmallBody, cookie, judge_token};
+use crate::api::{Api, Client, Prefix, Result, SmallBody, cookie, judge_token};
 
 /// Whether the server speaks HTTPS itself.
 #[derive(Clone, Copy)]
@@ -53,6 +53,7 @@ pub async fn sign_in(
     State(api): State<Api>,
     Extension(Https(https)): Extension<Https>,
     client: Client,
+    prefix: Prefix,
     headers: HeaderMap,
     body: SmallBody,
 ) -> Result<Response> {
@@ -71,13 +72,14 @@ pub async fn sign_in(
     let origin = headers.get(header::ORIGIN).map(|origin| origin.as_bytes());
     let https = https || origin.is_some_and(|origin| origin.starts_with(b"https:"));
     let secret = api.service.open_session(token).await?;
-    Ok((cookie::set(Some(&secret), https), Redirect::to(next)).into_response())
+    Ok((cookie::set(Some(&secret), https, &prefix), Redirect::to(next)).into_response())
 }
 
 pub async fn sign_out(
     State(api): State<Api>,
+    prefix: Prefix,
     Action(session, _): Action<IgnoredAny>,
 ) -> Result<impl IntoResponse> {
     api.service.close_session(session).await?;
-    Ok((cookie::set(None, false), Redirect::to("/")))
+    Ok((cookie::set(None, false, &prefix), Redirect::to("/")))
 }

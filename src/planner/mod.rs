@@ -5,6 +5,7 @@ mod retention;
 pub mod rollout;
 #[cfg(test)]
 mod tests;
+mod warnings;
 
 use patchway_client::wire::{Plan, PlanOption, Sha256, Status};
 use patchway_delta::{Content, Effort, Format, NATIVE_REVISION};
@@ -12,6 +13,7 @@ use patchway_delta::{Content, Effort, Format, NATIVE_REVISION};
 use crate::catalog::{PatchRecord, PatchState, ReleaseRecord};
 pub use chain::PatchGraph;
 pub use retention::Retention;
+pub use warnings::warnings;
 
 /// The formats that suit a pair of files, the one that tends to be smallest first.
 pub fn formats_for(old: Content, new: Content) -> &'static [Format] {

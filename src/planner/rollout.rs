@@ -1,8 +1,8 @@
 //! Which of a channel's releases a client is offered. `entries` are always latest first.
 
-use patchway_client::wire::{Channel, Release, Sha256};
+use patchway_client::wire::{Channel, Release, Rollout, Sha256};
 
-use crate::catalog::Entry;
+use crate::catalog::{Entry, History, ReleaseRecord};
 
 /// The latest entry that the client already has, or whose rollout has reached it. So a rollout that
 /// shrinks or pauses moves nobody back, and one that a later release overtook grows no further.
@@ -11,12 +11,13 @@ pub fn entry_for<'a>(
     client_id: Option<&str>,
     have: Option<Sha256>,
 ) -> Option<&'a Entry> {
-    entries.iter().find(|entry| {
-        let Entry { record, rollout_percent, paused, .. } = entry;
+    let found = with_pauses(entries).find(|&(entry, paused)| {
+        let Entry { record, rollout_percent, .. } = entry;
         reaches_all(entry)
             || have == Some(record.release.sha256)
             || !paused && client_id.is_some_and(|id| bucket(&record.release, id) < *rollout_percent)
-    })
+    });
+    found.map(|(entry, _)| entry)
 }
 
 /// The position of the latest entry behind the head that reached every client.
@@ -24,9 +25,28 @@ pub fn fallback(entries: &[Entry]) -> Option<usize> {
     (1..entries.len()).find(|&index| reaches_all(&entries[index]))
 }
 
+/// The entries that a client may be offered now.
+pub fn on_offer(entries: &[Entry]) -> &[Entry] {
+    entries.iter().position(reaches_all).map_or(entries, |last| &entries[..=last])
+}
+
 /// The entries that a client may be offered now or after a rollback.
 pub fn in_use(entries: &[Entry]) -> &[Entry] {
     fallback(entries).map_or(entries, |last| &entries[..=last])
+}
+
+/// The entries that a channel flees by going back to `target`. There are none if it never had
+/// `target`, or is going forward to it again.
+pub fn fled<'a>(
+    History { entries, departed }: &'a History,
+    target: &ReleaseRecord,
+) -> Vec<&'a Entry> {
+    let is_target = |entry: &Entry| entry.record.id == target.id;
+    if let Some(position) = entries.iter().position(is_target) {
+        return entries[..position].iter().collect();
+    }
+    let Some(former) = departed.iter().find(|entry| is_target(entry)) else { return Vec::new() };
+    entries.iter().filter(|entry| entry.id > former.id && entry.record.id > target.id).collect()
 }
 
 /// The channel as the API shows it, unless it is empty.
@@ -38,6 +58,23 @@ pub fn describe(entries: &[Entry]) -> Option<Channel> {
         rollout_percent: head.rollout_percent,
         paused: head.paused,
         fallback: fallback(entries).map(|index| entries[index].target()),
+    })
+}
+
+/// The open rollouts behind the head.
+pub fn overtaken(entries: &[Entry]) -> Vec<Rollout> {
+    let open = with_pauses(entries).take_while(|(entry, _)| !reaches_all(entry));
+    let describe =
+        |(entry, paused): (&Entry, _)| Rollout::new(entry.target(), entry.rollout_percent, paused);
+    open.skip(1).map(describe).collect()
+}
+
+/// Each entry, and whether its rollout stands still. A pause stops the rollouts behind it too, so
+/// the end of a pause restarts only those that no earlier pause had stopped.
+fn with_pauses(entries: &[Entry]) -> impl Iterator<Item = (&Entry, bool)> {
+    entries.iter().scan(false, |paused, entry| {
+        *paused |= entry.paused;
+        Some((entry, *paused))
     })
 }
 

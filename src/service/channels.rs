@@ -1,30 +1,46 @@
 //! Moving channels: rollouts, pauses and rollbacks.
 
+use std::collections::HashSet;
+use std::time::SystemTime;
+
 use patchway_client::wire::{
-    AppName, Channel, ChannelName, Release, Rollback, SetChannel, Signature, Version,
+    AppName, ChannelDetails, ChannelName, Release, Rollback, SetChannel, SignChannel, Signature,
+    Version,
 };
 
-use super::views::read_app;
 use super::{Error, Pair, Result, Service};
 use crate::catalog::{ChannelChange, Entry, EntryState, ReleaseRecord, Track};
-use crate::planner::rollout;
+use crate::planner::{self, rollout};
 
 impl Service {
     /// An app's channels on every platform, by name and then platform.
-    pub async fn channels(&self, app: &AppName) -> Result<Vec<Channel>> {
+    pub async fn channels(&self, app: &AppName) -> Result<Vec<ChannelDetails>> {
         self.require_app(app).await?;
-        let view = read_app(&self.node.catalog, app).await?;
-        let stacks = view.values().flat_map(|track| track.channels.values());
-        let mut channels: Vec<_> =
-            stacks.filter_map(|entries| rollout::describe(entries)).collect();
-        channels.sort_by(|a, b| (&a.name, &a.platform).cmp(&(&b.name, &b.platform)));
+        let histories = self.node.catalog.histories(app).await?;
+        let all = histories.values().flat_map(|it| it.entries.iter().chain(&it.departed));
+        let signed = all.map(|entry| &entry.record).filter(|record| record.signature.is_some());
+        let signed: HashSet<_> = signed.map(|record| &record.release.platform).collect();
+        let channels = histories.iter().filter_map(|((_, platform), history)| {
+            Some(ChannelDetails::new(
+                rollout::describe(&history.entries)?,
+                rollout::overtaken(&history.entries),
+                planner::warnings(history, signed.contains(platform), SystemTime::now()),
+            ))
+        });
+        Ok(channels.collect())
+    }
+
+    /// An app's channels on one platform, by name.
+    pub async fn channels_on(&self, track: &Track) -> Result<Vec<ChannelDetails>> {
+        let mut channels = self.channels(&track.app).await?;
+        channels.retain(|details| details.channel.platform == track.platform);
         Ok(channels)
     }
 
-    pub async fn channel(&self, track: &Track, name: &ChannelName) -> Result<Channel> {
-        let mut channels = self.channels(&track.app).await?.into_iter();
+    pub async fn channel(&self, track: &Track, name: &ChannelName) -> Result<ChannelDetails> {
+        let mut channels = self.channels_on(track).await?.into_iter();
         channels
-            .find(|channel| channel.name == *name && channel.platform == track.platform)
+            .find(|details| details.channel.name == *name)
             .ok_or_else(|| Error::empty_channel(track, name))
     }
 
@@ -34,23 +50,34 @@ impl Service {
         track: &Track,
         name: &ChannelName,
         request: &SetChannel,
-    ) -> Result<Channel> {
+    ) -> Result<ChannelDetails> {
         let percent = rollout_percent(request.rollout_percent)?;
         let release = self.target(track, &request.version).await?;
         let mut change = self.node.catalog.change_channel(track, name).await?;
-        let before = change.entries().await?;
-        expect_head(name, &before, request.from.as_ref())?;
+        let before = change.history().await?;
+        expect_head(name, &before.entries, request.from.as_ref())?;
         if !change.push(&release, percent).await? {
             return Err(Error::withdrawn(&release.release));
         }
+        // Neither state makes a fallback. The clients of a paused entry keep its release until the
+        // way back reaches them.
+        let state = if percent == 100 { EntryState::RolledBack } else { EntryState::Paused };
+        for entry in rollout::fled(&before, &release) {
+            change.set_state(&entry.record, state).await?;
+        }
         sign(&mut change, &release, request.signature.as_ref()).await?;
-        self.conclude(change, track, name, rollout::in_use(&before)).await
+        self.conclude(change, track, name, rollout::in_use(&before.entries)).await
     }
 
-    /// Stops offering a channel's head to clients that do not have it yet, or offers it again.
-    pub async fn pause(&self, track: &Track, name: &ChannelName, paused: bool) -> Result<Channel> {
+    /// Stops a channel's open rollouts, or lets them go on.
+    pub async fn pause(
+        &self,
+        track: &Track,
+        name: &ChannelName,
+        paused: bool,
+    ) -> Result<ChannelDetails> {
         let mut change = self.node.catalog.change_channel(track, name).await?;
-        if let Some(head) = change.entries().await?.first() {
+        if let Some(head) = change.history().await?.entries.first() {
             let state = if paused { EntryState::Paused } else { EntryState::Active };
             change.set_state(&head.record, state).await?;
         }
@@ -63,9 +90,9 @@ impl Service {
         track: &Track,
         name: &ChannelName,
         request: &Rollback,
-    ) -> Result<Channel> {
+    ) -> Result<ChannelDetails> {
         let mut change = self.node.catalog.change_channel(track, name).await?;
-        let entries = change.entries().await?;
+        let entries = change.history().await?.entries;
         let head = entries.first().ok_or_else(|| Error::empty_channel(track, name))?;
         let head = &head.record.release.version;
         expect_head(name, &entries, request.from.as_ref())?;
@@ -79,6 +106,24 @@ impl Service {
         self.conclude(change, track, name, &entries[..fallback]).await
     }
 
+    /// Gives releases of a channel new signatures, and changes nothing else.
+    pub async fn sign_channel(
+        &self,
+        track: &Track,
+        name: &ChannelName,
+        request: &SignChannel,
+    ) -> Result<ChannelDetails> {
+        let mut change = self.node.catalog.change_channel(track, name).await?;
+        let entries = change.history().await?.entries;
+        entries.first().ok_or_else(|| Error::empty_channel(track, name))?;
+        for (version, signature) in &request.signatures {
+            let entry = entries.iter().find(|entry| entry.record.release.version == *version);
+            let entry = entry.ok_or_else(|| Error::Conflict(format!("{name} has no {version}")))?;
+            sign(&mut change, &entry.record, Some(signature)).await?;
+        }
+        self.conclude(change, track, name, &[]).await
+    }
+
     /// Commits a change, and queues patches to the head from the releases that it `displaced`.
     async fn conclude(
         &self,
@@ -86,20 +131,26 @@ impl Service {
         track: &Track,
         name: &ChannelName,
         displaced: &[Entry],
-    ) -> Result<Channel> {
-        let entries = change.entries().await?;
-        let channel =
-            rollout::describe(&entries).ok_or_else(|| Error::empty_channel(track, name))?;
+    ) -> Result<ChannelDetails> {
+        let entries = change.history().await?.entries;
+        let head = entries.first().ok_or_else(|| Error::empty_channel(track, name))?;
         change.commit().await?;
-        let Channel { head, rollout_percent, paused, .. } = &channel;
-        let (app, version) = (&track.app, &head.version);
-        tracing::info!(%app, channel = %name, %version, rollout_percent, paused, "channel moved");
+        let Entry { record: new, rollout_percent, paused, .. } = head;
+        let Release { app, version, sha256, .. } = &new.release;
+        tracing::info!(%app, channel = %name, %version, rollout_percent, paused, "channel changed");
 
-        let bases = displaced.iter().filter(|old| old.record.release.sha256 != head.sha256);
+        let bases = displaced.iter().filter(|old| old.record.release.sha256 != *sha256);
         for old in bases.take(self.settings.bases as usize) {
-            self.prepare(&Pair { old: old.record.clone(), new: entries[0].record.clone() }).await?;
+            self.prepare(&Pair { old: old.record.clone(), new: new.clone() }).await?;
         }
-        Ok(channel)
+        self.channel(track, name).await.inspect(|details| log_warnings(app, details))
+    }
+}
+
+pub(super) fn log_warnings(app: &AppName, details: &ChannelDetails) {
+    let (channel, platform) = (&details.channel.name, &details.channel.platform);
+    for warning in &details.warnings {
+        tracing::warn!(%app, %channel, %platform, "{warning}");
     }
 }
 

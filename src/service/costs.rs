@@ -1,11 +1,12 @@
 //! What releases cost their users.
 
+use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet};
 
 use patchway_client::wire::{AppName, Platform};
 
 use super::{Grant, Pair, Result, Service};
-use crate::catalog::{LatestRelease, PatchRecord, ReleaseRecord, Track, Traffic};
+use crate::catalog::{PatchRecord, ReleaseRecord, Track, Traffic};
 
 /// A release, and the ways to it from earlier ones.
 pub struct ReleaseCost {
@@ -22,9 +23,18 @@ pub struct Update {
 }
 
 impl ReleaseCost {
-    /// The update from the latest earlier release that has one, which is the one that most take.
+    /// The update that stands for the release wherever one figure does. It is the first of these
+    /// that tells them apart: its patch is ready; its base is earlier; its base is not withdrawn; its
+    /// base is the latest.
     pub fn usual(&self) -> Option<&Update> {
-        self.updates.iter().find(|update| update.from.id < self.record.id)
+        self.updates.iter().min_by_key(|Update { from, patch }| {
+            (patch.ready().is_none(), from.id > self.record.id, from.withdrawn, Reverse(from.id))
+        })
+    }
+
+    /// The size of the usual update's patch, unless no patch is ready.
+    pub fn patch_size(&self) -> Option<u64> {
+        Some(self.usual()?.patch.ready()?.size)
     }
 }
 
@@ -42,9 +52,17 @@ impl Service {
         Ok(traffic)
     }
 
-    /// The latest release of every app and platform.
-    pub async fn latest_releases(&self) -> Result<Vec<LatestRelease>> {
-        Ok(self.node.catalog.latest_releases().await?)
+    /// For each of an app's platforms, by name, its latest release that is not withdrawn.
+    pub async fn latest_costs(&self, app: &AppName) -> Result<Vec<ReleaseCost>> {
+        let mut costs = Vec::new();
+        for track in self.views.app(app).await?.values() {
+            let offered = track.by_version.values().filter(|record| !record.withdrawn);
+            if let Some(latest) = offered.max_by_key(|record| record.id) {
+                costs.push(self.cost(latest.clone()).await?);
+            }
+        }
+        costs.sort_by_key(|cost| cost.record.release.platform.clone());
+        Ok(costs)
     }
 
     /// The platforms that an app has releases for.
@@ -60,24 +78,26 @@ impl Service {
         limit: u32,
     ) -> Result<Vec<ReleaseCost>> {
         let mut costs = Vec::new();
-        let view = self.views.app(app).await?;
         for record in self.releases(app, Some(platform), before, limit).await? {
-            let patches = self.node.catalog.patches_to(record.release.sha256).await?;
-            let updates = patches.into_iter().filter_map(|patch| {
-                Some(Update {
-                    from: view.get(platform)?.by_file.get(&patch.key.old)?.clone(),
-                    patch,
-                })
-            });
-            let mut updates: Vec<_> = updates.collect();
-            updates.sort_by_key(|Update { from, patch }| {
-                let size = patch.ready().map_or(u64::MAX, |built| built.size);
-                (std::cmp::Reverse(from.id), size, !patch.state.is_pending())
-            });
-            updates.dedup_by_key(|update| update.from.id);
-            costs.push(ReleaseCost { record, updates });
+            costs.push(self.cost(record).await?);
         }
         Ok(costs)
+    }
+
+    async fn cost(&self, record: ReleaseRecord) -> Result<ReleaseCost> {
+        let view = self.views.app(&record.release.app).await?;
+        let track = view.get(&record.release.platform);
+        let patches = self.node.catalog.patches_to(record.release.sha256).await?;
+        let updates = patches.into_iter().filter_map(|patch| {
+            Some(Update { from: track?.by_file.get(&patch.key.old)?.clone(), patch })
+        });
+        let mut updates: Vec<_> = updates.collect();
+        updates.sort_by_key(|Update { from, patch }| {
+            let size = patch.ready().map_or(u64::MAX, |built| built.size);
+            (Reverse(from.id), size, !patch.state.is_pending())
+        });
+        updates.dedup_by_key(|update| update.from.id);
+        Ok(ReleaseCost { record, updates })
     }
 
     /// Finds the releases of `app` that each patch joins. Of those with the same bytes it takes the

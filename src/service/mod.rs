@@ -16,6 +16,7 @@ mod reports;
 mod sessions;
 mod tokens;
 mod updates;
+mod uploads;
 mod views;
 
 use patchway_client::wire::{AppName, Sha256, Version};
@@ -32,7 +33,7 @@ pub use error::{Error, Result};
 use explanations::Explainer;
 pub use explanations::Summary;
 pub use patches::Pair;
-pub use releases::Upload;
+pub use releases::{Receipt, Upload};
 pub use sessions::{SESSION_LIFE, Session};
 pub use tokens::is_token_secret;
 pub use updates::{Base, UpdateCheck};

@@ -8,7 +8,7 @@ use futures_util::{Stream, StreamExt};
 use patchway_client::wire::{ChannelName, Release, Sha256, Signature, Version};
 use patchway_delta::Content;
 
-use super::channels::{check_signature, rollout_percent};
+use super::channels::{check_signature, log_warnings, rollout_percent};
 use super::probe::Probe;
 use super::{Error, Pair, Result, Service};
 use crate::catalog::{Publication, Published, ReleaseRecord, Track};
@@ -24,17 +24,27 @@ pub struct Upload {
     /// Used only to refuse early. The bytes are counted as they come.
     pub claimed_size: Option<u64>,
     pub claimed_sha256: Option<Sha256>,
+    /// The publisher may withdraw releases, and so may restore one.
+    pub may_restore: bool,
+}
+
+/// What an upload led to.
+pub struct Receipt {
+    pub record: ReleaseRecord,
+    /// The version is new.
+    pub created: bool,
+    /// Those of its channel.
+    pub warnings: Vec<String>,
 }
 
 impl Service {
-    /// Stores `body` as a release, and queues patches to it. Returns the release, and whether it is
-    /// new. A refused upload leaves nothing.
+    /// Stores `body` as a release, and queues patches to it. A refused upload leaves nothing.
     pub async fn publish(
         &self,
         upload: &Upload,
         body: impl Stream<Item = std::result::Result<Bytes, impl Display>>,
-    ) -> Result<(ReleaseRecord, bool)> {
-        let Upload { track, version, channel, .. } = upload;
+    ) -> Result<Receipt> {
+        let Upload { ref track, ref version, ref channel, may_restore, .. } = *upload;
         let catalog = &self.node.catalog;
         let rollout_percent = rollout_percent(upload.rollout_percent)?;
         let (blob, content) = self.receive(upload, body).await?;
@@ -43,24 +53,30 @@ impl Service {
         let release = &Release { app, version: version.clone(), platform, sha256, size };
         let signature = upload.signature.as_ref();
         signature.map(|signature| check_signature(signature, release)).transpose()?;
-        if let Some(taken) = catalog.release(track, version).await?
-            && taken.release.sha256 != sha256
-        {
-            return Err(conflict(&taken.release));
+        match catalog.release(track, version).await? {
+            Some(taken) if taken.release.sha256 != sha256 => return Err(conflict(&taken.release)),
+            Some(taken) if taken.withdrawn && !may_restore => return Err(not_restored(release)),
+            _ => {}
         }
 
-        let publication = Publication { release, signature, channel, rollout_percent, content };
+        let publication =
+            Publication { release, signature, channel, rollout_percent, content, may_restore };
         let (record, created) = match self.keep(blob, catalog.publish(&publication)).await? {
             Published::Created(record) => (record, true),
             Published::Repeated(record) => (record, false),
             Published::Conflict(taken) => return Err(conflict(&taken.release)),
+            Published::Withdrawn(taken) => return Err(not_restored(&taken.release)),
         };
         tracing::info!(app = %track.app, %version, %channel, %sha256, size, created, "published");
 
         for old in catalog.likely_bases(&record, channel, self.settings.bases).await? {
             self.prepare(&Pair { old, new: record.clone() }).await?;
         }
-        Ok((record, created))
+        let mut channels = self.channels_on(track).await?;
+        channels.retain(|details| details.channel.name == *channel);
+        channels.iter().for_each(|details| log_warnings(&track.app, details));
+        let warnings = channels.into_iter().flat_map(|details| details.warnings).collect();
+        Ok(Receipt { record, created, warnings })
     }
 
     /// Stores `body` as the file of a release that has it already, and retries the patches that a
@@ -69,7 +85,7 @@ impl Service {
         &self,
         upload: &Upload,
         body: impl Stream<Item = std::result::Result<Bytes, impl Display>>,
-    ) -> Result<ReleaseRecord> {
+    ) -> Result<Receipt> {
         let (catalog, record) =
             (&self.node.catalog, self.release(&upload.track, &upload.version).await?);
         let (blob, _) = self.receive(upload, body).await?;
@@ -82,7 +98,7 @@ impl Service {
         for patch in catalog.failed_patches(sha256).await? {
             catalog.requeue(&patch, self.settings.admin_queue).await?;
         }
-        Ok(record)
+        Ok(Receipt { record, created: false, warnings: Vec::new() })
     }
 
     /// Makes `blob` durable, and only then has `name` write the row that names it.
@@ -103,6 +119,7 @@ impl Service {
     pub async fn withdraw(&self, track: &Track, version: &Version) -> Result<()> {
         self.node.catalog.withdraw(&self.release(track, version).await?).await?;
         tracing::info!(app = %track.app, %version, "withdrawn");
+        self.channels_on(track).await?.iter().for_each(|details| log_warnings(&track.app, details));
         Ok(())
     }
 
@@ -159,5 +176,11 @@ impl Service {
 fn conflict(Release { app, version, sha256, .. }: &Release) -> Error {
     Error::Conflict(format!(
         "{app} {version} already exists with other bytes (SHA-256 {sha256}); use a new version"
+    ))
+}
+
+fn not_restored(Release { app, version, .. }: &Release) -> Error {
+    Error::Forbidden(format!(
+        "{app} {version} was withdrawn, and restoring it needs the scope admin; use a new version"
     ))
 }

@@ -9,8 +9,9 @@ use ureq::http::{Method, header};
 use crate::http::{read_json, successful};
 use crate::retry::patiently;
 use crate::wire::{
-    AppName, AppSettings, AppSummary, BuildResponse, Channel, ChannelName, CreatedToken, NewToken,
-    Page, Patch, Platform, ReleaseDetails, Rollback, SetChannel, Token, Version,
+    AppName, AppSettings, AppSummary, BuildResponse, Channel, ChannelDetails, ChannelName,
+    CreatedToken, NewToken, Page, Patch, Platform, ReleaseDetails, Rollback, SetChannel,
+    SignChannel, Token, Version,
 };
 use crate::{Client, Error, Format, Result};
 
@@ -86,12 +87,27 @@ impl Client {
         self.call(Method::GET, &id.path(""), &[], NO_BODY)
     }
 
+    /// [`Self::channels`], each with its overtaken rollouts and its warnings.
+    pub fn channels_in_detail(&self, app: &AppName) -> Result<Vec<ChannelDetails>> {
+        self.list(&format!("/v1/apps/{app}/channels"))
+    }
+
+    /// [`Self::channel`], with its overtaken rollouts and its warnings.
+    pub fn channel_in_detail(&self, id: ChannelId) -> Result<ChannelDetails> {
+        self.call(Method::GET, &id.path(""), &[], NO_BODY)
+    }
+
+    /// Gives releases of a channel new signatures, such as [`Self::sign_afresh`] makes.
+    pub fn sign_channel(&self, id: ChannelId, request: &SignChannel) -> Result<ChannelDetails> {
+        self.call(Method::POST, &id.path("/sign"), &[], Some(request))
+    }
+
     /// Points a channel at a release, or changes its rollout.
     pub fn set_channel(&self, id: ChannelId, change: &SetChannel) -> Result<Channel> {
         self.call(Method::PUT, &id.path(""), &[], Some(change))
     }
 
-    /// Offers the head to no further client.
+    /// Stops a channel's open rollouts.
     pub fn pause(&self, id: ChannelId) -> Result<Channel> {
         self.call(Method::POST, &id.path("/pause"), &[], NO_BODY)
     }

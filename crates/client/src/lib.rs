@@ -52,5 +52,5 @@ pub use publish::{PublishOptions, Published};
 pub use roots::Roots;
 pub use server_url::{InvalidServerUrl, ServerUrl};
 pub use stream::HttpStream;
-pub use trust::{Distrust, PrivateKey, PublicKey, Verifier};
+pub use trust::{Distrust, PrivateKey, PublicKey, Verifier, Vouchers};
 pub use update::{Failure, Outcome, UpdateOptions};

@@ -7,6 +7,7 @@ use std::time::Duration;
 
 use anyhow::{Context, Result, bail};
 use axum::Router;
+use futures_util::{FutureExt, TryFutureExt};
 use hyper::Request;
 use hyper::body::Incoming;
 use hyper::server::conn::{http1, http2};
@@ -17,6 +18,7 @@ use tokio::net::TcpStream;
 use tokio::time::{Instant, sleep, timeout, timeout_at};
 use tokio_util::either::Either;
 use tokio_util::sync::CancellationToken;
+use tokio_util::task::TaskTracker;
 use tower::Service;
 use tower_http::timeout::TimeoutBody;
 
@@ -43,17 +45,19 @@ pub struct Terms {
     limits: ConnectionLimits,
     tls: Option<Arc<Tls>>,
     keep_alive: bool,
+    /// The requests that change something, which outlive their connections.
+    pub changes: TaskTracker,
 }
 
 impl Terms {
     pub fn usual(routes: Router, limits: ConnectionLimits, tls: Option<Arc<Tls>>) -> Self {
-        Self { routes, limits, tls, keep_alive: true }
+        Self { routes, limits, tls, keep_alive: true, changes: TaskTracker::new() }
     }
 
     /// For connections that get an answer and must then make way.
     pub fn brief(routes: Router, limits: ConnectionLimits, tls: Option<Arc<Tls>>) -> Self {
         let limits = ConnectionLimits { header_timeout: BRIEF, idle_timeout: BRIEF, ..limits };
-        Self { routes, limits, tls, keep_alive: false }
+        Self { keep_alive: false, ..Self::usual(routes, limits, tls) }
     }
 
     pub async fn serve(
@@ -74,7 +78,15 @@ impl Terms {
             let answering = activity.answering();
             request.extensions_mut().insert(Peer(peer));
             let request = request.map(|body| TimeoutBody::new(idle_timeout, body));
-            let response = self.routes.clone().call(request);
+            let is_change = !request.method().is_safe();
+            let response = self.routes.clone().call(request).unwrap_or_else(|never| match never {});
+            // hyper drops the response's future with the connection, which would leave a change half
+            // made: a blob with no release, or a release with no patches.
+            let response = if is_change {
+                Either::Left(self.changes.spawn(response))
+            } else {
+                Either::Right(response.map(Ok))
+            };
             async move {
                 let _answering = answering;
                 response.await

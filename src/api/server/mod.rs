@@ -99,7 +99,11 @@ impl Server {
         shutdown.run_until_cancelled(accepting).await;
         drop(listener);
 
-        let finished = async { while connections.join_next().await.is_some() {} };
+        let finished = async {
+            while connections.join_next().await.is_some() {}
+            usual.changes.close();
+            usual.changes.wait().await;
+        };
         if tokio::time::timeout(grace, finished).await.is_err() {
             warn!("dropping the requests that are still under way");
             connections.shutdown().await;

@@ -3,9 +3,13 @@
 
 const POLL_MS = 1500;
 
+// The server's address as the browser knows it, with a proxy's path prefix and a closing slash.
+const ROOT = document.querySelector("a.brand").href;
+
 // Sends the form's file to the API, and then opens its app's page.
 function upload(form) {
   const { app, version, platform, channel, rollout_percent, file } = Object.fromEntries(new FormData(form));
+  if (file.size === 0 && !confirm(`${file.name} is empty. Publish an empty file?`)) return;
   const [button, progress, output] = ["button", "progress", "output"].map((tag) => form.querySelector(tag));
   const name = (text) => encodeURIComponent(text.trim());
   const show = (text, busy) => {
@@ -14,22 +18,44 @@ function upload(form) {
     button.disabled = busy;
     progress.hidden = !busy;
   };
+  const done = () => location.assign(`${ROOT}console/apps/${name(app)}?platform=${name(platform)}`);
+
+  const id = crypto.getRandomValues(new Uint32Array(4)).join("-");
+  const headers = { "X-CSRF-Token": form.dataset.csrf };
+  const askServer = async (whatWeSaw) => {
+    const upload = await outcome(`${ROOT}v1/apps/${name(app)}/uploads/${id}`, headers);
+    if (upload?.state === "done") done();
+    else show(upload?.problem?.detail ?? whatWeSaw, false);
+  };
 
   const request = new XMLHttpRequest();
   const query = `platform=${name(platform)}&channel=${name(channel)}&rollout_percent=${name(rollout_percent)}`;
-  request.open("PUT", `/v1/apps/${name(app)}/releases/${name(version)}?${query}`);
-  request.setRequestHeader("X-CSRF-Token", form.dataset.csrf);
+  request.open("PUT", `${ROOT}v1/apps/${name(app)}/releases/${name(version)}?${query}`);
+  request.setRequestHeader("X-CSRF-Token", headers["X-CSRF-Token"]);
+  request.setRequestHeader("Patchway-Upload-Id", id);
   request.responseType = "json";
   request.upload.onprogress = ({ loaded, total }) => (progress.value = total ? loaded / total : 1);
   request.upload.onload = () => show("Storing…", true);
-  request.onerror = () => show("The connection broke off. The file may be over the server's limit.", false);
+  request.onerror = () => askServer("The connection broke off. The file may be over the server's limit.");
   request.onload = () => {
-    if (request.status < 300) location.assign(`/console/apps/${name(app)}?platform=${name(platform)}`);
-    else show(request.response?.detail ?? `The server answered ${request.status}.`, false);
+    if (request.status < 300) done();
+    else if (request.response?.detail) show(request.response.detail, false);
+    else askServer(`The server answered ${request.status}.`);
   };
   progress.value = 0;
   show("Uploading…", true);
   request.send(file);
+}
+
+// Waits for the end of an upload whose answer was lost, as when a proxy gave up. Null if the server cannot say.
+async function outcome(url, headers) {
+  for (;;) {
+    const upload = await fetch(url, { headers })
+      .then((response) => (response.ok ? response.json() : null))
+      .catch(() => null);
+    if (upload?.state !== "pending") return upload;
+    await new Promise((resolve) => setTimeout(resolve, POLL_MS));
+  }
 }
 
 // Replaces the page's live parts with the server's present ones, for as long as a patch is pending.
@@ -70,4 +96,4 @@ if (form) {
 }
 if (document.querySelector("[data-pending]")) setTimeout(refresh, POLL_MS);
 // A proxy may have hidden the address from the server.
-document.getElementById("origin")?.replaceChildren(location.origin);
+document.getElementById("origin")?.replaceChildren(ROOT.slice(0, -1));

@@ -8,6 +8,7 @@ use std::time::{SystemTime, UNIX_EPOCH};
 
 pub(crate) use floor::Floor;
 pub use keys::{PrivateKey, PublicKey};
+pub use sign::Vouchers;
 
 use crate::wire::{AppName, Platform, Release, Signature, Target, Version};
 

@@ -1,13 +1,26 @@
 //! The publisher's side: what may be signed, and as of when.
 
 use std::fs::File;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
-use super::{PrivateKey, Verifier, now};
+use super::{PrivateKey, PublicKey, Verifier, now};
 use crate::error::verify;
 use crate::files::hash_file;
-use crate::wire::{AppName, Platform, Release, Signature, Target, Version};
+use crate::wire::{
+    AppName, Channel, ChannelDetails, Platform, Release, Sha256, SignChannel, Signature, Target,
+    Version,
+};
 use crate::{Client, Error, Query, Result};
+
+/// What shows a release to be the publisher's, beside a signature by the key that is to sign it.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Vouchers {
+    /// Earlier keys, one of which may have signed it.
+    pub keys: Vec<PublicKey>,
+    /// Files, one of which may be it.
+    pub files: Vec<PathBuf>,
+}
 
 impl Client {
     /// Signs `release` as of now, or just after the last signature by `key` in the app's channels
@@ -15,10 +28,61 @@ impl Client {
     pub fn sign(&self, release: &Release, key: &PrivateKey) -> Result<Signature> {
         let Release { app, platform, .. } = release;
         let verifier = Verifier { keys: &[key.public_key()], app, platform };
-        let offered = self.offered(app, platform)?;
-        let times = offered.iter().filter_map(|target| verifier.verify(target).ok());
-        let signed_at = times.map(|it| it.signed_at().saturating_add(1)).fold(now(), u64::max);
-        Ok(key.sign(release, signed_at))
+        Ok(key.sign(release, time_after(verifier, &self.offered(app, platform)?)))
+    }
+
+    /// Signs afresh all that `channels` offer, and their fallbacks. Returns what to send to
+    /// [`Self::sign_channel`] for each, unless a release on offer has no voucher.
+    ///
+    /// A client goes only to a later signature, so a channel is signed from its fallback up to its
+    /// head, and releases of different channels keep their order.
+    pub fn sign_afresh(
+        &self,
+        app: &AppName,
+        channels: &[ChannelDetails],
+        key: &PrivateKey,
+        vouchers: &Vouchers,
+    ) -> Result<Vec<SignChannel>> {
+        let keys = [&vouchers.keys[..], &[key.public_key()]].concat();
+        let files = vouchers.files.iter().map(|path| identify(path)).collect::<Result<Vec<_>>>()?;
+        let mut requests = vec![SignChannel::default(); channels.len()];
+        let (mut queue, mut first_time) = (Vec::new(), 0);
+        for (number, details) in channels.iter().enumerate() {
+            let platform = &details.channel.platform;
+            let (verifier, offered) =
+                (Verifier { keys: &keys, app, platform }, self.offered(app, platform)?);
+            let own = Verifier { keys: &[key.public_key()], app, platform };
+            first_time = first_time.max(time_after(own, &offered));
+
+            let mut rank = 0;
+            for target in details.releases().rev() {
+                let release = verifier.release(target);
+                let signed_at = verifier.verify(target).map(Signature::signed_at);
+                let is_vouched = files.contains(&(target.sha256, target.size))
+                    || vouched_for(verifier, &offered, &target.version).as_ref() == Some(&release);
+                match (signed_at, is_on_offer(&details.channel, target)) {
+                    // A later time would let a server take the head's clients back to it.
+                    (Ok(time), false) if time <= now() => {
+                        let signature = key.sign(&release, time);
+                        requests[number].signatures.insert(release.version, signature);
+                    }
+                    (Err(_), false) if !is_vouched => {}
+                    (Err(reason), true) if !is_vouched => {
+                        return Err(Error::untrusted(target, reason));
+                    }
+                    (signed_at, _) => {
+                        rank = rank.max(signed_at.unwrap_or(0));
+                        queue.push((rank, number, release));
+                    }
+                }
+            }
+        }
+        queue.sort_by_key(|&(rank, ..)| rank);
+        for ((_, number, release), later) in queue.into_iter().zip(0..) {
+            let signature = key.sign(&release, first_time.saturating_add(later));
+            requests[number].signatures.insert(release.version, signature);
+        }
+        Ok(requests)
     }
 
     /// A published release, fit to be signed again because `file` is it or, without a file, because
@@ -34,26 +98,44 @@ impl Client {
         let query = Query { platform: platform.clone(), to, ..Query::default() };
         let target = self.check(app, None, &query)?.target;
         if let Some(path) = file {
-            let hashed = File::open(path).and_then(|file| hash_file(&file));
-            let (sha256, size) = hashed.map_err(Error::file(path))?;
+            let (sha256, size) = identify(path)?;
             verify("the server's release", target.sha256, sha256)?;
             return Ok(Release { size, ..verifier.release(&target) });
         }
         let Err(reason) = verifier.verify(&target) else { return Ok(verifier.release(&target)) };
         // After a change of keys, only a channel may have the new signature.
-        let offered = self.offered(app, platform)?;
-        let vouched =
-            offered.iter().find(|it| it.version == *version && verifier.verify(it).is_ok());
-        vouched.map(|it| verifier.release(it)).ok_or_else(|| Error::untrusted(&target, reason))
+        vouched_for(verifier, &self.offered(app, platform)?, version)
+            .ok_or_else(|| Error::untrusted(&target, reason))
     }
 
-    /// The heads and fallbacks of all channels. A new app has none.
+    /// The heads, open rollouts and fallbacks of all channels. A new app has none.
     fn offered(&self, app: &AppName, platform: &Platform) -> Result<Vec<Target>> {
-        let channels = match self.channels(app) {
+        let channels = match self.channels_in_detail(app) {
             Err(Error::Refused(problem)) if problem.status == 404 => Vec::new(),
             channels => channels?,
         };
-        let channels = channels.into_iter().filter(|channel| channel.platform == *platform);
-        Ok(channels.flat_map(|channel| [Some(channel.head), channel.fallback]).flatten().collect())
+        let channels = channels.iter().filter(|details| details.channel.platform == *platform);
+        Ok(channels.flat_map(ChannelDetails::releases).cloned().collect())
     }
+}
+
+/// Now, or just after the last signature among `offered` that `verifier` accepts.
+fn time_after(verifier: Verifier, offered: &[Target]) -> u64 {
+    let signatures = offered.iter().filter_map(|target| verifier.verify(target).ok());
+    signatures.map(|it| it.signed_at().saturating_add(1)).fold(now(), u64::max)
+}
+
+/// The release `version`, if `verifier` accepts a signature of it among `offered`.
+fn vouched_for(verifier: Verifier, offered: &[Target], version: &Version) -> Option<Release> {
+    let vouched = offered.iter().find(|it| it.version == *version && verifier.verify(it).is_ok());
+    vouched.map(|target| verifier.release(target))
+}
+
+/// A head that reaches every client leaves none for the fallback.
+fn is_on_offer(channel: &Channel, target: &Target) -> bool {
+    channel.head == *target || channel.paused || channel.rollout_percent < 100
+}
+
+fn identify(path: &Path) -> Result<(Sha256, u64)> {
+    File::open(path).and_then(|file| hash_file(&file)).map_err(Error::file(path))
 }

@@ -10,16 +10,18 @@ mod listing;
 mod names;
 mod report;
 mod signature;
+mod upload;
 
 use serde::{Deserialize, Deserializer, Serialize};
 
 pub use access::{AppSettings, CreatedToken, NewToken, Scope, Token};
-pub use channel::{Channel, Rollback, SetChannel};
+pub use channel::{Channel, ChannelDetails, Rollback, Rollout, SetChannel, SignChannel};
 pub use digest::{InvalidSha256, Sha256};
 pub use listing::{AppSummary, BuildResponse, Patch, ReleaseDetails};
-pub use names::{AppName, ChannelName, InvalidName, Platform, TokenName, Version};
+pub use names::{AppName, ChannelName, InvalidName, Platform, TokenName, UploadId, Version};
 pub use report::{FailedDownload, Report, Stage};
 pub use signature::{InvalidSignature, Signature};
+pub use upload::UploadState;
 
 /// The answer to an update check.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]

@@ -95,6 +95,10 @@ name! {
     /// What a token is for: `ci`, `kiosks`.
     TokenName, "token name", "._-@", "^[A-Za-z0-9][A-Za-z0-9._@-]{0,127}$"
 }
+name! {
+    /// A publisher's name for one upload, by which it can ask what came of it.
+    UploadId, "upload id", "._-", "^[A-Za-z0-9][A-Za-z0-9._-]{0,127}$"
+}
 
 impl Default for Platform {
     fn default() -> Self {
