@@ -15,14 +15,14 @@ const ZLIB_HEADER_LEN: usize = 2;
 /// How many stored entries deep the search goes.
 const MAX_DEPTH: u32 = 3;
 
-/// Bytes that start with a deflate stream. A PNG's is in several pieces.
+/// Bytes that may lie in several pieces of a file, as the deflate stream of a PNG does.
 pub struct Stream {
     /// Each piece's offset in the stream, and its range in the file.
     pieces: Vec<(usize, Range<usize>)>,
 }
 
 impl Stream {
-    fn new(ranges: impl IntoIterator<Item = Range<usize>>) -> Self {
+    pub fn new(ranges: impl IntoIterator<Item = Range<usize>>) -> Self {
         let pieces = ranges
             .into_iter()
             .scan(0, |at, range| Some((std::mem::replace(at, *at + range.len()), range)));
@@ -40,7 +40,8 @@ impl Stream {
     pub fn locate(&self, bits: Range<BitOffset>) -> Option<Range<BitOffset>> {
         let index = self.pieces.partition_point(|piece| piece.0 <= bits.start.floor());
         let (start, range) = &self.pieces[index.checked_sub(1)?];
-        let in_file = |bit: BitOffset| BitOffset(bit.0 + 8 * (range.start - start) as u64);
+        let in_file =
+            |bit: BitOffset| BitOffset(bit.0 - 8 * *start as u64 + 8 * range.start as u64);
         (bits.end.ceil() <= start + range.len()).then(|| in_file(bits.start)..in_file(bits.end))
     }
 }

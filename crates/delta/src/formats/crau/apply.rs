@@ -3,7 +3,7 @@
 use std::io::{self, Read, Write};
 
 use super::disk::{Disk, Image, Journal};
-use super::format::{BLOCK_LEN, Hash, Identity, Major, Manifest, Partition};
+use super::format::{BLOCK_LEN, Hash, Identity, Major, Manifest, Partition, WRONG_RESULT};
 use super::operation::{Step, Target};
 use super::reader::PayloadReader;
 use super::sequence::Sequencer;
@@ -74,8 +74,6 @@ pub fn apply(
     ensure!(target.finish() == update.new.hash, "{WRONG_RESULT}");
     Ok(())
 }
-
-const WRONG_RESULT: &str = "the new image has the wrong SHA-256";
 
 /// A record is the payload's identity, then a count.
 fn finished_steps(record: &[u8], id: &Hash) -> Option<u64> {

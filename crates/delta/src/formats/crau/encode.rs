@@ -1,5 +1,7 @@
 //! Chooses a chunk's operation. Its content says which deltas are worth trying.
 
+use std::ops::Range;
+
 use super::format::Kind;
 use crate::compression::Codec;
 use crate::executable::{self, ensemble};
@@ -20,10 +22,11 @@ pub type Encoded = (Kind, Vec<u8>);
 pub fn encode(
     old: &[u8],
     new: &[u8],
+    reading_orders: &[Vec<Range<usize>>; 2],
     source_cost: usize,
     options: &DiffOptions,
 ) -> Result<Encoded> {
-    let delta = if old.is_empty() { None } else { Some(delta(old, new, options)?) };
+    let delta = if old.is_empty() { None } else { Some(delta(old, new, reading_orders, options)?) };
     match delta {
         Some(delta) if (delta.1.len() + source_cost) * CLEAR_WIN <= new.len() => Ok(delta),
         Some(delta) => {
@@ -34,12 +37,17 @@ pub fn encode(
     }
 }
 
-fn delta(old: &[u8], new: &[u8], options: &DiffOptions) -> Result<Encoded> {
+fn delta(
+    old: &[u8],
+    new: &[u8],
+    reading_orders: &[Vec<Range<usize>>; 2],
+    options: &DiffOptions,
+) -> Result<Encoded> {
     let options = &DiffOptions { format: Format::Crau, progress: None, ..*options };
     let mut tried = Vec::new();
     let has_deflate = |bytes| !container::embedded_deflate_streams(bytes).is_empty();
     if has_deflate(old) && has_deflate(new) {
-        match puffin::generate_for_blocks(old, new, options) {
+        match puffin::generate_for_blocks(old, new, reading_orders, options) {
             Err(error) if error.is_unsuitable() => {}
             patch => tried.push((Kind::Puffdiff, patch?)),
         }

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::format::{Kind, Operation};
+use super::format::{Kind, Listing, Operation};
 use super::reader::PayloadReader;
 use crate::error::ensure;
 use crate::formats::explain::{Breakdown, Part, Section};
@@ -11,9 +11,8 @@ use crate::{ApplyOptions, Result};
 pub fn explain(payload: &[u8]) -> Result<Breakdown> {
     let mut input = payload;
     let (reader, manifest) = PayloadReader::open(&mut input, &ApplyOptions::default())?;
-    let images = manifest.partitions.iter().map(|it| (it.name.as_str(), &it.operations));
     let (mut by_kind, mut parts) = (BTreeMap::<_, u64>::new(), Vec::new());
-    for (image, operations) in images.chain([("image", &manifest.operations)]) {
+    for Listing { name: image, operations, .. } in manifest.listings() {
         for operation in operations.iter().filter(|it| it.data_length() > 0) {
             let (method, bytes) = (operation.kind_name(), operation.data_length());
             *by_kind.entry(method.clone()).or_default() += bytes;

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::format::{BLOCK_LEN, Extent};
+use super::format::{BLOCK_LEN, Extent, Identity, SPARSE_HOLE};
 use crate::Result;
 use crate::error::ensure;
 
@@ -16,15 +16,26 @@ pub struct Extents {
 impl Extents {
     /// The extents of a manifest, which must lie within an image of `image_blocks`.
     pub fn read(wire: &[Extent], image_blocks: u64) -> Result<Self> {
+        Self::collect(wire.iter().map(|extent| within(extent, image_blocks)), image_blocks)
+    }
+
+    /// The same, where an extent may also be a hole. A hole is put beyond the end of every image,
+    /// where reading gives zeros and what is written is dropped.
+    pub fn read_sparse(wire: &[Extent], image_blocks: u64) -> Result<Self> {
+        const NOWHERE: u64 = Identity::MAX_LEN / BLOCK_LEN;
+        let runs = wire.iter().map(|extent| match extent.start_block() {
+            SPARSE_HOLE => Ok(NOWHERE..NOWHERE.saturating_add(extent.num_blocks())),
+            _ => within(extent, image_blocks),
+        });
+        Self::collect(runs, image_blocks)
+    }
+
+    fn collect(runs: impl Iterator<Item = Result<Range<u64>>>, image_blocks: u64) -> Result<Self> {
         let mut extents = Self::default();
-        for extent in wire {
-            let (start, count) = (extent.start_block(), extent.num_blocks());
-            ensure!(
-                start <= image_blocks && count <= image_blocks - start,
-                "{count} blocks from block {start} lie outside an image of {image_blocks} blocks"
-            );
-            ensure!(extents.count + count <= image_blocks.max(1 << 40), "an operation is endless");
-            extents.push(start..start + count);
+        for run in runs {
+            let (run, room) = (run?, image_blocks.max(1 << 40) - extents.count);
+            ensure!(run.end - run.start <= room, "an operation is endless");
+            extents.push(run);
         }
         Ok(extents)
     }
@@ -54,6 +65,15 @@ impl Extents {
     pub fn byte_ranges(&self) -> impl Iterator<Item = Range<u64>> + '_ {
         self.runs.iter().map(|run| run.start * BLOCK_LEN..run.end * BLOCK_LEN)
     }
+}
+
+fn within(extent: &Extent, image_blocks: u64) -> Result<Range<u64>> {
+    let (start, count) = (extent.start_block(), extent.num_blocks());
+    ensure!(
+        start <= image_blocks && count <= image_blocks - start,
+        "{count} blocks from block {start} lie outside an image of {image_blocks} blocks"
+    );
+    Ok(start..start + count)
 }
 
 #[cfg(feature = "generate")]

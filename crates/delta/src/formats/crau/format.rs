@@ -16,6 +16,10 @@ pub const MAGIC: &[u8] = b"CrAU";
 /// The length of the magic and the major version.
 pub const PREFIX_LEN: usize = 12;
 pub const BLOCK_LEN: u64 = 4096;
+/// The first block of an extent that lies nowhere on the disk.
+pub const SPARSE_HOLE: u64 = u64::MAX;
+
+pub const WRONG_RESULT: &str = "the new image has the wrong SHA-256";
 
 pub type Hash = [u8; 32];
 
@@ -46,6 +50,42 @@ pub fn format_of(payload: &[u8]) -> Result<Format> {
     }
 }
 
+/// What a manifest says of one image.
+#[derive(Clone, Copy)]
+pub struct Listing<'a> {
+    pub name: &'a str,
+    pub operations: &'a [Operation],
+    pub old_info: Option<&'a ImageInfo>,
+    pub new_info: Option<&'a ImageInfo>,
+}
+
+impl Manifest {
+    /// The name by which to choose the main image of a payload of major version 1.
+    pub const MAIN_IMAGE: &str = "image";
+
+    /// Every image of either major version, in the order of their blobs.
+    pub fn listings(&self) -> impl Iterator<Item = Listing<'_>> {
+        let main = (Self::MAIN_IMAGE, &self.operations, &self.old_info, &self.new_info);
+        let procedures = self.procedures.iter().map(|it| {
+            let name = match it.kind.map(proto::procedure::Kind::try_from) {
+                Some(Ok(proto::procedure::Kind::Kernel)) => "kernel",
+                Some(Ok(proto::procedure::Kind::PcrPolicy)) => "pcr-policy",
+                _ => "unknown",
+            };
+            (name, &it.operations, &it.old_info, &it.new_info)
+        });
+        let partitions = (self.partitions.iter())
+            .map(|it| (it.name.as_str(), &it.operations, &it.old_info, &it.new_info));
+        let all = [main].into_iter().chain(procedures).chain(partitions);
+        all.map(|(name, operations, old_info, new_info)| Listing {
+            name,
+            operations,
+            old_info: old_info.as_ref(),
+            new_info: new_info.as_ref(),
+        })
+    }
+}
+
 impl Operation {
     /// The kind, which must be among `supported`.
     pub fn kind_among(&self, supported: &[Kind]) -> Result<Kind> {
@@ -68,7 +108,7 @@ pub struct Identity {
 
 impl Identity {
     /// Keeps every sum of offsets far from overflow.
-    const MAX_LEN: u64 = 1 << 56;
+    pub const MAX_LEN: u64 = 1 << 56;
 
     /// `side` is "old" or "new".
     pub fn read(info: Option<&ImageInfo>, side: &str) -> Result<Self> {

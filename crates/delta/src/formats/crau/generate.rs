@@ -59,11 +59,9 @@ pub fn generate(old: &[u8], new: &[u8], options: &DiffOptions) -> Result<Payload
 /// Replacements alone, of one extent each, which is all that payload dumpers expect.
 fn full_plan(new: &[u8]) -> Plan {
     let blocks = (new.len() as u64).div_ceil(BLOCK_LEN);
-    let chunks = (0..blocks).step_by(STEP_BLOCKS).map(|start| Chunk {
-        new: (start..blocks).take(STEP_BLOCKS).collect(),
-        old: Extents::default(),
-        is_loose: false,
-    });
+    let chunks = (0..blocks)
+        .step_by(STEP_BLOCKS)
+        .map(|start| Chunk::without_source((start..blocks).take(STEP_BLOCKS).collect()));
     Plan { chunks: chunks.collect(), ..Plan::default() }
 }
 
@@ -76,7 +74,13 @@ fn step(
 ) -> Result<Step> {
     let source = chunk.old.gather(old);
     let naming = with_source(Operation::default(), &chunk.old, &source);
-    let (kind, blob) = encode(&source, &chunk.new.gather(new), naming.encoded_len(), options)?;
+    let (kind, blob) = encode(
+        &source,
+        &chunk.new.gather(new),
+        &chunk.reading_orders,
+        naming.encoded_len(),
+        options,
+    )?;
     let mut operation = operation(kind, &chunk.new);
     if !matches!(kind, Kind::Replace | Kind::ReplaceBz | Kind::ReplaceXz) {
         (operation.src_extents, operation.src_sha256) = (naming.src_extents, naming.src_sha256);

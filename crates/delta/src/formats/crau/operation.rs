@@ -15,7 +15,7 @@ use crate::formats::source::{PIECE_LEN, Source};
 use crate::formats::{bsdiff, puffin, zucchini};
 use crate::{ApplyOptions, Error, Result};
 
-const SUPPORTED: &[Kind] = &[
+const AB_KINDS: &[Kind] = &[
     Kind::SourceCopy,
     Kind::Zero,
     Kind::Replace,
@@ -26,6 +26,7 @@ const SUPPORTED: &[Kind] = &[
     Kind::Puffdiff,
     Kind::Zucchini,
 ];
+const IN_PLACE_KINDS: &[Kind] = &[Kind::Move, Kind::Bsdiff, Kind::Replace, Kind::ReplaceBz];
 
 /// Takes the new image's bytes, each one once, in any order.
 pub trait Target {
@@ -43,27 +44,37 @@ pub struct Step<'a> {
 impl<'a> Step<'a> {
     /// An operation of an A/B payload.
     pub fn new(operation: &'a Operation, old_blocks: u64, new_blocks: u64) -> Result<Self> {
-        Self::among(SUPPORTED, operation, old_blocks, new_blocks)
-    }
-
-    pub fn among(
-        kinds: &[Kind],
-        operation: &'a Operation,
-        old_blocks: u64,
-        new_blocks: u64,
-    ) -> Result<Self> {
-        let kind = operation.kind_among(kinds)?;
+        let kind = operation.kind_among(AB_KINDS)?;
         let old = Extents::read(&operation.src_extents, old_blocks)?;
         let new = Extents::read(&operation.dst_extents, new_blocks)?;
-        if matches!(kind, Kind::SourceCopy | Kind::Move) {
-            ensure!(
-                old.count() == new.count(),
-                "a copy reads and writes unequal numbers of blocks"
-            );
-        } else {
-            ensure!(old.count() <= old_blocks, "an operation reads more than the whole old image");
+        ensure!(
+            kind == Kind::SourceCopy || old.count() <= old_blocks,
+            "an operation reads more than the whole old image"
+        );
+        Self { operation, new, old, kind }.checked()
+    }
+
+    /// An operation of an in-place payload, for an image of `blocks`.
+    pub fn in_place(operation: &'a Operation, blocks: u64) -> Result<Self> {
+        let kind = operation.kind_among(IN_PLACE_KINDS)?;
+        let mut written = operation.dst_extents.clone();
+        // Flatcar's full payloads name a whole chunk of blocks for the image's last bytes too.
+        if let (Kind::Replace | Kind::ReplaceBz, [.., last]) = (kind, &mut written[..])
+            && last.start_block() < blocks
+        {
+            last.num_blocks = Some(last.num_blocks().min(blocks - last.start_block()));
         }
-        Ok(Self { operation, new, old, kind })
+        let old = Extents::read_sparse(&operation.src_extents, blocks)?;
+        Self { operation, new: Extents::read_sparse(&written, blocks)?, old, kind }.checked()
+    }
+
+    fn checked(self) -> Result<Self> {
+        let is_copy = matches!(self.kind, Kind::SourceCopy | Kind::Move);
+        ensure!(
+            !is_copy || self.old.count() == self.new.count(),
+            "a copy reads and writes unequal numbers of blocks"
+        );
+        Ok(self)
     }
 
     /// `old` is the old image and its length, beyond which a partial block reads as zeros.
@@ -75,7 +86,12 @@ impl<'a> Step<'a> {
         target: &mut dyn Target,
         options: &ApplyOptions,
     ) -> Result<()> {
-        let source: &mut dyn Source = &mut Gathered::new(old, &self.old);
+        let source = &mut Gathered::new(old, &self.old);
+        // A BSDIFF's source may be a file that stops within its last block.
+        if let (Kind::Bsdiff, Some(len)) = (self.kind, self.operation.src_length) {
+            source.len = source.len.min(len);
+        }
+        let source: &mut dyn Source = source;
         self.check_source(source)?;
         let len = self.new.byte_len();
         let ranges = &mut self.new.byte_ranges();
@@ -169,11 +185,13 @@ impl Source for Gathered<'_> {
             let (start, range) = &self.ranges[self.ranges.partition_point(|it| it.0 <= at) - 1];
             let from = range.start + (at - start);
             let wanted = if at == buffered.end { PIECE_LEN as u64 } else { Self::FIRST_READ_LEN };
-            let len = wanted.min(range.end - from);
+            let len = wanted.min(range.end - from).min(self.len - at);
             let present = len.min(self.image_len.saturating_sub(from)) as usize;
             self.buffer.resize(len as usize, 0);
             self.buffer[present..].fill(0);
-            self.image.read_at(from, &mut self.buffer[..present])?;
+            if present > 0 {
+                self.image.read_at(from, &mut self.buffer[..present])?;
+            }
             self.buffer_at = at;
         }
         Ok(&self.buffer[(at - self.buffer_at) as usize..])

@@ -124,9 +124,8 @@ impl<'a> PayloadReader<'a> {
 
 /// Where the blobs end. They must come in the order of their operations.
 fn blobs_len(manifest: &Manifest) -> Result<u64> {
-    let of_partitions = manifest.partitions.iter().flat_map(|partition| &partition.operations);
     let mut end = 0;
-    for operation in manifest.operations.iter().chain(of_partitions) {
+    for operation in manifest.listings().flat_map(|image| image.operations) {
         let (at, len) = (operation.data_offset(), operation.data_length());
         if len > 0 {
             ensure!(at >= end, "the blobs are not in the order of their operations");

@@ -9,7 +9,9 @@ use sha2::{Digest, Sha256};
 use tempfile::SpooledTempFile;
 
 use super::disk::in_temporary_file;
-use super::format::{BLOCK_LEN, Extent, Hash, Kind, MAGIC, Major, Manifest, Operation};
+use super::format::{
+    BLOCK_LEN, Extent, Hash, Kind, MAGIC, Major, Manifest, Operation, SPARSE_HOLE,
+};
 use super::keys::SigningKey;
 use crate::{Error, Result};
 
@@ -117,8 +119,10 @@ impl Payload {
     fn announce_signatures(&mut self, at: u64, len: u64) {
         (self.manifest.signatures_offset, self.manifest.signatures_size) = (Some(at), Some(len));
         if self.major == Major::InPlace {
-            let nowhere =
-                Extent { start_block: Some(u64::MAX), num_blocks: Some(len.div_ceil(BLOCK_LEN)) };
+            let nowhere = Extent {
+                start_block: Some(SPARSE_HOLE),
+                num_blocks: Some(len.div_ceil(BLOCK_LEN)),
+            };
             self.manifest.noop_operations.push(Operation {
                 kind: Kind::Replace.into(),
                 data_offset: Some(at),

@@ -29,25 +29,40 @@ pub fn generate(old: &[u8], new: &[u8], options: &DiffOptions) -> Result<Vec<u8>
     if options.format == Format::PuffinZucchini {
         zucchini::check_lengths(old, new)?;
     }
-    generate_with(old, new, |file| container::deflate_streams(file, options.max_expanded), options)
+    let blocks = |file| {
+        container::deflate_streams(file, options.max_expanded).map(|it| find_blocks(file, &it))
+    };
+    let (old_blocks, new_blocks) = rayon::join(|| blocks(old), || blocks(new));
+    generate_with(old, new, (old_blocks?, new_blocks?), options)
 }
 
-/// Like [`generate`], for blocks of a disk, in which archives may start and stop anywhere.
-pub fn generate_for_blocks(old: &[u8], new: &[u8], options: &DiffOptions) -> Result<Vec<u8>> {
-    generate_with(old, new, |blocks| Ok(container::embedded_deflate_streams(blocks)), options)
+/// Like [`generate`], for blocks of a disk, in which archives may start and stop anywhere. Each side
+/// is searched in its reading order: ranges that cover it once, and that put scattered files together.
+pub fn generate_for_blocks(
+    old: &[u8],
+    new: &[u8],
+    [old_order, new_order]: &[Vec<Range<usize>>; 2],
+    options: &DiffOptions,
+) -> Result<Vec<u8>> {
+    let blocks = |disk, order: &[Range<usize>]| {
+        let order = Stream::new(order.iter().cloned());
+        let files = order.bytes(disk);
+        let found = find_blocks(&files, &container::embedded_deflate_streams(&files));
+        let mut on_disk: Vec<_> = found.into_iter().filter_map(|bits| order.locate(bits)).collect();
+        on_disk.sort_by_key(|block| block.start);
+        on_disk
+    };
+    let blocks = rayon::join(|| blocks(old, old_order), || blocks(new, new_order));
+    generate_with(old, new, blocks, options)
 }
 
 fn generate_with(
     old: &[u8],
     new: &[u8],
-    streams: impl Fn(&[u8]) -> Result<Vec<Stream>> + Sync,
+    (mut old_blocks, mut new_blocks): (Vec<Bits>, Vec<Bits>),
     options: &DiffOptions,
 ) -> Result<Vec<u8>> {
     let limit = options.max_expanded;
-    let blocks = |file| streams(file).map(|streams| find_blocks(file, &streams));
-    let (old_blocks, new_blocks) = rayon::join(|| blocks(old), || blocks(new));
-    let (mut old_blocks, mut new_blocks) = (old_blocks?, new_blocks?);
-
     // Blocks that are the same bytes in both files are copied as they are.
     let (in_old, in_new) = (contents(old, &old_blocks), contents(new, &new_blocks));
     old_blocks.retain(|block| !in_new.contains(&content(old, block)));

@@ -7,21 +7,19 @@ use std::ops::Range;
 use super::journal::{Record, Snapshot, hash_untouched, overlap};
 use crate::error::{check_limit, ensure};
 use crate::formats::crau::disk::{Disk, Image, Journal, in_temporary_file};
-use crate::formats::crau::format::{BLOCK_LEN, Hash, Identity, Kind, Major, Manifest};
+use crate::formats::crau::format::{
+    BLOCK_LEN, Hash, Identity, Listing, Major, Manifest, WRONG_RESULT,
+};
 use crate::formats::crau::operation::{Step, Target};
 use crate::formats::crau::reader::PayloadReader;
 use crate::options::Stage;
 use crate::rereads::Rereads;
 use crate::{ApplyOptions, Error, Result};
 
-const SUPPORTED: &[Kind] = &[Kind::Move, Kind::Bsdiff, Kind::Replace, Kind::ReplaceBz];
-/// The first block of an extent that lies nowhere on the disk.
-const SPARSE_HOLE: u64 = u64::MAX;
-
 /// Turns `image` into the new image, with a [`CrauInPlace`](crate::Format::CrauInPlace) payload.
 ///
 /// Nothing is written unless `image` is the old image, or one that `journal` shows this payload to
-/// have begun on. The new image is left as it is. `Ok` means that the image has the right hash and,
+/// have begun on; a full payload overwrites any image. The new image is left as it is. `Ok` means that the image has the right hash and,
 /// given [`ApplyOptions::public_key`], that the signature holds. The signature comes last: to check
 /// it before the first write, call [`verify_in_place`].
 ///
@@ -69,21 +67,23 @@ fn run(
 ) -> Result<()> {
     let (mut payload, manifest) = PayloadReader::open(payload, options)?;
     let update = Update::new(payload.major, &manifest, options)?;
-    // The hashes go before the journal: the image may have been restored since that was written.
-    let is_old = holds(image, update.old)?;
     let Some(journal) = journal else {
-        if !is_old {
+        if !update.old.map_or(Ok(true), |old| holds(image, old))? {
             return Err(update.wrong_old(image.size()?));
         }
         update.run(image, &mut payload, None, &mut |_, _, _| Ok(()), options)?;
+        ensure!(update.new.starts(image)?, "{WRONG_RESULT}");
         return payload.finish();
     };
 
+    // The hashes go before the journal: the image may have been restored since that was written.
+    let (is_old, is_full) =
+        (update.old.map_or(Ok(false), |old| holds(image, old))?, update.old.is_none());
     if is_old || !holds(image, update.new)? {
         let stored = if is_old { Vec::new() } else { journal.load()? };
         let record = Record::parse(&stored, &payload.id);
         let size = image.size()?;
-        if !is_old && (record.is_none() || size < update.kept_len()) {
+        if !is_old && !is_full && (record.is_none() || size < update.kept_len()) {
             return Err(update.wrong_old(size));
         }
         let (id, untouched) = (payload.id, update.hash_untouched(image)?);
@@ -94,15 +94,32 @@ fn run(
             image.sync()?;
             journal.store(&Record { image: untouched, finished, saved }.to_bytes(&id))
         };
-        if is_old {
+        let is_resumed = record.is_some();
+        if !is_resumed {
             // Even a change of length must not come before the first record.
             checkpoint(image, 0, &[])?;
         }
         update.run(image, &mut payload, record, &mut checkpoint, options)?;
+        let is_right = update.new.starts(image)?;
+        if !is_right && is_full && is_resumed {
+            // No byte tells a full payload's images apart, but it can start over on any.
+            journal.store(&[])?;
+            return Err(Error::wrong_old("it has changed since the interruption; apply it again"));
+        }
+        ensure!(is_right, "{WRONG_RESULT}");
     }
     payload.finish()?;
     image.sync()?;
     Ok(journal.store(&[])?)
+}
+
+/// The image that `name` picks, by default the main one. Flatcar's payloads also hold a kernel.
+fn choose<'a>(manifest: &'a Manifest, name: Option<&str>) -> Result<Listing<'a>> {
+    let name = name.filter(|_| !manifest.procedures.is_empty()).unwrap_or(Manifest::MAIN_IMAGE);
+    manifest.listings().find(|image| image.name == name).ok_or_else(|| {
+        let names: Vec<_> = manifest.listings().map(|image| image.name).collect();
+        Error::unsupported(format!("the payload has no partition {name:?}, only {names:?}"))
+    })
 }
 
 /// Whether `image` is the one named. A device may be longer than the image on it.
@@ -115,7 +132,8 @@ type Checkpoint<'a> = &'a mut dyn FnMut(&mut dyn Disk, u64, &[u8]) -> io::Result
 
 /// A payload's update, checked as far as it can be without its blobs.
 struct Update<'a> {
-    old: Identity,
+    /// A full payload has none.
+    old: Option<Identity>,
     new: Identity,
     /// The longer of the two, which the image is as long as meanwhile.
     longer: Identity,
@@ -127,22 +145,19 @@ impl<'a> Update<'a> {
         if major != Major::InPlace {
             return Err(Error::unsupported("an A/B payload cannot be applied in place"));
         }
-        if !manifest.procedures.is_empty() {
-            return Err(Error::unsupported("a payload that installs more than one image"));
-        }
-        let old = Identity::read(manifest.old_info.as_ref(), "old")?;
-        let new = Identity::read(manifest.new_info.as_ref(), "new")?;
+        let image = choose(manifest, options.partition)?;
+        let old = image.old_info.map(|info| Identity::read(Some(info), "old")).transpose()?;
+        let new = Identity::read(image.new_info, "new")?;
         check_limit("the new file", new.len, options.max_output)?;
-        let longer = if old.len > new.len { old } else { new };
+        let longer = old.filter(|old| old.len > new.len).unwrap_or(new);
 
         let (mut steps, mut rereads) = (Vec::new(), Rereads::new(longer.blocks() * BLOCK_LEN));
-        for operation in &manifest.operations {
-            let mut extents = operation.src_extents.iter().chain(&operation.dst_extents);
-            if extents.any(|extent| extent.start_block() == SPARSE_HOLE) {
-                return Err(Error::unsupported("an operation on sparse holes"));
-            }
-            let step = Step::among(SUPPORTED, operation, longer.blocks(), longer.blocks())?;
-            ensure!(step.new.count() <= longer.blocks(), "an operation writes more than the image");
+        for operation in image.operations {
+            let step = Step::in_place(operation, longer.blocks())?;
+            ensure!(
+                old.is_some() || step.old.count() == 0,
+                "the manifest lacks the old image's size or hash"
+            );
             // A block may be written any number of times, so writing counts as reading does.
             rereads.count(step.old.byte_len() + step.new.byte_len(), new.len)?;
             let saved_len = total_len(&overlap(&step.old, &step.new, longer.len));
@@ -154,7 +169,7 @@ impl<'a> Update<'a> {
 
     /// How many bytes the image has at every moment.
     fn kept_len(&self) -> u64 {
-        self.old.len.min(self.new.len)
+        self.old.map_or(0, |old| old.len.min(self.new.len))
     }
 
     fn hash_untouched(&self, image: &dyn Image) -> io::Result<Hash> {
@@ -172,14 +187,13 @@ impl<'a> Update<'a> {
     }
 
     fn wrong_old(&self, size: u64) -> Error {
-        Error::wrong_old(if size == self.old.len {
-            "its SHA-256 is not the payload's".into()
-        } else {
-            format!("it has {size} bytes instead of {}", self.old.len)
+        Error::wrong_old(match self.old {
+            Some(old) if old.len != size => format!("it has {size} bytes instead of {}", old.len),
+            _ => "its SHA-256 is not the payload's".into(),
         })
     }
 
-    /// Runs the operations that `record` does not call finished, and checks the result.
+    /// Runs the operations that `record` does not call finished.
     fn run(
         &self,
         image: &mut dyn Disk,
@@ -209,9 +223,7 @@ impl<'a> Update<'a> {
         }
         // The last operations may have read what is about to be cut off.
         checkpoint(image, self.steps.len() as u64, &[])?;
-        image.set_len(self.new.len)?;
-        ensure!(self.new.starts(image)?, "the new image has the wrong SHA-256");
-        Ok(())
+        Ok(image.set_len(self.new.len)?)
     }
 }
 

@@ -1,9 +1,14 @@
 //! An image's files, in whole blocks.
+//!
+//! A file system's own blocks may be smaller than a payload's. Then a file starts, breaks off and
+//! ends within blocks, which it shares with its neighbours.
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap, HashSet};
+use std::ops::Range;
 
 use crate::Content;
 use crate::container::ext4;
+use crate::formats::crau::extents::Extents;
 use crate::formats::crau::format::BLOCK_LEN;
 
 /// The smallest block of a file system. Bytes that start elsewhere lie inside an inode.
@@ -11,36 +16,65 @@ const MIN_ALIGNMENT: u64 = 1024;
 
 pub struct File {
     path: Vec<u8>,
-    /// In the file's order, and never empty.
+    /// Where its content lies, in the file's order.
+    bytes: Vec<Range<u64>>,
+    /// All that hold any of that, in the same order, and never none.
     pub blocks: Vec<u64>,
+    pub nature: Nature,
 }
 
 pub struct Files {
-    /// In the order of their first blocks.
+    /// In the order of their first bytes.
     pub list: Vec<File>,
-    /// For each block, its file. Of several files with smaller blocks, the first has it.
+    /// For each block, its file. Of several that share it, the first has it.
     owners: Vec<Option<u32>>,
+    /// Each block that a file shares and does not own, with that file.
+    sharers: BTreeSet<(u64, usize)>,
+    /// Whether any file starts or goes on in the middle of a block.
+    pub has_small_blocks: bool,
 }
 
 impl Files {
     pub fn of(image: &[u8]) -> Self {
-        let mut found = ext4::files(image);
-        found.sort_by_key(|file| file.bytes.first().map(|range| range.start));
+        let found = ext4::files(image).into_iter();
+        let mut list: Vec<_> = found.filter_map(|file| File::new(image, file)).collect();
+        list.sort_by_key(|file| file.bytes[0].start);
         let mut owners = vec![None; image.len().div_ceil(BLOCK_LEN as usize)];
-        let mut list = Vec::new();
-        for file in found {
-            let ranges = file.bytes.iter().filter(|range| range.start % MIN_ALIGNMENT == 0);
-            let touched = ranges.flat_map(|it| it.start / BLOCK_LEN..it.end.div_ceil(BLOCK_LEN));
-            let claimed = touched.filter(|&block| match owners.get_mut(block as usize) {
-                Some(owner @ None) => owner.replace(list.len() as u32).is_none(),
-                _ => false,
-            });
-            let blocks: Vec<_> = claimed.collect();
-            if !blocks.is_empty() {
-                list.push(File { path: file.path, blocks });
+        let mut sharers = BTreeSet::new();
+        for (index, file) in list.iter().enumerate() {
+            for &block in &file.blocks {
+                if *owners[block as usize].get_or_insert(index as u32) != index as u32 {
+                    sharers.insert((block, index));
+                }
             }
         }
-        Self { list, owners }
+        let has_small_blocks =
+            list.iter().flat_map(|file| &file.bytes).any(|range| range.start % BLOCK_LEN != 0);
+        Self { list, owners, sharers, has_small_blocks }
+    }
+
+    /// All the bytes of the gathered `extents`, as ranges in which no file is interrupted by
+    /// another's bytes. Files far longer than `extents` are left as they lie.
+    pub fn reading_order(&self, extents: &Extents) -> Vec<Range<usize>> {
+        let mut order = Vec::new();
+        if self.has_small_blocks {
+            let offsets = extents.blocks().zip((0..).step_by(BLOCK_LEN as usize)).collect();
+            let fits = |file: &&File| file.blocks.len() as u64 <= 2 * extents.count();
+            let files = self.files_in(extents).filter(|file| file.bytes.len() > 1).filter(fits);
+            order.extend(files.flat_map(|file| file.pieces_among(&offsets)));
+        }
+        let mut taken = order.clone();
+        taken.sort_by_key(|range| range.start);
+        let starts = [0].into_iter().chain(taken.iter().map(|range| range.end));
+        let ends = taken.iter().map(|range| range.start).chain([extents.byte_len() as usize]);
+        order.extend(starts.zip(ends).map(|(start, end)| start..end).filter(|it| !it.is_empty()));
+        order
+    }
+
+    fn files_in(&self, extents: &Extents) -> impl Iterator<Item = &File> {
+        let sharers = |block| self.sharers.range((block, 0)..(block + 1, 0)).map(|it| it.1);
+        let files = extents.blocks().flat_map(|it| self.owner(it).into_iter().chain(sharers(it)));
+        BTreeSet::from_iter(files).into_iter().map(|index| &self.list[index])
     }
 
     pub fn owner(&self, block: u64) -> Option<usize> {
@@ -64,6 +98,37 @@ impl Files {
     }
 }
 
+impl File {
+    fn new(image: &[u8], ext4::File { path, mut bytes, .. }: ext4::File) -> Option<Self> {
+        bytes.retain(|it| it.start % MIN_ALIGNMENT == 0 && !it.is_empty());
+        let start = bytes.first()?.start as usize;
+        let nature = Nature::of(&image[start..image.len().min(start + BLOCK_LEN as usize)]);
+        let mut seen = HashSet::new();
+        let blocks = bytes.iter().flat_map(blocks_of).filter(|&it| seen.insert(it)).collect();
+        Some(Self { path, bytes, blocks, nature })
+    }
+
+    /// Where its content lies among gathered blocks, given the offset of each.
+    fn pieces_among(&self, offsets: &HashMap<u64, usize>) -> Vec<Range<usize>> {
+        let mut pieces = Vec::<Range<usize>>::new();
+        for (range, block) in self.bytes.iter().flat_map(|it| blocks_of(it).map(move |at| (it, at)))
+        {
+            let (Some(offset), first) = (offsets.get(&block), block * BLOCK_LEN) else { continue };
+            let [start, end] = [range.start, range.end]
+                .map(|at| offset + (at.clamp(first, first + BLOCK_LEN) - first) as usize);
+            match pieces.last_mut() {
+                Some(last) if last.end == start => last.end = end,
+                _ => pieces.push(start..end),
+            }
+        }
+        pieces
+    }
+}
+
+fn blocks_of(bytes: &Range<u64>) -> Range<u64> {
+    bytes.start / BLOCK_LEN..bytes.end.div_ceil(BLOCK_LEN)
+}
+
 /// Files of one nature suit one kind of delta.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Nature {
@@ -73,7 +138,7 @@ pub enum Nature {
 }
 
 impl Nature {
-    pub fn of(head: &[u8]) -> Self {
+    fn of(head: &[u8]) -> Self {
         match Content::of(head, &[]) {
             Content::Zip | Content::Gzip => Self::Archive,
             Content::Zlib if head.starts_with(crate::content::PNG_MAGIC) => Self::Archive,

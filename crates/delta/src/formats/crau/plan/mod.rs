@@ -4,23 +4,22 @@
 //! Beyond the chunks in hand, planning takes a few dozen bytes for each block.
 
 mod files;
+mod groups;
 mod origins;
 mod sources;
 
+use std::ops::Range;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use rayon::prelude::*;
 
-use self::files::{Files, Nature};
+use self::files::Files;
 use self::origins::Origin;
 use self::sources::Finder;
 use super::extents::Extents;
 use super::format::BLOCK_LEN;
 use crate::options::Stage;
 use crate::{DiffOptions, Result};
-
-/// Among changed blocks, a shorter run of known ones costs less inside a delta than as a copy.
-const MIN_COPY_BLOCKS: usize = 16;
 
 /// Bounds on a chunk, in blocks.
 #[derive(Clone, Copy)]
@@ -59,14 +58,15 @@ pub struct Chunk {
     pub old: Extents,
     /// Whether the image has files, and these blocks are in none.
     pub is_loose: bool,
+    /// For `old` and then `new`, once gathered: all their bytes, in an order that keeps files whole.
+    pub reading_orders: [Vec<Range<usize>>; 2],
 }
 
-/// Changed blocks of one file, or of no file.
-struct Piece {
-    file: Option<usize>,
-    /// How far into the file the piece starts, in blocks.
-    offset: usize,
-    blocks: Vec<u64>,
+impl Chunk {
+    /// Blocks that draw on none, in an image whose files play no part.
+    pub fn without_source(new: Extents) -> Self {
+        Self { new, old: Extents::default(), is_loose: false, reading_orders: Default::default() }
+    }
 }
 
 impl Plan {
@@ -76,22 +76,7 @@ impl Plan {
         let namesakes = new_files.namesakes_in(&old_files);
         let origins = origins::find(old, new, &old_files, &new_files, &namesakes);
 
-        let mut groups = Groups { limit: limits.group, ..Groups::default() };
-        for (index, file) in new_files.list.iter().enumerate() {
-            let nature = Nature::of(block(new, file.blocks[0]));
-            let stays_whole = nature != Nature::Plain && file.blocks.len() <= limits.file;
-            let (min_copy, max_len) = match nature {
-                _ if stays_whole => (file.blocks.len(), limits.file),
-                Nature::Plain => (MIN_COPY_BLOCKS, limits.piece),
-                // Cutting into an entry or a function costs more than naming a copy.
-                _ => (limits.piece / 4, limits.file / 2),
-            };
-            cut(Some(index), &file.blocks, &origins, min_copy, max_len)
-                .for_each(|piece| groups.add(nature, piece));
-        }
-        let loose = cut(None, &new_files.loose_blocks(), &origins, MIN_COPY_BLOCKS, limits.piece);
-        groups.closed.extend(loose.map(|piece| vec![piece]));
-        let groups = groups.finish();
+        let groups = groups::of_changes(&new_files, &origins, limits);
 
         let mut plan = Self::default();
         let mut is_chunked = vec![false; origins.len()];
@@ -106,10 +91,12 @@ impl Plan {
         }
         if !groups.is_empty() {
             let finder = Finder::new([old, new], [&old_files, &new_files], &namesakes, &origins);
-            let chunks = groups.par_iter().map(|pieces| Chunk {
-                new: pieces.iter().flat_map(|piece| &piece.blocks).copied().collect(),
-                old: finder.source(pieces, limits.source),
-                is_loose: pieces[0].file.is_none() && !new_files.list.is_empty(),
+            let chunks = groups.par_iter().map(|pieces| {
+                let new = pieces.iter().flat_map(|piece| &piece.blocks).copied().collect();
+                let old = finder.source(pieces, limits.source);
+                let reading_orders = [old_files.reading_order(&old), new_files.reading_order(&new)];
+                let is_loose = pieces[0].file.is_none() && !new_files.list.is_empty();
+                Chunk { new, old, is_loose, reading_orders }
             });
             plan.chunks = chunks.collect();
         }
@@ -121,56 +108,6 @@ impl Plan {
 fn block(image: &[u8], number: u64) -> &[u8] {
     let rest = &image[(number * BLOCK_LEN) as usize..];
     &rest[..rest.len().min(BLOCK_LEN as usize)]
-}
-
-/// Leaves out the runs of at least `min_copy` known blocks, and cuts the rest into even pieces.
-fn cut(
-    file: Option<usize>,
-    blocks: &[u64],
-    origins: &[Origin],
-    min_copy: usize,
-    max_len: usize,
-) -> std::vec::IntoIter<Piece> {
-    let is_new = |block: u64| origins[block as usize] == Origin::New;
-    let numbered: Vec<_> = blocks.iter().copied().enumerate().collect();
-    let runs = numbered.chunk_by(|a, b| is_new(a.1) == is_new(b.1));
-    let changed = runs.filter(|run| is_new(run[0].1) || run.len() < min_copy.min(blocks.len()));
-    let changed: Vec<_> = changed.flatten().collect();
-    let piece_len = changed.len().div_ceil(changed.len().div_ceil(max_len).max(1)).max(1);
-    let pieces = changed.chunks(piece_len).map(|piece| Piece {
-        file,
-        offset: piece[0].0,
-        blocks: piece.iter().map(|it| it.1).collect(),
-    });
-    pieces.collect::<Vec<_>>().into_iter()
-}
-
-/// Gathers neighbouring pieces of one nature.
-#[derive(Default)]
-struct Groups {
-    limit: usize,
-    /// For each nature, a group and its number of blocks.
-    open: [(Vec<Piece>, usize); 3],
-    closed: Vec<Vec<Piece>>,
-}
-
-impl Groups {
-    fn add(&mut self, nature: Nature, piece: Piece) {
-        if piece.blocks.len() >= self.limit {
-            return self.closed.push(vec![piece]);
-        }
-        let open = &mut self.open[nature as usize];
-        if open.1 + piece.blocks.len() > self.limit {
-            self.closed.push(std::mem::take(open).0);
-        }
-        open.1 += piece.blocks.len();
-        open.0.push(piece);
-    }
-
-    fn finish(mut self) -> Vec<Vec<Piece>> {
-        self.closed.extend(self.open.into_iter().map(|it| it.0).filter(|it| !it.is_empty()));
-        self.closed
-    }
 }
 
 /// The results of `work` for each chunk, in order. The largest start first, and no more are in hand

@@ -6,9 +6,10 @@ use std::collections::{BTreeMap, HashSet};
 
 use rayon::prelude::*;
 
+use super::block;
 use super::files::Files;
+use super::groups::Piece;
 use super::origins::{Origin, is_zero};
-use super::{Piece, block};
 use crate::formats::crau::extents::Extents;
 use crate::formats::crau::format::BLOCK_LEN;
 use crate::matching::resemblance::Sketch;
@@ -83,7 +84,10 @@ impl<'a> Finder<'a> {
         others.add(wanted, limit - source.set.len());
         source.add(bridged(others.order).into_iter(), limit);
 
-        // Where no files say what belongs together, the disk's order keeps it together.
+        // The disk's order keeps together the files that share a block, and what is in no file.
+        if self.old_files.has_small_blocks {
+            source.order.sort_unstable();
+        }
         if pieces.iter().all(|piece| piece.file.is_none()) {
             source.order.sort_unstable();
             source.order = Some(bridged(source.order.clone()))
