@@ -246,7 +246,7 @@ paths:
           content:
             application/json:
               schema:
-                $ref: '#/components/schemas/Page_Channel'
+                $ref: '#/components/schemas/Page_ChannelDetails'
         '400':
           description: The request is malformed
           content:
@@ -315,7 +315,7 @@ paths:
           content:
             application/json:
               schema:
-                $ref: '#/components/schemas/Channel'
+                $ref: '#/components/schemas/ChannelDetails'
         '400':
           description: The request is malformed
           content:
@@ -389,7 +389,7 @@ paths:
           content:
             application/json:
               schema:
-                $ref: '#/components/schemas/Channel'
+                $ref: '#/components/schemas/ChannelDetails'
         '400':
           description: The request is malformed
           content:
@@ -451,7 +451,7 @@ paths:
     post:
       tags:
       - admin
-      summary: Offer a channel's head to no further client
+      summary: Stop all of a channel's open rollouts
       operationId: pause_channel
       parameters:
       - name: app
@@ -476,7 +476,7 @@ paths:
           content:
             application/json:
               schema:
-                $ref: '#/components/schemas/Channel'
+                $ref: '#/components/schemas/ChannelDetails'
         '400':
           description: The request is malformed
           content:
@@ -545,7 +545,7 @@ paths:
           content:
             application/json:
               schema:
-                $ref: '#/components/schemas/Channel'
+                $ref: '#/components/schemas/ChannelDetails'
         '400':
           description: The request is malformed
           content:
@@ -621,7 +621,7 @@ paths:
           content:
             application/json:
               schema:
-                $ref: '#/components/schemas/Channel'
+                $ref: '#/components/schemas/ChannelDetails'
         '400':
           description: The request is malformed
           content:
@@ -654,6 +654,99 @@ paths:
                 $ref: '#/components/schemas/Problem'
         '409':
           description: It has no fallback, or its head is not `from`
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        '413':
+          description: The body is too large
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        '429':
+          description: The client is over a rate
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        '503':
+          description: A dependency failed, or the server or its queue is full
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+      security:
+      - token:
+        - publish
+  /v1/apps/{app}/channels/{channel}/sign:
+    post:
+      tags:
+      - admin
+      summary: Give releases of a channel new signatures, and move nothing
+      operationId: sign_channel
+      parameters:
+      - name: app
+        in: path
+        required: true
+        schema:
+          $ref: '#/components/schemas/AppName'
+      - name: channel
+        in: path
+        required: true
+        schema:
+          $ref: '#/components/schemas/ChannelName'
+      - name: platform
+        in: query
+        description: 'Default: `any`.'
+        required: false
+        schema:
+          $ref: '#/components/schemas/Platform'
+      requestBody:
+        content:
+          application/json:
+            schema:
+              $ref: '#/components/schemas/SignChannel'
+        required: true
+      responses:
+        '200':
+          description: The channel
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/ChannelDetails'
+        '400':
+          description: The request is malformed
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        '401':
+          description: The token is missing, unknown or revoked
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        '403':
+          description: The token or the signed URL does not allow this
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        '404':
+          description: It is empty
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        '408':
+          description: The body took too long
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        '409':
+          description: It does not have one of the versions
           content:
             application/problem+json:
               schema:
@@ -1032,6 +1125,7 @@ paths:
       tags:
       - admin
       summary: Publish a release
+      description: Once the last byte is in, the server finishes whatever becomes of the connection.
       operationId: publish
       parameters:
       - name: app
@@ -1087,6 +1181,14 @@ paths:
           oneOf:
           - $ref: '#/components/schemas/Signature'
           - type: 'null'
+      - name: Patchway-Upload-Id
+        in: header
+        description: A new id, to ask by if the answer is lost
+        required: false
+        schema:
+          oneOf:
+          - $ref: '#/components/schemas/UploadId'
+          - type: 'null'
       requestBody:
         content:
           application/octet-stream:
@@ -1099,13 +1201,13 @@ paths:
           content:
             application/json:
               schema:
-                $ref: '#/components/schemas/ReleaseDetails'
+                $ref: '#/components/schemas/Uploaded'
         '201':
           description: Published
           content:
             application/json:
               schema:
-                $ref: '#/components/schemas/ReleaseDetails'
+                $ref: '#/components/schemas/Uploaded'
         '400':
           description: The request is malformed
           content:
@@ -1119,7 +1221,7 @@ paths:
               schema:
                 $ref: '#/components/schemas/Problem'
         '403':
-          description: The token or the signed URL does not allow this
+          description: The token may not publish, or may not restore a withdrawn release
           content:
             application/problem+json:
               schema:
@@ -1138,6 +1240,12 @@ paths:
                 $ref: '#/components/schemas/Problem'
         '413':
           description: The file is over the upload limit
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        '415':
+          description: The body is not the bare file
           content:
             application/problem+json:
               schema:
@@ -1420,6 +1528,70 @@ paths:
       - {}
       - token:
         - read
+  /v1/apps/{app}/uploads/{id}:
+    get:
+      tags:
+      - admin
+      summary: Ask what came of an upload
+      operationId: get_upload
+      parameters:
+      - name: app
+        in: path
+        required: true
+        schema:
+          $ref: '#/components/schemas/AppName'
+      - name: id
+        in: path
+        description: Its `Patchway-Upload-Id`
+        required: true
+        schema:
+          $ref: '#/components/schemas/UploadId'
+      responses:
+        '200':
+          description: Where it stands
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/UploadState'
+        '400':
+          description: The request is malformed
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        '401':
+          description: The token is missing, unknown or revoked
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        '403':
+          description: The token or the signed URL does not allow this
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        '404':
+          description: It never arrived, its server died, or it is over an hour old
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        '429':
+          description: The client is over a rate
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        '503':
+          description: A dependency failed, or the server or its queue is full
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+      security:
+      - token:
+        - publish
   /v1/blobs/{sha256}:
     get:
       tags:
@@ -1811,7 +1983,7 @@ components:
             description: Its name.
           paused:
             type: boolean
-            description: No further client is offered the head. Those that have it keep it.
+            description: No rollout reaches a further client. Those that have a release keep it.
           platform:
             $ref: '#/components/schemas/Platform'
             description: Its platform.
@@ -1821,6 +1993,25 @@ components:
             description: The share of clients that are offered the head.
             minimum: 0
       description: A named pointer to a release, on one platform.
+    ChannelDetails:
+      allOf:
+      - $ref: '#/components/schemas/Channel'
+        description: The channel.
+      - type: object
+        properties:
+          overtaken:
+            type: array
+            items:
+              $ref: '#/components/schemas/Rollout'
+            description: |-
+              The open rollouts between the head and the fallback, latest first. There are none while the
+              head reaches every client.
+          warnings:
+            type: array
+            items:
+              type: string
+            description: What will go wrong on some clients, and the remedy.
+      description: A channel, with all that it offers and what is amiss in that.
     ChannelName:
       type: string
       description: A named pointer to a release. The default is `stable`.
@@ -1904,7 +2095,7 @@ components:
           - string
           - 'null'
           description: Where the next page starts. Null on the last page.
-    Page_Channel:
+    Page_ChannelDetails:
       type: object
       description: Part of a list.
       required:
@@ -1914,35 +2105,23 @@ components:
           type: array
           items:
             allOf:
-            - $ref: '#/components/schemas/Target'
-              description: The release that it points at.
+            - $ref: '#/components/schemas/Channel'
+              description: The channel.
             - type: object
-              required:
-              - name
-              - platform
-              - rollout_percent
-              - paused
               properties:
-                fallback:
-                  oneOf:
-                  - $ref: '#/components/schemas/Target'
-                    description: The latest earlier release that reached every client. A rollback returns to it.
-                  - type: 'null'
-                name:
-                  $ref: '#/components/schemas/ChannelName'
-                  description: Its name.
-                paused:
-                  type: boolean
-                  description: No further client is offered the head. Those that have it keep it.
-                platform:
-                  $ref: '#/components/schemas/Platform'
-                  description: Its platform.
-                rollout_percent:
-                  type: integer
-                  format: int32
-                  description: The share of clients that are offered the head.
-                  minimum: 0
-            description: A named pointer to a release, on one platform.
+                overtaken:
+                  type: array
+                  items:
+                    $ref: '#/components/schemas/Rollout'
+                  description: |-
+                    The open rollouts between the head and the fallback, latest first. There are none while the
+                    head reaches every client.
+                warnings:
+                  type: array
+                  items:
+                    type: string
+                  description: What will go wrong on some clients, and the remedy.
+            description: A channel, with all that it offers and what is amiss in that.
           description: Its items.
         next_cursor:
           type:
@@ -2437,6 +2616,24 @@ components:
             description: A fresh signature of the fallback. Clients that check signatures go back only with one.
           - type: 'null'
       additionalProperties: false
+    Rollout:
+      allOf:
+      - $ref: '#/components/schemas/Target'
+        description: The release.
+      - type: object
+        required:
+        - rollout_percent
+        - paused
+        properties:
+          paused:
+            type: boolean
+            description: It reaches no further client.
+          rollout_percent:
+            type: integer
+            format: int32
+            description: The share of clients that it is for, unless a later release has reached them.
+            minimum: 0
+      description: A release that only some of a channel's clients are offered.
     Scope:
       type: string
       description: What a token may do. Each scope includes those before it.
@@ -2476,6 +2673,20 @@ components:
       type: string
       description: A SHA-256 hash, written as 64 hexadecimal digits.
       pattern: ^[0-9a-fA-F]{64}$
+    SignChannel:
+      type: object
+      description: Gives releases of a channel new signatures, all at once, and moves nothing.
+      required:
+      - signatures
+      properties:
+        signatures:
+          type: object
+          description: The signatures, by version.
+          additionalProperties:
+            $ref: '#/components/schemas/Signature'
+          propertyNames:
+            type: string
+      additionalProperties: false
     Signature:
       type: string
     Stage:
@@ -2570,6 +2781,65 @@ components:
       type: string
       description: 'What a token is for: `ci`, `kiosks`.'
       pattern: ^[A-Za-z0-9][A-Za-z0-9._@-]{0,127}$
+    UploadId:
+      type: string
+      description: A publisher's name for one upload, by which it can ask what came of it.
+      pattern: ^[A-Za-z0-9][A-Za-z0-9._-]{0,127}$
+    UploadState:
+      oneOf:
+      - type: object
+        description: A server is receiving or storing it.
+        required:
+        - state
+        properties:
+          state:
+            type: string
+            enum:
+            - pending
+      - type: object
+        description: The server holds the release.
+        required:
+        - release
+        - created
+        - state
+        properties:
+          created:
+            type: boolean
+            description: False if the server already had these bytes under this version.
+          release:
+            $ref: '#/components/schemas/Release'
+            description: The release.
+          state:
+            type: string
+            enum:
+            - done
+      - type: object
+        description: It was refused, or could not be stored.
+        required:
+        - problem
+        - state
+        properties:
+          problem:
+            $ref: '#/components/schemas/Problem'
+            description: What the answer said.
+          state:
+            type: string
+            enum:
+            - failed
+      description: Where an upload stands.
+    Uploaded:
+      allOf:
+      - $ref: '#/components/schemas/ReleaseDetails'
+      - type: object
+        required:
+        - warnings
+        properties:
+          warnings:
+            type: array
+            items:
+              type: string
+            description: What will go wrong on some of the channel's clients, and the remedy.
+      description: A release that was uploaded.
     Version:
       type: string
       description: An opaque label such as `1.2.3-rc.1+build5`. Releases are ordered by publication, not by it.

@@ -47,3 +47,11 @@ fn a_chain_stands_in_for_a_patch_that_is_not_ready() {
     assert!(sandbox.read("mine") == sandbox.read("third"));
     assert_eq!(sandbox.names(), ["mine", "new", "old", "third", "unusual"]);
 }
+
+#[test]
+fn an_empty_file_is_published_with_a_warning() {
+    let sandbox = Sandbox::new();
+    let server = Server::start(&sandbox);
+    sandbox.write("empty", b"");
+    sandbox.warns(&format!("publish app 1 empty {}", server.flag), "1 is an empty file");
+}

@@ -60,6 +60,15 @@ impl Sandbox {
         String::from_utf8(stdout).unwrap()
     }
 
+    /// Expects success, with a warning that holds `cause`.
+    #[track_caller]
+    pub fn warns(&self, arguments: &str, cause: &str) {
+        let output = self.command(arguments).output().unwrap();
+        let message = String::from_utf8(output.stderr).unwrap();
+        let is_warning = message.starts_with("patchway: warning: ") && message.contains(cause);
+        assert!(output.status.success() && is_warning, "{message}");
+    }
+
     /// Expects the exit status `code`, a message that holds `cause`, and no new files.
     #[track_caller]
     pub fn fails(&self, arguments: &str, code: i32, cause: &str) {

@@ -1,5 +1,6 @@
 //! Keys, signed releases and rollbacks.
 
+use std::collections::BTreeSet;
 use std::os::unix::fs::MetadataExt;
 
 use serde_json::{Value, json};
@@ -43,8 +44,7 @@ fn a_client_goes_back_only_when_told_to_or_by_a_signed_rollback() {
         assert!(sandbox.read("mine") == sandbox.read(release));
     };
     reaches("", "new");
-    let rollback = sandbox.command(&at("channel rollback app")).output().unwrap();
-    assert!(String::from_utf8(rollback.stderr).unwrap().contains("stay on 2"));
+    sandbox.warns(&at("channel rollback app"), "stay on 2");
     sandbox.fails(&update, 1, "--allow-downgrade");
     reaches(" --allow-downgrade", "old");
     reaches(" --to 2", "new");
@@ -55,7 +55,7 @@ fn a_client_goes_back_only_when_told_to_or_by_a_signed_rollback() {
     sandbox.fails(&at("channel rollback app --key a --to 0"), 1, "fallback is 1, not 0");
     sandbox.succeeds(&at("channel rollback app --key a --from 2 --to 1"));
     reaches("", "old");
-    sandbox.succeeds(&at("channel set app 2"));
+    sandbox.warns(&at("channel set app 2"), "stay on 1");
     sandbox.fails(&update, 1, "older than 1");
     sandbox.succeeds(&at("channel set app 2 --key a"));
     reaches("", "new");
@@ -71,15 +71,69 @@ fn keys_rotate_and_nothing_is_signed_on_the_servers_word() {
     sandbox.succeeds(&at("update app mine --public-key both"));
     sandbox.fails(&at("update app mine --public-key b.pub"), 1, "not trusted");
     sandbox.fails(&at("channel set app 2 --key b"), 1, "on the server's word");
-    sandbox.succeeds(&at("channel set app 2 --key b --public-key a.pub"));
+    sandbox.warns(&at("channel set app 2 --key b --public-key a.pub"), "different keys");
     sandbox.succeeds(&at("update app mine --public-key b.pub"));
 
     sandbox.write("third", b"third");
-    sandbox.succeeds(&at("publish app 3 third"));
+    sandbox.warns(&at("publish app 3 third"), "refuse 3, which is not signed");
     let update = at("update app mine --public-key a.pub --public-key b.pub");
     sandbox.fails(&update, 1, "not signed");
     sandbox.fails(&at("channel set app 3 --key b --file old"), 1, "has SHA-256");
     sandbox.succeeds(&at("channel set app 3 --key b --file third"));
+    sandbox.succeeds(&update);
+    assert_eq!(sandbox.read("mine"), b"third");
+}
+
+#[test]
+fn one_command_signs_all_that_is_on_offer_afresh_and_moves_nothing() {
+    let (sandbox, server) = published();
+    let at = |arguments: &str| format!("{arguments} {}", server.flag);
+    for upload in ["3 --rollout 50", "4 --rollout 20", "5 --channel beta", "6 --platform arm"] {
+        sandbox.write("file", upload.as_bytes());
+        sandbox
+            .succeeds(&at(&format!("publish app {} --key a", upload.replacen(' ', " file ", 1))));
+    }
+    let update_all = |key: &str| -> Vec<_> {
+        let others = ["beta --channel beta", "arm --platform arm"].map(String::from);
+        let devices = (0..12).map(|id| format!("{id} --client-id {id}")).chain(others);
+        let update = |device: String| {
+            sandbox.succeeds(&at(&format!("update app {device} --public-key {key}")));
+            sandbox.read(device.split(' ').next().unwrap())
+        };
+        devices.map(update).collect()
+    };
+    let files = update_all("a.pub");
+    assert_eq!(BTreeSet::from_iter(&files).len(), 5, "every release but 1 has a device");
+    let channels = sandbox.succeeds(&at("channel pause app"));
+    assert!(channels.contains("3 50% paused"), "{channels}");
+
+    sandbox.fails(&at("channel sign app --key b"), 1, "on the server's word");
+    sandbox.succeeds(&at("channel sign app --key b --public-key a.pub"));
+    assert_eq!(sandbox.succeeds(&at("channel show app")), channels);
+    assert!(update_all("b.pub") == files);
+    sandbox.succeeds(&at("channel set app 4"));
+    assert!(update_all("b.pub")[..12].iter().all(|file| file.starts_with(b"4")));
+}
+
+#[test]
+fn signing_afresh_frees_stranded_clients_and_opens_no_way_back() {
+    let (sandbox, server) = published();
+    let at = |arguments: &str| format!("{arguments} {}", server.flag);
+    let show = |command| serde_json::from_str::<Value>(&sandbox.succeeds(&at(command))).unwrap();
+    let before = show("channel list app --json");
+    assert_eq!(show("channel sign app --key a --json")[0]["fallback"], before[0]["fallback"]);
+
+    let update = at("update app mine --public-key a.pub");
+    sandbox.succeeds(&update);
+    sandbox.warns(&at("releases app --withdraw 2"), "channel sign app --key");
+    sandbox.succeeds(&at("channel sign app --key a"));
+    sandbox.succeeds(&update);
+    assert!(sandbox.read("mine") == sandbox.read("old"));
+
+    sandbox.write("third", b"third");
+    sandbox.warns(&at("publish app 3 third"), "not signed");
+    sandbox.fails(&at("channel sign app --key a --file old"), 1, "not signing release 3");
+    sandbox.succeeds(&at("channel sign app --key a --file third"));
     sandbox.succeeds(&update);
     assert_eq!(sandbox.read("mine"), b"third");
 }
@@ -100,7 +154,7 @@ fn a_signed_image_is_updated_in_place() {
     let said = run(update);
     assert!(said.contains("with a crau-in-place patch"), "{said}");
     assert!(sandbox.read("link") == sandbox.read("new"));
-    run("channel set app 1");
+    sandbox.warns(&format!("channel set app 1 {}", server.flag), "stay on 2");
     sandbox.fails(&format!("{update} {}", server.flag), 1, "--allow-downgrade");
 }
 

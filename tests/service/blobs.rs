@@ -53,6 +53,10 @@ fn a_range_gets_its_part() {
         assert_eq!(get(ignored, &etag).expect(200).body, file);
     }
     assert_eq!(get("bytes=10-19", "\"other\"").expect(200).body, file);
+    for range in ["bytes=10-19", "bytes=2000-"] {
+        let head = app.request("HEAD", &url, &[("range", range)], b"").expect(200);
+        assert_eq!([head.header("content-length"), head.header("content-range")], ["1000", ""]);
+    }
 }
 
 #[test]

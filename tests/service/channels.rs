@@ -81,6 +81,87 @@ fn a_pause_moves_nobody_in_either_direction() {
     assert_eq!(offered(&app, "from=1"), "2");
 }
 
+/// 2 is out to half of the clients, and 3 has overtaken it with a tenth.
+fn overtaken() -> TestApp {
+    let (app, files) = (with_releases(1), versions(3));
+    app.put("2?rollout_percent=50", &files[1]).expect(201);
+    app.put("3?rollout_percent=10", &files[2]).expect(201);
+    app
+}
+
+#[test]
+fn a_pause_stops_every_open_rollout_and_the_channel_lists_them() {
+    let app = overtaken();
+    let listed = |channel: Value| {
+        let [rollout] = &channel["overtaken"].as_array().unwrap()[..] else { panic!("{channel}") };
+        json!([rollout["version"], rollout["rollout_percent"], rollout["paused"]])
+    };
+    let before = reached(&app, "2");
+    assert_eq!(listed(app.list("channels").remove(0)), json!(["2", 50, false]));
+    assert_eq!(listed(post(&app, "pause", "").json()), json!(["2", 50, true]));
+    assert_eq!(reached(&app, "1").len(), CLIENTS);
+    assert_eq!(offered(&app, "from=2&client_id=a"), "2");
+    post(&app, "resume", "").expect(200);
+    assert!(!before.is_empty() && reached(&app, "2") == before);
+    assert_eq!(set(&app, "3", 100).json()["overtaken"], json!([]));
+}
+
+#[test]
+fn only_the_end_of_its_own_pause_restarts_a_rollout() {
+    let app = overtaken();
+    post(&app, "pause", "").expect(200);
+    app.put("4?rollout_percent=0", b"4").expect(201);
+    post(&app, "pause", "").expect(200);
+    post(&app, "resume", "").expect(200);
+    assert_eq!(reached(&app, "1").len(), CLIENTS);
+
+    for version in [3, 4] {
+        app.admin("DELETE", &format!("/v1/apps/demo/releases/{version}"), b"").expect(204);
+        assert_eq!(reached(&app, "1").len(), CLIENTS, "without {version}");
+    }
+    assert_eq!(post(&app, "resume", "").json()["version"], "2");
+    assert!(!reached(&app, "2").is_empty());
+}
+
+#[test]
+fn a_rollback_never_goes_forward_to_a_release_that_was_fled() {
+    let ways_back: [&[(&str, u32)]; 4] = [
+        &[("2", 100)],
+        &[("2", 30)],
+        &[("2", 30), ("2", 100)],
+        &[("1", 100), ("3", 100), ("2", 100)],
+    ];
+    for moves in ways_back {
+        let app = with_releases(3);
+        moves.iter().for_each(|&(version, percent)| drop(set(&app, version, percent).expect(200)));
+        assert_eq!(post(&app, "rollback", "").expect(200).json()["version"], "1", "{moves:?}");
+    }
+}
+
+#[test]
+fn going_forward_and_promoting_flee_nothing() {
+    let app = with_releases(3);
+    for version in ["1", "2", "3"] {
+        set(&app, version, 100).expect(200);
+    }
+    app.put("4?channel=beta", b"4").expect(201);
+    app.put("3.1", b"3.1").expect(201);
+    set(&app, "4", 100).expect(200);
+    for version in ["3.1", "3", "2"] {
+        assert_eq!(post(&app, "rollback", "").json()["version"], version);
+    }
+}
+
+#[test]
+fn a_staged_way_back_leaves_the_others_where_they_are() {
+    let app = with_releases(3);
+    set(&app, "2", 30).expect(200);
+    let from = |version: &str| -> BTreeSet<_> {
+        (0..CLIENTS).map(|id| offered(&app, &format!("from={version}&client_id={id}"))).collect()
+    };
+    assert_eq!(json!([from("3"), from("1")]), json!([["2", "3"], ["1", "2"]]));
+}
+
 #[test]
 fn a_rollback_happens_once_and_a_late_upload_does_not_undo_it() {
     let app = with_releases(3);

@@ -20,9 +20,11 @@ mod limits;
 mod locations;
 mod metrics;
 mod migrations;
+mod nginx;
 mod outages;
 mod plans;
 mod private_apps;
+mod proxies;
 mod reports;
 #[path = "../common/shell.rs"]
 mod shell;
@@ -30,3 +32,5 @@ mod support;
 mod tokens;
 mod upkeep;
 mod uploads;
+mod warnings;
+mod withdrawals;

@@ -89,6 +89,23 @@ fn a_content_digest_is_checked() {
 }
 
 #[test]
+fn a_body_that_is_not_the_whole_bare_file_is_refused() {
+    let app = TestApp::start("--workers 0");
+    let put = |name, value| {
+        let headers = [("authorization", &*app.bearer()), (name, value)];
+        app.request("PUT", "/v1/apps/demo/releases/1", &headers, b"file")
+    };
+    for range in ["bytes 6-9/10", "bytes 0-3/10", "bytes 0-3/*", "bytes */4", "lines"] {
+        put("content-range", range).refused(400, "cannot be resumed");
+    }
+    put("content-encoding", "gzip").refused(415, "Content-Encoding");
+    put("content-type", "multipart/form-data; boundary=x").refused(415, "curl -T");
+    assert_nothing_is_left(&app);
+    put("content-range", "bytes 0-3/4").expect(201);
+    put("content-encoding", "identity").expect(200);
+}
+
+#[test]
 fn an_upload_that_claims_over_8_gib_is_refused_before_its_body() {
     let app = TestApp::start("--workers 0");
     let answer = answer(app.begin_upload("1", &format!("Content-Length: {}", (8u64 << 30) + 1)));

@@ -5,8 +5,8 @@ use serde_json::json;
 
 use super::chromium::Chromium;
 use super::visitor::secret;
-use crate::support::TestApp;
 use crate::support::fixtures::{archive, noise};
+use crate::support::{Nginx, TestApp};
 
 const MARKUP: &str = "<script>alert(1)</script>";
 
@@ -124,4 +124,27 @@ async fn two_releases_are_uploaded_explained_and_rolled_out_in_a_browser() {
     assert!(requests.contains(&format!("{origin}console/console.css")), "{requests:?}");
     let is_foreign = |url: &&String| !url.starts_with(&origin) && !url.starts_with("data:");
     assert_eq!(requests.iter().find(is_foreign), None);
+}
+
+#[tokio::test]
+#[ignore = "needs chromium, chromedriver and nginx"]
+async fn behind_nginx_the_browser_keeps_the_prefix_and_learns_of_an_upload_whose_answer_is_lost() {
+    let app = &TestApp::start("--workers 0");
+    let lose_answers = "location /updates/v1/apps/demo/releases/ {
+            proxy_pass http://patchway/v1/apps/demo/releases/;
+            proxy_read_timeout 1ms;
+        }
+        location /updates/ {";
+    let nginx = Nginx::start(app, &[("location /updates/ {", lose_answers)]);
+    let browser = &Chromium::start().await;
+    browser.client.goto(&nginx.base).await.unwrap();
+    browser.fill("[name=token]", &format!("{}{}", secret(&app.bearer()), Key::Enter)).await;
+    browser.fill("#upload [name=app]", "demo").await;
+    publish(browser, 1).await;
+    change_the_rollout_by_keyboard(browser, app).await;
+
+    let requests = browser.requests();
+    assert!(requests.iter().any(|url| url.contains("/uploads/")), "{requests:?}");
+    let is_outside = |url: &&String| !url.starts_with(&nginx.base) && !url.starts_with("data:");
+    assert_eq!(requests.iter().find(is_outside), None);
 }

@@ -2,9 +2,9 @@
 
 use patchway_client::wire::Sha256;
 
-use super::visitor::{APP, CHANNELS, PAIR, PATCHES, Visitor, between, link};
-use crate::support::TestApp;
-use crate::support::fixtures::{apk, versions};
+use super::visitor::{APP, CHANNELS, PAIR, PATCHES, Visitor, between, link, sign_in};
+use crate::support::fixtures::{apk, noise, versions};
+use crate::support::{TestApp, eventually};
 
 #[test]
 fn a_new_server_shows_the_commands_to_begin() {
@@ -104,4 +104,62 @@ fn versions_with_punctuation_survive_links_and_forms() {
     let page = admin.press(&admin.page(APP), "Apply");
     admin.press(&page, &format!("Roll back to {old}"));
     assert_eq!(app.plan("").target.version.as_str(), old);
+}
+
+#[test]
+fn a_channel_shows_its_overtaken_rollouts_and_its_warnings() {
+    let app = TestApp::start("--workers 0");
+    for (upload, file) in [("1", "1"), ("2?rollout_percent=50", ""), ("3?rollout_percent=5", "3")] {
+        app.put(upload, file.as_bytes()).expect(201);
+    }
+    let admin = Visitor::admin(&app);
+    let page = admin.page(APP);
+    let overtaken = |page: &str| between(page, "Overtaken: ", "</p>").concat();
+    assert!(overtaken(&page).starts_with("<b>2</b> for <b>50%") && page.contains("2 is an empty"));
+    assert!(overtaken(&admin.press(&page, "Pause")).contains("paused"));
+}
+
+#[test]
+fn both_pages_give_a_release_the_same_figure_whenever_a_patch_is_ready() {
+    let (app, files) = (TestApp::start(""), versions(3));
+    let admin = Visitor::admin(&app);
+    let assert_figure = |from: &str, to: &str| {
+        let patch = eventually("every patch", || {
+            let patches = app.list("patches");
+            let is_settled = patches.iter().all(|patch| !patch["size"].is_null());
+            patches.into_iter().find(|it| is_settled && it["from"] == from && it["to"] == to)
+        });
+        for (path, after) in [("/", "\"Latest update\""), (APP, "Update to")] {
+            let page = admin.page(path);
+            let sizes = between(page.split_once(after).unwrap().1, "title=\"", " bytes");
+            assert_eq!(sizes[0], patch["size"].to_string(), "{path}, from {from} to {to}");
+        }
+    };
+    let withdraw = |version| app.admin("DELETE", &format!("/v1/apps/demo/releases/{version}"), b"");
+    app.publish_all(&[files[0].clone(), noise(7, 32 << 10), files[1].clone()]);
+    assert_figure("1", "3");
+    app.put("4", &[&files[1][..], &noise(8, 3000)].concat()).expect(201);
+    assert_figure("3", "4");
+    withdraw(3).expect(204);
+    assert_figure("1", "4");
+}
+
+#[test]
+fn links_forms_redirects_and_the_cookie_stay_under_a_proxys_prefix() {
+    let app = TestApp::start("--workers 0");
+    let (admin, prefix) = (Visitor::admin(&app), ("x-forwarded-prefix", "/updates"));
+    let welcome = app.request("GET", "/", &[prefix], b"").text();
+    assert!(welcome.contains(&format!("{}/updates<", app.address)), "{welcome}");
+    app.publish_all(&versions(2));
+    for path in ["/", APP, PATCHES, PAIR, "/console/none"] {
+        for cookie in [&*admin.cookie, ""] {
+            let page = app.request("GET", path, &[prefix, ("cookie", cookie)], b"").text();
+            let urls = ["href=\"", "src=\"", "action=\""].map(|start| between(&page, start, "\""));
+            let is_inside = |url: &&str| url.starts_with("/updates/") || url.starts_with('#');
+            assert!(urls.concat().len() > 4 && urls.concat().iter().all(is_inside), "{urls:?}");
+        }
+    }
+    let reply = sign_in(&app, &app.bearer(), APP, &[prefix]).expect(303);
+    assert_eq!(reply.header("location"), format!("/updates{APP}"));
+    assert!(reply.header("set-cookie").contains("; Path=/updates/;"));
 }

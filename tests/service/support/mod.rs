@@ -5,6 +5,7 @@ mod backend;
 pub mod faults;
 pub mod fixtures;
 mod http;
+mod nginx;
 mod process;
 
 use std::time::{Duration, Instant};
@@ -12,6 +13,7 @@ use std::time::{Duration, Instant};
 pub use app::{TestApp, command};
 pub use backend::{Backend, POSTGRES, PREFIX, S3, variable};
 pub use http::{Reply, request};
+pub use nginx::Nginx;
 pub use process::{Process, is_running, signal};
 
 /// Far longer than anything takes on a loaded machine. Only a failing test waits this long.

@@ -44,6 +44,14 @@ impl Stream {
             |bit: BitOffset| BitOffset(bit.0 - 8 * *start as u64 + 8 * range.start as u64);
         (bits.end.ceil() <= start + range.len()).then(|| in_file(bits.start)..in_file(bits.end))
     }
+
+    /// The bits of the file from where `bits` of the stream start to where they end, with whatever
+    /// lies between its pieces. `None` if they end before they start.
+    pub fn span(&self, bits: Range<BitOffset>) -> Option<Range<BitOffset>> {
+        let first = self.locate(bits.start..BitOffset(bits.start.0 + 1))?;
+        let last = self.locate(BitOffset(bits.end.0 - 1)..bits.end)?;
+        (first.start < last.end).then_some(first.start..last.end)
+    }
 }
 
 /// The streams of `file` and of the entries stored in it, in order.

@@ -1,5 +1,6 @@
 //! Chooses the blocks to puff, and diffs the two puff streams.
 
+use std::cmp::Reverse;
 use std::collections::HashSet;
 use std::ops::Range;
 
@@ -48,8 +49,12 @@ pub fn generate_for_blocks(
         let order = Stream::new(order.iter().cloned());
         let files = order.bytes(disk);
         let found = find_blocks(&files, &container::embedded_deflate_streams(&files));
-        let mut on_disk: Vec<_> = found.into_iter().filter_map(|bits| order.locate(bits)).collect();
-        on_disk.sort_by_key(|block| block.start);
+        // A block with a break in it may still puff, with the bytes in the break as its tokens,
+        // because a Huffman decoder soon falls into step again.
+        let mut on_disk: Vec<_> = found.into_iter().filter_map(|bits| order.span(bits)).collect();
+        on_disk.sort_by_key(|block| Reverse(block.start));
+        on_disk.dedup_by(|earlier, later| earlier.end > later.start);
+        on_disk.reverse();
         on_disk
     };
     let blocks = rayon::join(|| blocks(old, old_order), || blocks(new, new_order));
@@ -117,7 +122,8 @@ fn find_blocks(file: &[u8], streams: &[Stream]) -> Vec<Bits> {
 /// The puff form of a block, if every applier can huff it back exactly.
 fn puff_exactly(file: &[u8], bits: &Bits) -> Option<Vec<u8>> {
     let (mut block, mut puffed) = (Block::default(), Vec::new());
-    block.read(&mut BitReader::new(file, bits.start), MAX_BLOCK_TOKENS).ok()?;
+    let mut reader = BitReader::new(file, bits.start);
+    block.read(&mut reader, MAX_BLOCK_TOKENS).ok().filter(|_| reader.offset() == bits.end)?;
     puff(&block, &mut puffed).ok()?;
 
     // Near an extent's end, the stock puffer reads no more bits than the end-of-block code has. It

@@ -1,9 +1,11 @@
 //! The A/B payload for disk images.
 
 mod damaged;
+mod flatcar;
 mod outside;
 mod resume;
 mod signed;
+mod small_blocks;
 
 use patchway_delta::crau::apply_ab;
 use patchway_delta::{ApplyOptions, DiffOptions, Format, Result};
@@ -77,12 +79,12 @@ fn extent(start: usize, count: usize) -> Extent {
     Extent { start_block: Some(start as u64), num_blocks: Some(count as u64) }
 }
 
+fn info(image: &[u8]) -> ImageInfo {
+    ImageInfo { size: Some(image.len() as u64), sha256: Some(Sha256::digest(image).to_vec()) }
+}
+
 /// A payload of one operation, which reads all of `old`.
 fn handmade(old: &[u8], new: &[u8], kind: Kind, dst_extents: Vec<Extent>, blob: &[u8]) -> Vec<u8> {
-    let info = |image: &[u8]| {
-        let sha256 = Some(Sha256::digest(image).to_vec());
-        Some(ImageInfo { size: Some(image.len() as u64), sha256 })
-    };
     let operations = vec![Operation {
         kind: kind.into(),
         data_length: Some(blob.len() as u64),
@@ -90,7 +92,7 @@ fn handmade(old: &[u8], new: &[u8], kind: Kind, dst_extents: Vec<Extent>, blob: 
         dst_extents,
         ..Operation::default()
     }];
-    let (old_info, new_info) = (info(old), info(new));
+    let (old_info, new_info) = (Some(info(old)), Some(info(new)));
     let partition = Partition { old_info, new_info, operations, ..Partition::default() };
     join(&Manifest { partitions: vec![partition], ..Manifest::default() }, blob)
 }

@@ -11,13 +11,13 @@ use super::signed::{PRIVATE, PUBLIC, STRANGER, sign, trusting};
 use super::*;
 use crate::outside::{folder_from, run};
 
-fn folder_with(files: &[(&str, &[u8])]) -> TempDir {
+pub fn folder_with(files: &[(&str, &[u8])]) -> TempDir {
     let folder = tempfile::tempdir().unwrap();
     files.iter().for_each(|(name, bytes)| fs::write(folder.path().join(name), bytes).unwrap());
     folder
 }
 
-fn command(line: &str, folder: &TempDir) -> Command {
+pub fn command(line: &str, folder: &TempDir) -> Command {
     let mut words = line.split_whitespace();
     let mut command = Command::new(words.next().unwrap());
     command.args(words).current_dir(folder);
@@ -75,17 +75,28 @@ fn a_payload_dumper_reads_our_full_payload() {
     assert!(fs::read(folder.path().join("out/system.img")).unwrap() == new);
 }
 
+fn mke2fs(flags: &str, files: &[(&str, &[u8])]) -> Vec<u8> {
+    let (root, folder) = (folder_with(files), folder_with(&[]));
+    let line = format!("mke2fs -q -t ext4 -O ^has_journal -N 32 {flags} -d");
+    run(command(&line, &folder).arg(root.path()).args(["image", "8M"]));
+    fs::read(folder.path().join("image")).unwrap()
+}
+
+#[test]
+#[ignore = "needs mke2fs"]
+fn an_archive_is_puffed_on_both_sides_of_a_break_within_a_block() {
+    let text = prose(1, 6 << 20);
+    // Groups of 1 MiB, whose copies of the superblock interrupt the file.
+    let image = |text: &[u8]| mke2fs("-b 1024 -g 1024", &[("a", b"first"), ("b.gz", &gzip(text))]);
+    assert_at_most(&payload(&image(&text), &image(&edit(&text))), gzip(&text).len() / 20);
+}
+
 #[test]
 #[ignore = "needs mke2fs"]
 fn files_find_their_earlier_versions_wherever_they_lie() {
     let (text, noise) = (prose(1, 300_000), Random(1).bytes(1 << 20));
     let jar = |text: &[u8]| zip(&[Entry::new("a", text)]);
-    let image = |block_len: usize, files: &[(&str, &[u8])]| {
-        let (root, folder) = (folder_with(files), folder_with(&[]));
-        let line = format!("mke2fs -q -t ext4 -O ^has_journal -N 32 -b {block_len} -d");
-        run(command(&line, &folder).arg(root.path()).args(["image", "8M"]));
-        fs::read(folder.path().join("image")).unwrap()
-    };
+    let image = |block_len, files: &[(&str, &[u8])]| mke2fs(&format!("-b {block_len}"), files);
     for block_len in [1024, 4096] {
         let old = image(block_len, &[("app-1.9.jar", &jar(&text)), ("data", &noise)]);
         let new = image(block_len, &[("app-1.10.jar", &jar(&edit(&text))), ("moved", &noise[9..])]);

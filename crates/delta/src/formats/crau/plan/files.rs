@@ -58,10 +58,13 @@ impl Files {
     pub fn reading_order(&self, extents: &Extents) -> Vec<Range<usize>> {
         let mut order = Vec::new();
         if self.has_small_blocks {
-            let offsets = extents.blocks().zip((0..).step_by(BLOCK_LEN as usize)).collect();
+            let offsets: HashMap<_, _> =
+                extents.blocks().zip((0..).step_by(BLOCK_LEN as usize)).collect();
             let fits = |file: &&File| file.blocks.len() as u64 <= 2 * extents.count();
-            let files = self.files_in(extents).filter(|file| file.bytes.len() > 1).filter(fits);
-            order.extend(files.flat_map(|file| file.pieces_among(&offsets)));
+            let mut files: Vec<_> = self.files_in(extents).filter(fits).collect();
+            // A stream that is cut short seems to run on into what follows, and hides that.
+            files.sort_by_cached_key(|file| !file.blocks.iter().all(|it| offsets.contains_key(it)));
+            order.extend(files.iter().flat_map(|file| file.pieces_among(&offsets)));
         }
         let mut taken = order.clone();
         taken.sort_by_key(|range| range.start);
