@@ -67,7 +67,7 @@ fn an_update_in_place_says_to_run_it_again_and_then_finishes() {
 }
 
 #[test]
-fn update_keeps_the_file_and_gives_the_room_back() {
+fn update_keeps_the_file_and_its_patch_but_no_download_that_filled_the_disk() {
     let sandbox = Sandbox::new();
     let server = Server::start(&sandbox);
     sandbox.succeeds(&format!("publish app 1 old {}", server.flag));
@@ -75,8 +75,10 @@ fn update_keeps_the_file_and_gives_the_room_back() {
     sandbox.write("file", &sandbox.read("old"));
     let update = format!("update app file --wait 60 --client-id test {}", server.flag);
 
-    sandbox.fails_under(FULL, &update, CAUSE);
+    sandbox.fails_under(FULL, &format!("{update} --formats full"), CAUSE);
+    let stopped = after(FULL, &sandbox.command(&update)).output().unwrap();
+    assert!(String::from_utf8(stopped.stderr).unwrap().contains(CAUSE));
     assert!(sandbox.read("file") == sandbox.read("old"));
-    sandbox.succeeds(&update);
+    assert!(sandbox.succeeds(&update).contains("patch: downloaded 0 B"));
     assert!(sandbox.read("file") == sandbox.read("new"));
 }

@@ -223,7 +223,7 @@ fn update_finishes_the_payload_that_it_began_before_it_asks_again() {
     let [old, new, payload] = ["old", "new", "crau-in-place"].map(|name| sandbox.read(name));
     let plan = plan(&sandbox, "crau-in-place");
     let mut answers = vec![plan.clone(), answer(&payload, payload.len() - 1)];
-    answers.extend(vec![("503 Unavailable".into(), Vec::new()); 3]);
+    answers.push(("503 Unavailable\r\nretry-after: 600".into(), Vec::new()));
     answers.extend([answer(&payload, payload.len()), plan]);
     let (url, _server) = serve(answers);
 

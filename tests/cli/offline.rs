@@ -116,5 +116,5 @@ fn wrong_usage_exits_with_2() {
     sandbox.fails("diff old new -o patch --format bsdiff --encoding xz", 2, "takes no xz");
     sandbox.fails("diff old new -o ./new", 2, "would replace the input");
     sandbox.fails("publish app ../1 new", 2, "invalid version");
-    sandbox.fails("update app old --server localhost", 2, "http://");
+    sandbox.fails("update app old --server ftp://localhost", 2, "http://");
 }

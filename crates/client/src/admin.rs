@@ -4,13 +4,12 @@ use std::collections::HashSet;
 
 use serde::Serialize;
 use serde::de::DeserializeOwned;
-use ureq::http::{Method, header};
+use ureq::http::Method;
 
-use crate::http::{read_json, successful};
-use crate::retry::patiently;
+use crate::net::{Repeat, Request, may_have_been_done};
 use crate::wire::{
     AppName, AppSettings, AppSummary, BuildResponse, Channel, ChannelName, CreatedToken, NewToken,
-    Page, Patch, Platform, ReleaseDetails, Rollback, SetChannel, Token, Version,
+    Page, Patch, Platform, Problem, ReleaseDetails, Rollback, SetChannel, Token, Version,
 };
 use crate::{Client, Error, Format, Result};
 
@@ -103,7 +102,8 @@ impl Client {
 
     /// Returns a channel to its fallback.
     pub fn roll_back(&self, id: ChannelId, rollback: &Rollback) -> Result<Channel> {
-        self.call(Method::POST, &id.path("/rollback"), &[], Some(rollback))
+        let repeat = if rollback.from.is_some() { Repeat::Freely } else { Repeat::IfNotDone };
+        self.exchange(&self.request(Method::POST, &id.path("/rollback")).json(rollback), repeat)
     }
 
     /// Makes `app`, which need not exist yet, private or public.
@@ -113,7 +113,7 @@ impl Client {
 
     /// Creates a token.
     pub fn create_token(&self, token: &NewToken) -> Result<CreatedToken> {
-        self.call(Method::POST, "/v1/tokens", &[], Some(token))
+        self.exchange(&self.request(Method::POST, "/v1/tokens").json(token), Repeat::IfNotDone)
     }
 
     /// All tokens, without their secrets.
@@ -141,7 +141,7 @@ impl Client {
         }
     }
 
-    /// Sends JSON and reads JSON. It follows no redirect, which would lose the token.
+    /// Sends JSON and reads JSON, for a call that does no harm if it is carried out twice.
     fn call<T: DeserializeOwned>(
         &self,
         method: Method,
@@ -149,23 +149,20 @@ impl Client {
         query: &[(&str, &str)],
         body: Option<&impl Serialize>,
     ) -> Result<T> {
-        let url = self.server.join(path);
-        let body = body.map(|body| serde_json::to_vec(body).expect("wire types are JSON"));
-        let response = patiently(|| {
-            let request = match method {
-                Method::PUT => self.agent.put(&url),
-                Method::POST => self.agent.post(&url),
-                Method::DELETE => self.agent.delete(&url).force_send_body(),
-                _ => self.agent.get(&url).force_send_body(),
-            };
-            let request = self.authorized(request).query_pairs(query.iter().copied());
-            let request = request.config().max_redirects(0).build();
-            let sent = match &body {
-                Some(body) => request.header(header::CONTENT_TYPE, "application/json").send(body),
-                None => request.send_empty(),
-            };
-            successful(&url, sent)
-        })?;
-        read_json(&url, response)
+        let request = self.request(method, path);
+        let request =
+            query.iter().fold(request, |request, (name, value)| request.query(name, value));
+        self.exchange(&body.into_iter().fold(request, Request::json), Repeat::Freely)
+    }
+
+    /// It follows no redirect, which would lose the token.
+    fn exchange<T: DeserializeOwned>(&self, request: &Request, repeat: Repeat) -> Result<T> {
+        let mut answer_was_lost = false;
+        self.http.retry(repeat, || match self.http.send(request).and_then(|it| it.json()) {
+            Err(error @ Error::Refused(Problem { status: 409, .. })) if answer_was_lost => {
+                Err(error.noting("an earlier attempt, whose answer was lost, may have done it"))
+            }
+            result => result.inspect_err(|error| answer_was_lost |= may_have_been_done(error)),
+        })
     }
 }

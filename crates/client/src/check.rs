@@ -4,9 +4,9 @@ use std::thread::sleep;
 use std::time::{Duration, Instant};
 
 use patchway_delta::NATIVE_REVISION;
+use ureq::http::Method;
 
-use crate::http::{read_json, successful};
-use crate::retry::patiently;
+use crate::net::Repeat;
 use crate::wire::{AppName, ChannelName, Plan, PlanOption, Platform, Sha256, Version};
 use crate::{Client, Distrust, Error, Format, Result};
 
@@ -56,7 +56,7 @@ impl Client {
         let start = Instant::now();
         let mut pause = FIRST_PAUSE;
         loop {
-            let plan = patiently(|| self.check_once(app, from, query))?;
+            let plan = self.http.retry(Repeat::Freely, || self.check_once(app, from, query))?;
             let left = query.wait.saturating_sub(start.elapsed());
             if !plan.pending || left.is_zero() {
                 return Ok(plan);
@@ -69,19 +69,20 @@ impl Client {
     fn check_once(&self, app: &AppName, from: Option<Sha256>, query: &Query) -> Result<Plan> {
         let names: Vec<_> = query.formats.iter().map(|format| format.name()).collect();
         // To a server, no formats means every format.
-        let formats = if names.is_empty() { PlanOption::FULL.into() } else { names.join(",") };
-        let url = self.server.join(&format!("/v1/apps/{app}/update"));
+        let formats: String =
+            if names.is_empty() { PlanOption::FULL.into() } else { names.join(",") };
         let request = self
-            .authorized(self.agent.get(&url))
-            .query("platform", query.platform.as_str())
-            .query("channel", query.channel.as_str())
+            .request(Method::GET, &format!("/v1/apps/{app}/update"))
+            .following_redirects()
+            .query("platform", &query.platform)
+            .query("channel", &query.channel)
             .query("formats", formats)
-            .query("native_revision", NATIVE_REVISION.to_string())
-            .query_pairs(query.chain.then_some(("chain", "true")))
-            .query_pairs(query.client_id.as_ref().map(|id| ("client_id", id)))
-            .query_pairs(from.map(|hash| ("from_sha256", hash.to_string())))
-            .query_pairs(query.to.as_ref().map(|version| ("to", version.as_str())));
-        let plan: Plan = read_json(&url, successful(&url, request.call())?)?;
+            .query("native_revision", NATIVE_REVISION)
+            .query_if_some("chain", query.chain.then_some(true))
+            .query_if_some("client_id", query.client_id.as_ref())
+            .query_if_some("from_sha256", from)
+            .query_if_some("to", query.to.as_ref());
+        let plan: Plan = self.http.send(&request)?.json()?;
         match &query.to {
             Some(to) if *to != plan.target.version => {
                 Err(Error::untrusted(&plan.target, Distrust::NotAskedFor(to.clone())))

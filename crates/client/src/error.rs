@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use crate::Distrust;
+use crate::net::Fault;
 use crate::wire::{Problem, Sha256, Target, Version};
 
 /// The result of a client operation.
@@ -33,7 +34,20 @@ pub enum Error {
     /// The server answered with an error.
     #[error("the server answered {} {}", .0.status, describe(.0))]
     Refused(Problem),
-    /// The server is overloaded or unavailable, for longer than a call waits by itself.
+    /// A web page came in place of the answer, as from a captive portal or a web filter.
+    #[error(
+        "{server} answered {status} with a web page, not the expected JSON or file; \
+         sign in to the network if it asks for that, or check the address"
+    )]
+    #[non_exhaustive]
+    Intercepted {
+        /// The scheme, host and port.
+        server: String,
+        /// The HTTP status code.
+        status: u16,
+    },
+    /// The server is overloaded, unavailable or still building a patch, for longer than a call waits
+    /// by itself.
     #[error("the server answered {} {}; try again in {} s", problem.status, describe(problem), wait.as_secs())]
     Later {
         /// What it said.
@@ -94,35 +108,36 @@ impl Error {
         |source| Self::File { path: path.into(), source }
     }
 
-    pub(crate) fn connection(url: &str, source: io::Error) -> Self {
-        // The rest of a URL may hold a signature, which does not belong in a log.
-        let server = url.split(['/', '?']).take(3).collect::<Vec<_>>().join("/");
-        let source = match source.to_string().split_once('?') {
-            Some((before_query, _)) => io::Error::new(source.kind(), before_query),
-            None => source,
-        };
-        Self::Connection { server, source }
-    }
-
     pub(crate) fn untrusted(target: &Target, reason: Distrust) -> Self {
         Self::Untrusted { version: target.version.clone(), reason }
     }
 
-    /// Whether we were asked to stand back, so that trying another download would be wrong.
-    pub(crate) fn ends_the_run(&self) -> bool {
-        matches!(self, Self::Busy | Self::Later { .. })
+    /// Adds `note` to the message of a failed request.
+    pub(crate) fn noting(mut self, note: &str) -> Self {
+        let message = match &mut self {
+            Self::Refused(problem) => Some(&mut problem.detail),
+            Self::Connection { source, .. } => source
+                .get_mut()
+                .and_then(|it| it.downcast_mut())
+                .map(|it: &mut Fault| &mut it.message),
+            _ => None,
+        };
+        if let Some(message) = message {
+            *message = if message.is_empty() { note.into() } else { format!("{message}; {note}") };
+        }
+        self
     }
 
-    /// Whether a payload that stopped here can go on in a later run.
-    pub(crate) fn is_interruption(&self) -> bool {
-        self.is_transient() || self.is_disk_full()
-    }
-
-    /// Whether the same request may succeed a moment later.
-    pub(crate) fn is_transient(&self) -> bool {
+    /// Whether the fault lies with the option that was tried: it is gone, has the wrong bytes, does
+    /// not apply, or is beyond this device's limits. Only then can another option do better.
+    pub(crate) fn is_bad_option(&self) -> bool {
+        use io::ErrorKind::{InvalidData, OutOfMemory, UnexpectedEof};
         match self {
-            Self::Connection { .. } => true,
-            Self::Refused(problem) => matches!(problem.status, 408 | 429 | 500..),
+            Self::Patch(patchway_delta::Error::Io(error)) => {
+                matches!(error.kind(), InvalidData | OutOfMemory | UnexpectedEof)
+            }
+            Self::Refused(problem) => matches!(problem.status, 404 | 410),
+            Self::Patch(_) | Self::Mismatch { .. } | Self::Protocol(_) => true,
             _ => false,
         }
     }

@@ -23,34 +23,28 @@
 
 mod admin;
 mod check;
+mod client;
 mod client_id;
 mod download;
 mod error;
 pub mod files;
-mod http;
 pub mod image;
-mod link;
+mod net;
 pub mod pem;
 mod private_folder;
 mod publish;
-mod retry;
-mod roots;
-mod server_url;
 mod staging;
-mod stream;
 mod trust;
 mod update;
 pub mod wire;
 
 pub use admin::ChannelId;
 pub use check::Query;
+pub use client::Client;
 pub use client_id::{default_client_id, state_folder};
 pub use error::{Error, Result};
-pub use http::Client;
+pub use net::{HttpStream, InvalidServerUrl, Roots, ServerUrl};
 pub use patchway_delta::{Format, Progress};
 pub use publish::{PublishOptions, Published};
-pub use roots::Roots;
-pub use server_url::{InvalidServerUrl, ServerUrl};
-pub use stream::HttpStream;
 pub use trust::{Distrust, PrivateKey, PublicKey, Verifier};
 pub use update::{Failure, Outcome, UpdateOptions};

@@ -6,20 +6,16 @@ use std::path::Path;
 use std::time::Duration;
 
 use base64::prelude::{BASE64_STANDARD, Engine};
-use ureq::SendBody;
-use ureq::http::{StatusCode, header};
+use ureq::http::{HeaderName, Method, StatusCode, header};
 
 use crate::error::verify;
 use crate::files::hash_file;
-use crate::http::{read_json, successful};
-use crate::retry::patiently;
+use crate::net::Repeat;
 use crate::wire::{AppName, ChannelName, Platform, Release, Signature, Version};
 use crate::{Client, Error, PrivateKey, Progress, Result};
 
 /// A server may take minutes to make a large upload durable before it answers.
 const ANSWER_TIMEOUT: Duration = Duration::from_secs(15 * 60);
-/// How long to hold the body back, so that a refusal arrives before the upload rather than in it.
-const CONTINUE_TIMEOUT: Duration = Duration::from_secs(5);
 
 /// The settings of [`Client::publish`].
 #[derive(Default)]
@@ -63,15 +59,15 @@ impl Client {
         let (app, version, platform) = (app.clone(), version.clone(), options.platform.clone());
         let release = Release { app, version, platform, sha256, size };
         let signature = options.key.map(|key| self.sign(&release, key)).transpose()?;
-        patiently(|| {
+        self.http.retry(Repeat::Freely, || {
             (&file).rewind().map_err(Error::file(path))?;
-            self.upload(&file, &release, signature.as_ref(), options)
+            self.upload((&file, path), &release, signature.as_ref(), options)
         })
     }
 
     fn upload(
         &self,
-        file: &File,
+        (file, path): (&File, &Path),
         release: &Release,
         signature: Option<&Signature>,
         options: &PublishOptions,
@@ -79,33 +75,29 @@ impl Client {
         let Release { ref app, ref version, sha256, size, .. } = *release;
         // Some proxies and stores read a plus in a path as a space.
         let version = version.as_str().replace('+', "%2B");
-        let url = self.server.join(&format!("/v1/apps/{app}/releases/{version}"));
         let digest = format!("sha-256=:{}:", BASE64_STANDARD.encode(sha256.as_bytes()));
         let mut request = self
-            .authorized(self.agent.put(&url))
-            .config()
-            .max_redirects(0)
-            .timeout_await_100(Some(CONTINUE_TIMEOUT))
-            .timeout_per_read(Some(ANSWER_TIMEOUT))
-            .build()
-            .query("platform", options.platform.as_str())
-            .query("channel", options.channel.as_str())
-            .query_pairs(options.rollout_percent.map(|it| ("rollout_percent", it.to_string())))
-            .query_pairs(options.repair.then_some(("repair", "true")))
+            .request(Method::PUT, &format!("/v1/apps/{app}/releases/{version}"))
+            .read_timeout(ANSWER_TIMEOUT)
+            .query("platform", &options.platform)
+            .query("channel", &options.channel)
+            .query_if_some("rollout_percent", options.rollout_percent)
+            .query_if_some("repair", options.repair.then_some(true))
             .header(header::CONTENT_TYPE, "application/octet-stream")
             .header(header::CONTENT_LENGTH, size)
-            .header("content-digest", digest);
+            .header(HeaderName::from_static("content-digest"), digest);
         if let Some(signature) = signature {
-            request = request.header(Signature::HEADER, signature.to_string());
+            request =
+                request.header(HeaderName::from_static(Signature::HEADER), signature.to_string());
         }
         if size > 0 {
             request = request.header(header::EXPECT, "100-continue");
         }
-        let mut body = Upload { rest: file.take(size), size, progress: options.progress };
-        let response = successful(&url, request.send(SendBody::from_reader(&mut body)))?;
+        let mut body = Upload { rest: file.take(size), path, size, progress: options.progress };
+        let response = self.http.upload(&request, &mut body)?;
 
-        let created = response.status() == StatusCode::CREATED;
-        let release: Release = read_json(&url, response)?;
+        let created = response.status == StatusCode::CREATED;
+        let release: Release = response.json()?;
         verify("the stored release", release.sha256, sha256)?;
         Ok(Published { release, created })
     }
@@ -124,15 +116,18 @@ fn open_seekable(path: &Path) -> io::Result<File> {
 
 struct Upload<'a> {
     rest: io::Take<&'a File>,
+    path: &'a Path,
     size: u64,
     progress: Option<Progress<'a>>,
 }
 
 impl Read for Upload<'_> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let count = self.rest.read(buffer)?;
+        // The file's faults must not pass for the connection's, which are worth another attempt.
+        let local = |error| io::Error::other(Error::file(self.path)(error));
+        let count = self.rest.read(buffer).map_err(local)?;
         if count == 0 && !buffer.is_empty() && self.rest.limit() > 0 {
-            return Err(io::Error::other("the file shrank during the upload"));
+            return Err(local(io::Error::other("the file shrank during the upload")));
         }
         if let Some(progress) = self.progress {
             progress("uploading", self.size - self.rest.limit(), self.size);

@@ -1,6 +1,6 @@
 //! Trying a plan's ways to the target, one after another.
 
-use std::io::{Read, Write};
+use std::io::Write;
 use std::time::Duration;
 
 use patchway_delta::{ApplyOptions, Encoding};
@@ -9,7 +9,7 @@ use super::{Failure, Outcome, Update};
 use crate::download::Download;
 use crate::error::verify;
 use crate::files::{self, AtomicFile, HashingWriter, MappedFile};
-use crate::link::{Link, Renewal};
+use crate::net::Link;
 use crate::staging::Part;
 use crate::wire::{Plan, PlanOption, Sha256, Target};
 use crate::{Error, Format, HttpStream, Query, Result, image};
@@ -76,20 +76,14 @@ impl<'a> Install<'a> {
     /// Keeps a failure, and returns whether `result` is a success.
     pub fn note(&mut self, option: &PlanOption, result: Result<()>) -> bool {
         let Err(error) = result else { return true };
-        // A download that is kept would leave the device with no room for anything else.
-        if error.is_disk_full() {
-            self.update.staging.keep_only(|blob| blob != option.sha256);
-        }
         self.failures.push(Failure { option: option.clone(), error });
         false
     }
 
-    /// Whether the last failure rules out the other ways too. An interrupted in-place update does:
-    /// the next run can go on from there, which beats a second copy.
+    /// Whether the last failure rules out the other ways too. After an outage or a local fault the
+    /// next run goes on with the bytes that have arrived, which beats a larger download.
     pub fn must_stop(&self) -> bool {
-        self.failures.last().is_some_and(|Failure { option, error }| {
-            error.ends_the_run() || (self.is_in_place(option) && error.is_interruption())
-        })
+        self.failures.last().is_some_and(|failure| !failure.error.is_bad_option())
     }
 
     fn finish(mut self, used: Option<Vec<PlanOption>>) -> Result<Outcome> {
@@ -124,26 +118,35 @@ impl<'a> Install<'a> {
             && self.update.options.query.formats.iter().any(|format| format.name() == patch.format)
     }
 
-    fn link(&self, option: &PlanOption) -> Link {
+    /// The bytes of `option` from offset `at`.
+    fn open(&self, option: &PlanOption, at: u64) -> HttpStream {
         let Update { client, app, .. } = *self.update;
         let to = Some(self.target.version.clone());
         let query = Query { to, wait: Duration::ZERO, ..self.update.query() };
-        let (from, blob) = (self.from, option.sha256);
-        let renewal = Some(Renewal { client: client.clone(), app: app.clone(), from, query, blob });
-        Link { agent: client.agent.clone(), url: client.server.join(&option.url), renewal }
+        let (app, from, blob) = (app.clone(), self.from, option.sha256);
+        // The stream does the waiting.
+        let hasty = client.clone().with_patience(Duration::ZERO);
+        // Nothing else is taken from the new plan, so it needs no checking.
+        let renew = move || {
+            let plan = hasty.check(&app, from, &query)?;
+            let option = plan.downloads().find(|option| option.sha256 == blob);
+            Ok(option.map(|option| hasty.server.join(&option.url)))
+        };
+        let link = Link { url: client.server.join(&option.url), renewal: Some(Box::new(renew)) };
+        HttpStream::of_option(client.http.clone(), link, option, at)
     }
 
     /// Applies an image's payload as it arrives.
     fn stream(&mut self, option: &PlanOption, in_place: bool) -> Result<()> {
         let path = &self.update.local.path;
-        let mut stream = HttpStream::through(self.link(option));
+        let mut stream = self.open(option, 0);
         let settings = image::Settings {
             options: self.limits(self.target.size),
             sha256: Some(self.target.sha256),
             origin: Some((option.clone(), self.target.clone())),
             ..image::Settings::default()
         };
-        let payload = &mut (&mut stream).take(option.size);
+        let payload = &mut stream;
         let result = if in_place {
             image::apply_in_place(path, payload, &settings)
         } else {
@@ -156,9 +159,14 @@ impl<'a> Install<'a> {
     pub fn download(&mut self, option: &PlanOption) -> Result<Part> {
         let part = self.update.staging.open(&option.sha256.to_string())?;
         let progress = self.update.options.progress.unwrap_or(&|_, _, _| {});
-        let mut download = Download::new(self.link(option), option, &part, progress);
+        let open = &|at| self.open(option, at);
+        let mut download = Download { option, part: &part, open, progress, received: 0 };
         let result = download.run();
         self.downloaded += download.received;
+        // Kept, a download that filled the disk would leave the device no room for anything else.
+        if result.as_ref().is_err_and(Error::is_disk_full) {
+            let _ = part.file.set_len(0);
+        }
         result.map(|()| part)
     }
 

@@ -65,9 +65,9 @@ pub struct Failure {
 impl Client {
     /// Makes the file at `path` the wanted release of `app`, or leaves it as it is.
     ///
-    /// A missing file is downloaded whole, and a symbolic link is followed. When every option fails,
-    /// the error is the last one's, and partial downloads stay for the next call unless they filled
-    /// the disk.
+    /// A missing file is downloaded whole, and a symbolic link is followed. Only a bad option
+    /// leads to the next one: an outage or a local fault ends the call, and what was downloaded
+    /// stays for the next call unless it filled the disk.
     pub fn update(&self, app: &AppName, path: &Path, options: &UpdateOptions) -> Result<Outcome> {
         let local = LocalFile::identify(path)?;
         let staging = Staging::beside(&local.path);
@@ -158,7 +158,7 @@ impl<'a> Update<'a> {
             return Ok(None);
         }
         let resumed = match Install::new(self, &target).resume(&option) {
-            Err(error) if error.is_interruption() || error.ends_the_run() => return Err(error),
+            Err(error) if !error.is_bad_option() => return Err(error),
             result => result.ok(),
         };
         self.local = LocalFile::identify(&self.local.path)?;

@@ -2,6 +2,7 @@
 
 mod fleet;
 mod mock;
+mod network;
 mod publish;
 mod trust;
 mod update;

@@ -3,6 +3,7 @@
 use std::io::{BufRead, BufReader, Read, Write};
 use std::net::TcpListener;
 use std::sync::{Arc, Mutex};
+use std::time::Duration;
 
 use patchway_client::Client;
 
@@ -25,6 +26,7 @@ impl Request {
 
 pub struct Mock {
     pub client: Client,
+    pub url: String,
     requests: Arc<Mutex<Vec<Request>>>,
 }
 
@@ -55,7 +57,11 @@ impl Mock {
                 let _ = stream.get_mut().write_all(&answer);
             }
         });
-        Self { client: Client::new(url.parse().unwrap()), requests }
+        Self { client: Client::new(url.parse().unwrap()), url, requests }
+    }
+
+    pub fn with_patience(self, patience: Duration) -> Self {
+        Self { client: self.client.with_patience(patience), ..self }
     }
 
     pub fn requests(&self) -> Vec<Request> {

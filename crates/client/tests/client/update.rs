@@ -55,18 +55,18 @@ impl Device {
         }
     }
 
-    fn offer(&self, patches: &[&[u8]]) -> Vec<u8> {
+    pub fn offer(&self, patches: &[&[u8]]) -> Vec<u8> {
         json(200, &self.plan(patches))
     }
 
-    fn update(&self, mock: &Mock) -> Result<Outcome> {
+    pub fn update(&self, mock: &Mock) -> Result<Outcome> {
         let mut options = UpdateOptions::default();
         options.no_report = true;
         mock.client.update(&"app".parse().unwrap(), &self.path, &options)
     }
 
     /// Leaves the first `bytes` of a full download behind.
-    fn interrupt(&self, blob: &[u8], bytes: usize) {
+    pub fn interrupt(&self, blob: &[u8], bytes: usize) {
         self.update(&Mock::start([self.offer(&[]), cut(blob, bytes)])).unwrap_err();
     }
 
@@ -208,9 +208,9 @@ fn a_lying_server_changes_nothing() {
 fn a_download_that_gets_no_further_is_given_up() {
     let device = Device::new();
     let script = [vec![device.offer(&[])], vec![cut(&device.new, 10); 9]].concat();
-    let mock = Mock::start(script);
+    let mock = Mock::start(script).with_patience(Duration::from_millis(200));
     assert!(matches!(device.update(&mock), Err(Error::Connection { .. })));
-    assert_eq!(mock.requests().len(), 6);
+    assert!(mock.requests().len() < 10);
 }
 
 #[test]

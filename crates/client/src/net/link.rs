@@ -1,0 +1,66 @@
+//! The address of a download, which may expire while it is in use.
+
+use std::time::Duration;
+
+use ureq::http::{Method, StatusCode, header};
+
+use super::{Http, Request, Response};
+use crate::wire::Problem;
+use crate::{Error, Result};
+
+/// How soon to ask again for a patch that is being built, if the server does not say.
+const BUILD_PAUSE: Duration = Duration::from_secs(2);
+
+/// Asks for a fresh URL of the same bytes. There is none once they are no longer offered.
+type Renewal = Box<dyn Fn() -> Result<Option<String>> + Send + Sync>;
+
+/// A URL, whose query may be a secret.
+pub(crate) struct Link {
+    pub url: String,
+    pub renewal: Option<Renewal>,
+}
+
+impl Link {
+    /// Asks for the bytes from `offset` on, if the file still has `etag`. Redirects are followed
+    /// anew each time, with the range. A URL that is turned down is renewed, once.
+    pub(super) fn get(&mut self, http: &Http, offset: u64, etag: Option<&str>) -> Result<Response> {
+        let result = self.request(http, offset, etag);
+        if let Err(
+            Error::Refused(Problem { status: 401 | 403, .. })
+            | Error::Intercepted { status: 403, .. },
+        ) = result
+            && let Some(renew) = &self.renewal
+        {
+            let gone = || Error::Refused(problem(StatusCode::GONE, "it is no longer offered"));
+            self.url = renew()?.ok_or_else(gone)?;
+            return self.request(http, offset, etag);
+        }
+        result
+    }
+
+    fn request(&self, http: &Http, offset: u64, etag: Option<&str>) -> Result<Response> {
+        let mut request = Request::new(Method::GET, self.url.clone())
+            .following_redirects()
+            .header(header::ACCEPT_ENCODING, "identity");
+        if offset > 0 {
+            request = request.header(header::RANGE, format!("bytes={offset}-"));
+            if let Some(etag) = etag {
+                request = request.header(header::IF_RANGE, etag);
+            }
+        }
+        let response = http.send(&request)?;
+        if response.status == StatusCode::ACCEPTED {
+            let problem = problem(response.status, "the patch is still being built");
+            return Err(Error::Later {
+                problem,
+                wait: response.retry_after().unwrap_or(BUILD_PAUSE),
+            });
+        }
+        Ok(response)
+    }
+}
+
+fn problem(status: StatusCode, detail: &str) -> Problem {
+    let title = status.canonical_reason().unwrap_or_default().into();
+    Problem { status: status.as_u16(), title, detail: detail.into(), ..Problem::default() }
+}
