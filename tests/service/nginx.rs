@@ -13,14 +13,6 @@ const GREEDY_CACHE: (&str, &str) = (
     "proxy_pass http://patchway/; proxy_cache patchway; proxy_cache_valid any 1h;",
 );
 
-#[track_caller]
-fn run(app: &TestApp, nginx: &Nginx, arguments: &str) {
-    let token = app.bearer().replace("Bearer ", "");
-    let mut command = app.command(&format!("{arguments} --server {}", nginx.base));
-    let output = command.env("PATCHWAY_TOKEN", token).output().unwrap();
-    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
-}
-
 #[test]
 #[ignore = "needs nginx"]
 fn releases_are_published_patched_and_cached_under_the_prefix() {
@@ -31,10 +23,10 @@ fn releases_are_published_patched_and_cached_under_the_prefix() {
     let new = [&old[..], b"more"].concat();
     for (version, file) in [("1", &old), ("2+b", &new)] {
         fs::write(at("release"), file).unwrap();
-        run(app, nginx, &format!("publish demo {version} release"));
+        nginx.run(app, &format!("publish demo {version} release"));
     }
     fs::write(at("device"), &old).unwrap();
-    run(app, nginx, "update demo device --wait 120");
+    nginx.run(app, "update demo device --wait 120");
     assert!(fs::read(at("device")).unwrap() == new);
 
     let redirect = nginx.request("GET", "/v1/apps/demo/patches/1/2+b", &[]).expect(307);

@@ -8,7 +8,7 @@ use rustix::process::Signal;
 use crate::support::faults::{Postgres, Relay};
 use crate::support::fixtures::{noise, slow_pair, versions};
 use crate::support::{
-    Backend, POSTGRES, Reply, S3, TestApp, eventually, request, signal, variable,
+    Backend, Nginx, POSTGRES, Reply, S3, TestApp, eventually, request, signal, variable,
 };
 
 /// A job that an outage cost an attempt would fail for good.
@@ -168,4 +168,26 @@ fn a_backend_that_goes_silent_counts_as_down() {
         drop(frozen);
         answer_with(200, || app.get("/readyz"));
     }
+}
+
+#[test]
+#[ignore = "needs nginx, PostgreSQL and S3: run tests/backends.sh"]
+fn publish_succeeds_though_the_copy_to_the_bucket_outlasts_nginx() {
+    let relay = Relay::to(S3);
+    let app = &behind(&relay, "--workers 0");
+    let nginx = Nginx::start(app, &[("proxy_read_timeout 300s", "proxy_read_timeout 1s")]);
+    // Large enough for the store's own time limit to be a long way off.
+    let file = noise(1, 6 << 20);
+    std::fs::write(app.home.path().join("release"), &file).unwrap();
+    std::thread::scope(|scope| {
+        let frozen = relay.freeze();
+        let publish = scope.spawn(|| nginx.run(app, "publish demo 1 release"));
+        eventually("a question", || nginx.log().contains("/uploads/").then_some(()));
+        drop(frozen);
+        assert!(publish.join().unwrap().starts_with("published demo 1"));
+    });
+    let log = nginx.log();
+    let uploads: Vec<_> = log.lines().filter(|line| line.contains("PUT ")).collect();
+    assert!(uploads.len() == 1 && uploads[0].contains(" 504 "), "{log}");
+    assert!(app.backend.blob(app.plan("").target.sha256) == Some(file));
 }

@@ -3,6 +3,7 @@
 use std::fs::File;
 use std::io::{self, Read, Seek};
 use std::path::Path;
+use std::thread::sleep;
 use std::time::Duration;
 
 use base64::prelude::{BASE64_STANDARD, Engine};
@@ -10,12 +11,16 @@ use ureq::http::{HeaderName, Method, StatusCode, header};
 
 use crate::error::verify;
 use crate::files::hash_file;
-use crate::net::Repeat;
-use crate::wire::{AppName, ChannelName, Platform, Release, Signature, Version};
+use crate::net::{Repeat, may_have_been_done};
+use crate::wire::{
+    AppName, ChannelName, Platform, Problem, Release, Signature, UploadId, UploadState, Version,
+};
 use crate::{Client, Error, PrivateKey, Progress, Result};
 
 /// A server may take minutes to make a large upload durable before it answers.
 const ANSWER_TIMEOUT: Duration = Duration::from_secs(15 * 60);
+/// How often to ask after an upload whose answer was lost. Trades requests for a prompt end.
+const POLL: Duration = Duration::from_secs(1);
 
 /// The settings of [`Client::publish`].
 #[derive(Default)]
@@ -47,6 +52,9 @@ pub struct Published {
 
 impl Client {
     /// Uploads the file at `path`, in constant memory and with its hash for the server to check.
+    ///
+    /// If the answer is lost, as when a proxy gives up on a server that is still storing the file,
+    /// it waits for the outcome, and sends the file again only if no server has it.
     pub fn publish(
         &self,
         app: &AppName,
@@ -59,15 +67,26 @@ impl Client {
         let (app, version, platform) = (app.clone(), version.clone(), options.platform.clone());
         let release = Release { app, version, platform, sha256, size };
         let signature = options.key.map(|key| self.sign(&release, key)).transpose()?;
-        self.http.retry(Repeat::Freely, || {
+        let published = self.http.retry(Repeat::Freely, || {
             (&file).rewind().map_err(Error::file(path))?;
-            self.upload((&file, path), &release, signature.as_ref(), options)
-        })
+            let id = new_id().map_err(Error::file(path))?;
+            let mut body =
+                Upload { rest: (&file).take(size), path, size, progress: options.progress };
+            match self.upload(&id, &mut body, &release, signature.as_ref(), options) {
+                Err(error) if body.rest.limit() == 0 && may_have_been_done(&error) => {
+                    self.outcome(&release.app, &id)?.ok_or(error)
+                }
+                answered => answered,
+            }
+        })?;
+        verify("the stored release", published.release.sha256, sha256)?;
+        Ok(published)
     }
 
     fn upload(
         &self,
-        (file, path): (&File, &Path),
+        id: &UploadId,
+        body: &mut Upload,
         release: &Release,
         signature: Option<&Signature>,
         options: &PublishOptions,
@@ -85,7 +104,8 @@ impl Client {
             .query_if_some("repair", options.repair.then_some(true))
             .header(header::CONTENT_TYPE, "application/octet-stream")
             .header(header::CONTENT_LENGTH, size)
-            .header(HeaderName::from_static("content-digest"), digest);
+            .header(HeaderName::from_static("content-digest"), digest)
+            .header(HeaderName::from_static(UploadId::HEADER), id.as_str());
         if let Some(signature) = signature {
             request =
                 request.header(HeaderName::from_static(Signature::HEADER), signature.to_string());
@@ -93,14 +113,34 @@ impl Client {
         if size > 0 {
             request = request.header(header::EXPECT, "100-continue");
         }
-        let mut body = Upload { rest: file.take(size), path, size, progress: options.progress };
-        let response = self.http.upload(&request, &mut body)?;
-
+        let response = self.http.upload(&request, body)?;
         let created = response.status == StatusCode::CREATED;
-        let release: Release = response.json()?;
-        verify("the stored release", release.sha256, sha256)?;
-        Ok(Published { release, created })
+        Ok(Published { release: response.json()?, created })
     }
+
+    /// Waits for as long as a server is at work on the upload `id`. `None` means that none has it.
+    fn outcome(&self, app: &AppName, id: &UploadId) -> Result<Option<Published>> {
+        let request = self.request(Method::GET, &format!("/v1/apps/{app}/uploads/{id}"));
+        loop {
+            match self.http.retry(Repeat::Freely, || self.http.send(&request)?.json()) {
+                Ok(UploadState::Pending) => sleep(POLL),
+                Ok(UploadState::Done { release, created }) => {
+                    return Ok(Some(Published { release, created }));
+                }
+                Ok(UploadState::Failed { problem }) => return Err(Error::Refused(problem)),
+                Err(Error::Refused(Problem { status: 404, .. })) => return Ok(None),
+                Err(error) => {
+                    return Err(error.noting("the whole file was sent, so it may be published"));
+                }
+            }
+        }
+    }
+}
+
+fn new_id() -> io::Result<UploadId> {
+    let mut random = [0; 16];
+    getrandom::fill(&mut random)?;
+    Ok(hex::encode(random).parse().expect("hexadecimal digits are a name"))
 }
 
 /// The file is read twice, to hash and to send, so a pipe is first copied to a temporary file.

@@ -15,7 +15,7 @@ pub struct Nginx {
     /// Where it offers the server, with the prefix and without a closing slash.
     pub base: String,
     process: Child,
-    _dir: TempDir,
+    dir: TempDir,
 }
 
 impl Nginx {
@@ -41,17 +41,32 @@ impl Nginx {
             .map(|module| format!("{module}_temp_path {at}/{module};"))
             .concat();
         let main = format!("daemon off; master_process off; pid {at}/pid; events {{}}");
-        let config = format!("{main} http {{ access_log off; {temporary}\n{recipe} }}");
+        let config = format!("{main} http {{ access_log {at}/access.log; {temporary}\n{recipe} }}");
         fs::write(format!("{at}/nginx.conf"), config).unwrap();
 
         let arguments = ["-e", "stderr", "-p", at, "-c", "nginx.conf"];
         let process = Command::new("nginx").args(arguments).spawn().unwrap();
-        let mut nginx = Self { base: format!("http://{address}/updates"), process, _dir: dir };
+        let mut nginx = Self { base: format!("http://{address}/updates"), process, dir };
         eventually("nginx to listen", || {
             assert_eq!(nginx.process.try_wait().unwrap(), None);
             TcpStream::connect(&address).ok()
         });
         nginx
+    }
+
+    /// Runs a command that talks to the server through nginx, as the admin. Returns what it prints.
+    #[track_caller]
+    pub fn run(&self, app: &TestApp, arguments: &str) -> String {
+        let mut command = app.command(&format!("{arguments} --server {}", self.base));
+        let output =
+            command.env("PATCHWAY_TOKEN", &app.bearer()["Bearer ".len()..]).output().unwrap();
+        assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+        String::from_utf8(output.stdout).unwrap()
+    }
+
+    /// A line for each request that it has answered.
+    pub fn log(&self) -> String {
+        fs::read_to_string(self.dir.path().join("access.log")).unwrap()
     }
 
     pub fn request(&self, method: &str, path: &str, headers: &[(&str, &str)]) -> Reply {

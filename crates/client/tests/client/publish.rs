@@ -16,10 +16,13 @@ fn publish(mock: &Mock, bytes: &[u8]) -> Result<Published> {
     )
 }
 
-fn stored(status: u16, bytes: &[u8]) -> Vec<u8> {
+fn release(bytes: &[u8]) -> serde_json::Value {
     let (sha256, size) = (Sha256::of(bytes), bytes.len());
-    let release = json!({"app": "app", "version": "1.0+b5", "platform": "any", "sha256": sha256, "size": size});
-    json(status, &release)
+    json!({"app": "app", "version": "1.0+b5", "platform": "any", "sha256": sha256, "size": size})
+}
+
+fn stored(status: u16, bytes: &[u8]) -> Vec<u8> {
+    json(status, &release(bytes))
 }
 
 #[test]
@@ -54,4 +57,31 @@ fn an_upload_follows_no_redirect() {
     let mock = Mock::start([answer(302, "location: /elsewhere\r\n", b"")]);
     assert!(publish(&mock, b"abc").unwrap_err().to_string().contains("302"));
     assert_eq!(mock.requests().len(), 1);
+}
+
+/// The mock reads the body for this, and then breaks off its answer.
+fn lost() -> Vec<u8> {
+    b"HTTP/1.1 2".into()
+}
+
+#[test]
+fn a_lost_answer_is_asked_after_and_the_file_is_not_sent_again() {
+    let done = json!({"state": "done", "created": true, "release": release(b"abc")});
+    let mock = Mock::start([lost(), json(200, &json!({"state": "pending"})), json(200, &done)]);
+    assert!(publish(&mock, b"abc").unwrap().created);
+    let requests = mock.requests();
+    let path =
+        format!("/v1/apps/app/uploads/{}", requests[0].header("patchway-upload-id").unwrap());
+    assert!(requests.len() == 3 && requests[1..].iter().all(|it| it.target() == path));
+
+    let failed = json!({"state": "failed", "problem": {"status": 409, "title": "Conflict"}});
+    let error = publish(&Mock::start([lost(), json(200, &failed)]), b"abc").unwrap_err();
+    assert_eq!(error.to_string(), "the server answered 409 Conflict");
+}
+
+#[test]
+fn an_upload_that_no_server_has_is_sent_again() {
+    let mock = Mock::start([lost(), answer(404, "", b""), stored(201, b"abc")]);
+    assert!(publish(&mock, b"abc").unwrap().created);
+    assert_eq!(mock.requests()[2].body, b"abc");
 }
