@@ -62,20 +62,28 @@ pub fn require_whole_file(headers: &HeaderMap) -> Result<()> {
         Some(format!("bytes 0-{last}/{size}"))
     });
     let is_whole = |range: &HeaderValue| whole.as_ref().is_some_and(|whole| range == whole);
-    let media_type = members(headers, "content-type").next().unwrap_or_default();
     let (status, detail) = if !headers.get_all(header::CONTENT_RANGE).iter().all(is_whole) {
         let detail = "an upload cannot be resumed; send the whole file, with no Content-Range";
         (StatusCode::BAD_REQUEST, detail)
     } else if members(headers, "content-encoding").any(|it| !is_identity(it)) {
         let detail = "an upload is not decoded; send the file as it is, with no Content-Encoding";
         (StatusCode::UNSUPPORTED_MEDIA_TYPE, detail)
-    } else if media_type.to_ascii_lowercase().starts_with("multipart/form-data") {
+    } else if has_media_type(headers, "multipart/form-data") {
         let detail = "an upload is no form; send the file itself as the body, as `curl -T` does";
         (StatusCode::UNSUPPORTED_MEDIA_TYPE, detail)
     } else {
         return Ok(());
     };
     Err(ApiError::new(status, detail))
+}
+
+/// Whether the body claims to be a URL-encoded form.
+pub fn is_form(headers: &HeaderMap) -> bool {
+    has_media_type(headers, "application/x-www-form-urlencoded")
+}
+
+fn has_media_type(headers: &HeaderMap, name: &str) -> bool {
+    members(headers, "content-type").any(|it| it.to_ascii_lowercase().starts_with(name))
 }
 
 fn is_identity(coding: &str) -> bool {

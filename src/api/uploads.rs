@@ -20,6 +20,10 @@ use super::{Api, headers};
 use crate::catalog::Track;
 use crate::service::{Receipt, Upload};
 
+/// `curl --data-binary` sends the same media type as `curl -d`, so this cannot be a refusal.
+const MAY_BE_MANGLED: &str = "the body came as a form, and `curl -d` drops a file's line breaks; \
+     compare the SHA-256 with your file's, and upload with `curl -T`";
+
 /// A mistyped parameter is refused, since going without it would release to everyone.
 #[derive(Deserialize, IntoParams)]
 #[into_params(parameter_in = Query)]
@@ -41,6 +45,8 @@ pub struct Destination {
 pub struct Uploaded {
     #[serde(flatten)]
     release: ReleaseDetails,
+    /// It was withdrawn until now.
+    restored: bool,
     /// What will go wrong on some of the channel's clients, and the remedy.
     warnings: Vec<String>,
 }
@@ -97,18 +103,21 @@ pub async fn publish(
         };
         receipt.map_err(ApiError::from)
     };
-    let Receipt { record, created, warnings } = match id {
+    let Receipt { record, created, restored, mut warnings } = match id {
         Some(id) => api.service.follow_upload(&app, &id, store, outcome).await?,
         None => store.await?,
     };
+    if headers::is_form(&headers) && upload.claimed_sha256.is_none() {
+        warnings.push(MAY_BE_MANGLED.into());
+    }
     let status = if created { StatusCode::CREATED } else { StatusCode::OK };
-    Ok((status, Json(Uploaded { release: record.into(), warnings })))
+    Ok((status, Json(Uploaded { release: record.into(), restored, warnings })))
 }
 
 fn outcome(result: &Result<Receipt>) -> UploadState {
     match result {
-        Ok(Receipt { record, created, .. }) => {
-            UploadState::Done { release: record.release.clone(), created: *created }
+        &Ok(Receipt { ref record, created, restored, .. }) => {
+            UploadState::Done { release: record.release.clone(), created, restored }
         }
         Err(error) => UploadState::Failed { problem: error.problem() },
     }

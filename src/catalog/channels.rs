@@ -1,11 +1,15 @@
 //! Channels. Each is a stack of entries, and its head is the latest one.
 //!
-//! An entry that is rolled back or withdrawn *departs*: its row stays, in the state `rolled-back`, so
-//! that a repeated upload cannot revive it, and because clients may still have its release.
+//! An entry that is rolled back or withdrawn *departs*. Its row stays, so that a repeated upload
+//! cannot revive it, and because clients may still have its release.
 
 use std::collections::BTreeMap;
+use std::fmt;
+use std::str::FromStr;
 
 use patchway_client::wire::{AppName, ChannelName, Platform, Signature, Target};
+use serde::de::IntoDeserializer;
+use serde::{Deserialize, Serialize};
 use sqlx::any::{AnyArguments, AnyRow};
 use sqlx::query::QueryAs;
 use sqlx::{Any, AnyConnection, FromRow, Row, Transaction};
@@ -36,28 +40,33 @@ pub struct Entry {
     /// It bears the entry's signature, if that has one of its own.
     pub record: ReleaseRecord,
     pub rollout_percent: u8,
-    pub paused: bool,
-    has_departed: bool,
+    pub state: EntryState,
+    /// What a plan shows to the clients that have the release.
+    pub release_signature: Option<Signature>,
 }
 
 impl Entry {
     pub fn target(&self) -> Target {
         self.record.target()
     }
+
+    pub fn is_paused(&self) -> bool {
+        matches!(self.state, EntryState::Paused | EntryState::Leaving)
+    }
 }
 
 impl FromRow<'_, AnyRow> for Entry {
     fn from_row(row: &AnyRow) -> Result<Self> {
         let mut record = ReleaseRecord::from_row(row)?;
+        let release_signature = record.signature.clone();
         record.signature = row.optional("entry_signature", Columns::parsed)?.or(record.signature);
-        let state: String = row.try_get("state")?;
         Ok(Self {
             id: row.try_get("entry_id")?,
             channel: row.parsed("channel")?,
             record,
             rollout_percent: row.unsigned("rollout_percent")?.min(100) as u8,
-            paused: state == EntryState::Paused.name(),
-            has_departed: state == EntryState::RolledBack.name(),
+            state: row.parsed("state")?,
+            release_signature,
         })
     }
 }
@@ -71,25 +80,37 @@ pub struct History {
 
 impl History {
     fn add(&mut self, entry: Entry) {
-        if entry.has_departed { &mut self.departed } else { &mut self.entries }.push(entry);
+        match entry.state {
+            EntryState::RolledBack | EntryState::Withdrawn => self.departed.push(entry),
+            _ => self.entries.push(entry),
+        }
     }
 }
 
-/// What becomes of an entry.
-#[derive(Clone, Copy, Debug)]
+/// Where an entry stands.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
 pub enum EntryState {
     Active,
     Paused,
+    /// Paused, because the channel is going back from it in stages.
+    Leaving,
     RolledBack,
+    /// Its release was withdrawn while it was in the channel.
+    Withdrawn,
 }
 
-impl EntryState {
-    fn name(self) -> &'static str {
-        match self {
-            Self::Active => "active",
-            Self::Paused => "paused",
-            Self::RolledBack => "rolled-back",
-        }
+impl fmt::Display for EntryState {
+    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        self.serialize(formatter)
+    }
+}
+
+impl FromStr for EntryState {
+    type Err = serde::de::value::Error;
+
+    fn from_str(name: &str) -> std::result::Result<Self, Self::Err> {
+        Self::deserialize(name.into_deserializer())
     }
 }
 
@@ -102,18 +123,21 @@ pub struct ChannelChange<'a> {
 }
 
 pub(super) fn of_app(app: &AppName) -> QueryAs<'_, Any, Entry, AnyArguments> {
-    sqlx::query_as(select_entries!("c.state <> 'rolled-back'")).bind(app.as_str())
+    sqlx::query_as(select_entries!("c.state NOT IN ('rolled-back', 'withdrawn')"))
+        .bind(app.as_str())
 }
 
 /// Has a release depart from every channel. Where its pause held an earlier rollout back, that
 /// rollout stays paused.
 pub(super) async fn depart(change: &mut AnyConnection, record: &ReleaseRecord) -> Result<()> {
     sqlx::query(
-        "UPDATE channel_entries SET state = 'paused' WHERE rollout_percent < 100 AND id IN (
+        "UPDATE channel_entries SET state = 'paused'
+         WHERE rollout_percent < 100 AND state = 'active' AND id IN (
              SELECT MAX(behind.id) FROM channel_entries own
              JOIN channel_entries behind ON behind.channel = own.channel AND behind.id < own.id
              JOIN releases r ON r.id = behind.release_id
-             WHERE own.release_id = $1 AND own.state = 'paused' AND behind.state <> 'rolled-back'
+             WHERE own.release_id = $1 AND own.state IN ('paused', 'leaving')
+               AND behind.state NOT IN ('rolled-back', 'withdrawn')
                AND r.app = $2 AND r.platform = $3
              GROUP BY own.id)",
     )
@@ -122,7 +146,9 @@ pub(super) async fn depart(change: &mut AnyConnection, record: &ReleaseRecord) -
     .bind(record.release.platform.as_str())
     .execute(&mut *change)
     .await?;
-    let sql = "UPDATE channel_entries SET state = 'rolled-back' WHERE release_id = $1";
+    let sql = "UPDATE channel_entries
+               SET state = CASE WHEN state IN ('active', 'paused') THEN 'withdrawn' ELSE 'rolled-back' END
+               WHERE release_id = $1 AND state <> 'withdrawn'";
     sqlx::query(sql).bind(record.id).execute(change).await.map(drop)
 }
 
@@ -177,6 +203,7 @@ impl ChannelChange<'_> {
         rollout_percent: u8,
         signature: Option<&Signature>,
     ) -> Result<()> {
+        let signature = signature.cloned().or(self.latest_signature(release).await?);
         sqlx::query(
             "INSERT INTO channel_entries (release_id, channel, rollout_percent, signature)
              VALUES ($1, $2, $3, $4) ON CONFLICT DO NOTHING",
@@ -184,14 +211,14 @@ impl ChannelChange<'_> {
         .bind(release.id)
         .bind(self.channel.as_str())
         .bind(i64::from(rollout_percent))
-        .bind(signature.map(Signature::to_string))
+        .bind(signature.as_ref().map(Signature::to_string))
         .execute(&mut *self.transaction)
         .await
         .map(drop)
     }
 
-    /// Makes a release that was withdrawn the head again, unless the channel has moved on: to a
-    /// release that was published later, or that became the head later.
+    /// Makes a release that was withdrawn the head again, unless the channel has moved on: by a
+    /// rollback, or to a release that was published later or became the head later.
     pub(super) async fn restore(
         &mut self,
         release: &ReleaseRecord,
@@ -203,7 +230,8 @@ impl ChannelChange<'_> {
         let is_later = |entry: &Entry| {
             entry.record.id > release.id || former.is_some_and(|former| entry.id > former.id)
         };
-        if entries.iter().any(is_later) {
+        let was_rolled_back = former.is_some_and(|former| former.state == EntryState::RolledBack);
+        if was_rolled_back || entries.iter().any(is_later) {
             // With a departed entry, the next retry does not pass for a promotion.
             self.enter(release, rollout_percent, signature).await?;
             return self.set_state(release, EntryState::RolledBack).await;
@@ -217,6 +245,7 @@ impl ChannelChange<'_> {
 
     /// Makes a release the head, unless it has been withdrawn. Returns whether it did.
     pub async fn push(&mut self, release: &ReleaseRecord, rollout_percent: u8) -> Result<bool> {
+        let elsewhere = self.latest_signature(release).await?.map(|it| it.to_string());
         let earlier: Vec<Option<String>> = sqlx::query_scalar(
             "DELETE FROM channel_entries WHERE release_id = $1 AND channel = $2 RETURNING signature",
         )
@@ -231,15 +260,27 @@ impl ChannelChange<'_> {
         .bind(release.id)
         .bind(self.channel.as_str())
         .bind(i64::from(rollout_percent))
-        .bind(earlier.into_iter().next().flatten())
+        .bind(earlier.into_iter().next().unwrap_or(elsewhere))
         .execute(&mut *self.transaction)
         .await?;
         Ok(inserted.rows_affected() == 1)
     }
 
+    /// The latest signature that any channel has of a release. After a change of keys, the release's
+    /// own is by the old one.
+    async fn latest_signature(&mut self, release: &ReleaseRecord) -> Result<Option<Signature>> {
+        let entries: Vec<Entry> = sqlx::query_as(select_entries!("r.id = $2"))
+            .bind(self.track.app.as_str())
+            .bind(release.id)
+            .fetch_all(&mut *self.transaction)
+            .await?;
+        let signatures = entries.into_iter().rev().filter_map(|entry| entry.record.signature);
+        Ok(signatures.max_by_key(Signature::signed_at))
+    }
+
     pub async fn set_state(&mut self, release: &ReleaseRecord, state: EntryState) -> Result<()> {
         let sql = "UPDATE channel_entries SET state = $3 WHERE release_id = $1 AND channel = $2";
-        self.update(sql, release, state.name()).await
+        self.update(sql, release, &state.to_string()).await
     }
 
     /// Gives a release another signature, in this channel alone.

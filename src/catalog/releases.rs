@@ -46,6 +46,8 @@ pub enum Published {
     Created(ReleaseRecord),
     /// The version already held these bytes.
     Repeated(ReleaseRecord),
+    /// The version held these bytes, and is no longer withdrawn.
+    Restored(ReleaseRecord),
     /// The version holds other bytes. Nothing was changed.
     Conflict(ReleaseRecord),
     /// The version is withdrawn, and may not be restored. Nothing was changed.
@@ -142,9 +144,11 @@ impl Catalog {
             change.enter(&found, new.rollout_percent, new.signature).await?;
         }
         change.commit().await?;
-        let signature = found.signature.or(new.signature.cloned());
+        let (signature, was_withdrawn) =
+            (found.signature.or(new.signature.cloned()), found.withdrawn);
         let record = ReleaseRecord { signature, withdrawn: false, retired: false, ..found };
         Ok(match inserted.rows_affected() {
+            0 if was_withdrawn => Published::Restored(record),
             0 => Published::Repeated(record),
             _ => Published::Created(record),
         })

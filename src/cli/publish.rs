@@ -39,7 +39,7 @@ pub struct Args {
 pub fn run(args: Args) -> Result<()> {
     let key = args.key.as_deref().map(read_private_key).transpose()?;
     let client = args.admin.client()?;
-    let Published { release, created, .. } = with_bar(|progress| {
+    let Published { release, created, restored, .. } = with_bar(|progress| {
         let mut options = PublishOptions::default();
         options.platform = args.line.platform;
         options.channel = args.line.channel.clone();
@@ -50,9 +50,10 @@ pub fn run(args: Args) -> Result<()> {
         client.publish(&args.app, &args.version, &args.file, &options)
     })?;
     let Release { app, version, platform, sha256, size, .. } = release;
-    let verb = match (created, args.repair) {
-        (true, _) => "published",
-        (_, true) => "repaired",
+    let verb = match (created, restored, args.repair) {
+        (true, ..) => "published",
+        (_, true, _) => "restored",
+        (.., true) => "repaired",
         _ => "already published:",
     };
     report(format!("{verb} {app} {version} ({platform}), {}, SHA-256 {sha256}", ByteSize(size)));

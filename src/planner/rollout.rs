@@ -2,7 +2,7 @@
 
 use patchway_client::wire::{Channel, Release, Rollout, Sha256};
 
-use crate::catalog::{Entry, History, ReleaseRecord};
+use crate::catalog::{Entry, EntryState, History, ReleaseRecord};
 
 /// The latest entry that the client already has, or whose rollout has reached it. So a rollout that
 /// shrinks or pauses moves nobody back, and one that a later release overtook grows no further.
@@ -41,12 +41,16 @@ pub fn fled<'a>(
     History { entries, departed }: &'a History,
     target: &ReleaseRecord,
 ) -> Vec<&'a Entry> {
-    let is_target = |entry: &Entry| entry.record.id == target.id;
-    if let Some(position) = entries.iter().position(is_target) {
-        return entries[..position].iter().collect();
-    }
-    let Some(former) = departed.iter().find(|entry| is_target(entry)) else { return Vec::new() };
-    entries.iter().filter(|entry| entry.id > former.id && entry.record.id > target.id).collect()
+    let Some(own) = entries.iter().chain(departed).find(|entry| entry.record.id == target.id)
+    else {
+        return Vec::new();
+    };
+    let was_left = !matches!(own.state, EntryState::Active | EntryState::Paused);
+    let is_fled = |entry: &&Entry| {
+        let is_ahead = entry.id > own.id && (!was_left || entry.record.id > target.id);
+        entry.id != own.id && (is_ahead || entry.state == EntryState::Leaving)
+    };
+    entries.iter().filter(is_fled).collect()
 }
 
 /// The channel as the API shows it, unless it is empty.
@@ -56,7 +60,7 @@ pub fn describe(entries: &[Entry]) -> Option<Channel> {
         platform: head.record.release.platform.clone(),
         head: head.target(),
         rollout_percent: head.rollout_percent,
-        paused: head.paused,
+        paused: head.is_paused(),
         fallback: fallback(entries).map(|index| entries[index].target()),
     })
 }
@@ -73,13 +77,13 @@ pub fn overtaken(entries: &[Entry]) -> Vec<Rollout> {
 /// the end of a pause restarts only those that no earlier pause had stopped.
 fn with_pauses(entries: &[Entry]) -> impl Iterator<Item = (&Entry, bool)> {
     entries.iter().scan(false, |paused, entry| {
-        *paused |= entry.paused;
+        *paused |= entry.is_paused();
         Some((entry, *paused))
     })
 }
 
 fn reaches_all(entry: &Entry) -> bool {
-    entry.rollout_percent == 100 && !entry.paused
+    entry.rollout_percent == 100 && !entry.is_paused()
 }
 
 /// A client's place in a release's rollout, from 0 to 99. The version is part of it, so that the

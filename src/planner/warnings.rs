@@ -14,7 +14,8 @@ use crate::catalog::{Entry, History};
 /// have clients that check signatures.
 pub fn warnings(history: &History, is_signed: bool, now: SystemTime) -> Vec<String> {
     let mut warnings = Vec::new();
-    for (position, entry) in rollout::on_offer(&history.entries).iter().enumerate() {
+    let on_offer = rollout::on_offer(&history.entries);
+    for (position, entry) in on_offer.iter().enumerate() {
         let Release { app, version, size, .. } = &entry.record.release;
         if *size == 0 {
             warnings.push(format!(
@@ -37,7 +38,8 @@ pub fn warnings(history: &History, is_signed: bool, now: SystemTime) -> Vec<Stri
             ));
         }
     }
-    warnings.extend(mixed_keys(rollout::in_use(&history.entries)));
+    let fallback = rollout::fallback(&history.entries).map(|index| &history.entries[index]);
+    warnings.extend(mixed_keys(on_offer.iter().chain(fallback)));
     warnings
 }
 
@@ -65,13 +67,17 @@ fn signed_later<'a>(
     };
     earlier
         .filter(|held| held.record.release.sha256 != entry.record.release.sha256)
-        .filter(|held| signature(held).is_some_and(is_floor))
-        .max_by_key(|held| signature(held).map(Signature::signed_at))
+        .flat_map(|held| {
+            signature(held).into_iter().chain(&held.release_signature).map(move |it| (held, it))
+        })
+        .filter(|(_, signature)| is_floor(signature))
+        .max_by_key(|(_, signature)| signature.signed_at())
+        .map(|(held, _)| held)
 }
 
 /// A change of keys that is half done.
-fn mixed_keys(entries: &[Entry]) -> Option<String> {
-    let mut signed = entries.iter().filter_map(|entry| Some((entry, signature(entry)?.key())));
+fn mixed_keys<'a>(entries: impl Iterator<Item = &'a Entry>) -> Option<String> {
+    let mut signed = entries.filter_map(|entry| Some((entry, signature(entry)?.key())));
     let (latest, key) = signed.next()?;
     let (other, _) = signed.find(|(_, other)| *other != key)?;
     let Release { app, version, .. } = &latest.record.release;

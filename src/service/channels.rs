@@ -59,9 +59,9 @@ impl Service {
         if !change.push(&release, percent).await? {
             return Err(Error::withdrawn(&release.release));
         }
-        // Neither state makes a fallback. The clients of a paused entry keep its release until the
+        // Neither state makes a fallback. The clients of a leaving entry keep its release until the
         // way back reaches them.
-        let state = if percent == 100 { EntryState::RolledBack } else { EntryState::Paused };
+        let state = if percent == 100 { EntryState::RolledBack } else { EntryState::Leaving };
         for entry in rollout::fled(&before, &release) {
             change.set_state(&entry.record, state).await?;
         }
@@ -135,7 +135,8 @@ impl Service {
         let entries = change.history().await?.entries;
         let head = entries.first().ok_or_else(|| Error::empty_channel(track, name))?;
         change.commit().await?;
-        let Entry { record: new, rollout_percent, paused, .. } = head;
+        let Entry { record: new, rollout_percent, .. } = head;
+        let paused = head.is_paused();
         let Release { app, version, sha256, .. } = &new.release;
         tracing::info!(%app, channel = %name, %version, rollout_percent, paused, "channel changed");
 

@@ -23,12 +23,11 @@ pub struct Update {
 }
 
 impl ReleaseCost {
-    /// The update that stands for the release wherever one figure does. It is the first of these
-    /// that tells them apart: its patch is ready; its base is earlier; its base is not withdrawn; its
-    /// base is the latest.
+    /// The update that stands for the release wherever one figure does: a ready one if there is any,
+    /// from the likeliest base.
     pub fn usual(&self) -> Option<&Update> {
         self.updates.iter().min_by_key(|Update { from, patch }| {
-            (patch.ready().is_none(), from.id > self.record.id, from.withdrawn, Reverse(from.id))
+            (patch.ready().is_none(), remoteness(from, &self.record))
         })
     }
 
@@ -36,6 +35,12 @@ impl ReleaseCost {
     pub fn patch_size(&self) -> Option<u64> {
         Some(self.usual()?.patch.ready()?.size)
     }
+}
+
+/// Sorts first the base that clients most likely come from: an earlier one, that is not withdrawn, and
+/// of those the latest.
+fn remoteness(base: &ReleaseRecord, target: &ReleaseRecord) -> impl Ord + use<> {
+    (base.id > target.id, base.withdrawn, Reverse(base.id))
 }
 
 /// A patch, with the releases that it joins.
@@ -89,7 +94,9 @@ impl Service {
         let track = view.get(&record.release.platform);
         let patches = self.node.catalog.patches_to(record.release.sha256).await?;
         let updates = patches.into_iter().filter_map(|patch| {
-            Some(Update { from: track?.by_file.get(&patch.key.old)?.clone(), patch })
+            let bases = track?.by_version.values().filter(|it| it.release.sha256 == patch.key.old);
+            let from = bases.min_by_key(|base| remoteness(base, &record))?.clone();
+            Some(Update { from, patch })
         });
         let mut updates: Vec<_> = updates.collect();
         updates.sort_by_key(|Update { from, patch }| {

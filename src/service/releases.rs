@@ -33,6 +33,8 @@ pub struct Receipt {
     pub record: ReleaseRecord,
     /// The version is new.
     pub created: bool,
+    /// The version was withdrawn until now.
+    pub restored: bool,
     /// Those of its channel.
     pub warnings: Vec<String>,
 }
@@ -55,28 +57,31 @@ impl Service {
         signature.map(|signature| check_signature(signature, release)).transpose()?;
         match catalog.release(track, version).await? {
             Some(taken) if taken.release.sha256 != sha256 => return Err(conflict(&taken.release)),
-            Some(taken) if taken.withdrawn && !may_restore => return Err(not_restored(release)),
+            Some(taken) if taken.withdrawn && !may_restore => return Err(not_restored(&taken)),
             _ => {}
         }
 
         let publication =
             Publication { release, signature, channel, rollout_percent, content, may_restore };
-        let (record, created) = match self.keep(blob, catalog.publish(&publication)).await? {
-            Published::Created(record) => (record, true),
-            Published::Repeated(record) => (record, false),
+        let published = self.keep(blob, catalog.publish(&publication)).await?;
+        let created = matches!(published, Published::Created(_));
+        let restored = matches!(published, Published::Restored(_));
+        let record = match published {
+            Published::Created(it) | Published::Repeated(it) | Published::Restored(it) => it,
             Published::Conflict(taken) => return Err(conflict(&taken.release)),
-            Published::Withdrawn(taken) => return Err(not_restored(&taken.release)),
+            Published::Withdrawn(taken) => return Err(not_restored(&taken)),
         };
-        tracing::info!(app = %track.app, %version, %channel, %sha256, size, created, "published");
+        let app = &track.app;
+        tracing::info!(%app, %version, %channel, %sha256, size, created, restored, "published");
 
         for old in catalog.likely_bases(&record, channel, self.settings.bases).await? {
             self.prepare(&Pair { old, new: record.clone() }).await?;
         }
         let mut channels = self.channels_on(track).await?;
         channels.retain(|details| details.channel.name == *channel);
-        channels.iter().for_each(|details| log_warnings(&track.app, details));
+        channels.iter().for_each(|details| log_warnings(app, details));
         let warnings = channels.into_iter().flat_map(|details| details.warnings).collect();
-        Ok(Receipt { record, created, warnings })
+        Ok(Receipt { record, created, restored, warnings })
     }
 
     /// Stores `body` as the file of a release that has it already, and retries the patches that a
@@ -98,7 +103,7 @@ impl Service {
         for patch in catalog.failed_patches(sha256).await? {
             catalog.requeue(&patch, self.settings.admin_queue).await?;
         }
-        Ok(Receipt { record, created: false, warnings: Vec::new() })
+        Ok(Receipt { record, created: false, restored: false, warnings: Vec::new() })
     }
 
     /// Makes `blob` durable, and only then has `name` write the row that names it.
@@ -179,8 +184,10 @@ fn conflict(Release { app, version, sha256, .. }: &Release) -> Error {
     ))
 }
 
-fn not_restored(Release { app, version, .. }: &Release) -> Error {
+fn not_restored(record: &ReleaseRecord) -> Error {
+    let Release { app, version, .. } = &record.release;
+    let gone = if record.retired { "retired" } else { "withdrawn" };
     Error::Forbidden(format!(
-        "{app} {version} was withdrawn, and restoring it needs the scope admin; use a new version"
+        "{app} {version} was {gone}, and restoring it needs the scope admin; use a new version"
     ))
 }

@@ -153,6 +153,26 @@ fn going_forward_and_promoting_flee_nothing() {
 }
 
 #[test]
+fn a_staged_way_back_ends_like_one_made_at_once() {
+    let staged = || {
+        let app = with_releases(3);
+        set(&app, "2", 10).expect(200);
+        app
+    };
+    let app = staged();
+    set(&app, "2", 100).expect(200);
+    assert_eq!(set(&app, "3", 100).json()["fallback"]["version"], "2");
+
+    let app = staged();
+    set(&app, "2", 100).expect(200);
+    app.admin("DELETE", "/v1/apps/demo/releases/2", b"").expect(204);
+    assert_eq!(app.list("channels")[0]["version"], "1");
+
+    let overtaken = set(&staged(), "3", 5).json()["overtaken"][0].take();
+    assert_eq!(json!([overtaken["version"], overtaken["paused"]]), json!(["2", false]));
+}
+
+#[test]
 fn a_staged_way_back_leaves_the_others_where_they_are() {
     let app = with_releases(3);
     set(&app, "2", 30).expect(200);

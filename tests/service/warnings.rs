@@ -91,6 +91,41 @@ fn a_change_of_keys_is_warned_of_until_the_fallback_has_the_new_one() {
 }
 
 #[test]
+fn a_change_of_keys_is_done_once_all_on_offer_is_signed_and_promotions_follow_it() {
+    let ((app, old), new) = (start(), PrivateKey::generate().unwrap());
+    for (upload, time) in [("1", 1), ("2?rollout_percent=50", 2), ("3", 3)] {
+        publish(&app, upload, &old, time);
+    }
+    let signatures = json!({"1": sign(&new, "1", 1), "3": sign(&new, "3", 4)});
+    assert_warns(change(&app, "POST", "/sign", json!({"signatures": signatures})), &[]);
+
+    app.admin("PUT", "/v1/apps/demo/channels/lts", br#"{"version": "3"}"#).expect(200);
+    app.put("3?channel=beta", b"3").expect(200);
+    for channel in app.list("channels") {
+        assert_eq!(channel["signature"], signatures["3"], "{channel}");
+    }
+}
+
+#[test]
+fn the_signature_that_a_plan_shows_for_a_clients_file_counts_too() {
+    let (app, key) = start();
+    app.put("1", b"1").expect(201);
+    change(&app, "POST", "/sign", json!({"signatures": {"1": sign(&key, "1", 1)}}));
+    publish(&app, "2", &key, 2);
+    publish(&app, "1?channel=lts", &key, 3);
+    assert_warns(app.list("channels").remove(1), &["stay on 1, since 2 was"]);
+}
+
+#[test]
+fn a_body_that_curl_may_have_mangled_is_warned_of() {
+    let app = TestApp::start("--workers 0");
+    let form = ("content-type", "application/x-www-form-urlencoded");
+    let headers = [("authorization", &*app.bearer()), form];
+    let reply = app.request("PUT", "/v1/apps/demo/releases/1", &headers, b"1").expect(201);
+    assert_warns(reply.json(), &["curl -T"]);
+}
+
+#[test]
 fn new_signatures_are_taken_all_or_none() {
     let (app, key) = start();
     publish(&app, "1", &key, 1);

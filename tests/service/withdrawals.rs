@@ -30,7 +30,9 @@ fn restoring_needs_the_scope_that_withdrawing_needs() {
     assert_eq!(retry("?repair=true").expect(200).json()["withdrawn"], true);
     assert_eq!(head(&app, "stable"), "1");
 
-    assert_eq!(app.put("2", &files[1]).expect(200).json()["withdrawn"], false);
+    let reply = app.put("2", &files[1]).expect(200).json();
+    assert_eq!([&reply["withdrawn"], &reply["restored"]], [false, true]);
+    assert_eq!(app.put("2", &files[1]).expect(200).json()["restored"], false);
     assert_eq!(head(&app, "stable"), "2");
 }
 
@@ -58,5 +60,15 @@ fn a_retry_does_not_displace_an_earlier_release_that_was_promoted_since() {
     withdraw(&app, "2");
     app.put("1", &files[0]).expect(200);
     app.put("2", &files[1]).expect(200);
+    assert_eq!(head(&app, "stable"), "1");
+}
+
+#[test]
+fn restoring_a_release_does_not_undo_its_rollback() {
+    let (app, files) = (TestApp::start("--workers 0"), versions(2));
+    app.publish_all(&files);
+    app.admin("POST", "/v1/apps/demo/channels/stable/rollback", b"").expect(200);
+    withdraw(&app, "2");
+    assert_eq!(app.put("2", &files[1]).expect(200).json()["restored"], true);
     assert_eq!(head(&app, "stable"), "1");
 }

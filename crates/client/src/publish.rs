@@ -7,6 +7,7 @@ use std::thread::sleep;
 use std::time::Duration;
 
 use base64::prelude::{BASE64_STANDARD, Engine};
+use serde::Deserialize;
 use ureq::http::{HeaderName, Method, StatusCode, header};
 
 use crate::error::verify;
@@ -48,6 +49,17 @@ pub struct Published {
     pub release: Release,
     /// False if the server already had these bytes under this version.
     pub created: bool,
+    /// The release was withdrawn until now.
+    pub restored: bool,
+}
+
+/// The answer to an upload.
+#[derive(Deserialize)]
+struct Uploaded {
+    #[serde(flatten)]
+    release: Release,
+    #[serde(default)]
+    restored: bool,
 }
 
 impl Client {
@@ -115,7 +127,8 @@ impl Client {
         }
         let response = self.http.upload(&request, body)?;
         let created = response.status == StatusCode::CREATED;
-        Ok(Published { release: response.json()?, created })
+        let Uploaded { release, restored } = response.json()?;
+        Ok(Published { release, created, restored })
     }
 
     /// Waits for as long as a server is at work on the upload `id`. `None` means that none has it.
@@ -124,8 +137,8 @@ impl Client {
         loop {
             match self.http.retry(Repeat::Freely, || self.http.send(&request)?.json()) {
                 Ok(UploadState::Pending) => sleep(POLL),
-                Ok(UploadState::Done { release, created }) => {
-                    return Ok(Some(Published { release, created }));
+                Ok(UploadState::Done { release, created, restored }) => {
+                    return Ok(Some(Published { release, created, restored }));
                 }
                 Ok(UploadState::Failed { problem }) => return Err(Error::Refused(problem)),
                 Err(Error::Refused(Problem { status: 404, .. })) => return Ok(None),

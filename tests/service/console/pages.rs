@@ -142,6 +142,9 @@ fn both_pages_give_a_release_the_same_figure_whenever_a_patch_is_ready() {
     assert_figure("3", "4");
     withdraw(3).expect(204);
     assert_figure("1", "4");
+    app.put("5", &files[0]).expect(201);
+    app.put("6", &[&files[0][..], b"6"].concat()).expect(201);
+    assert_figure("1", "6");
 }
 
 #[test]

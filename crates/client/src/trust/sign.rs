@@ -28,7 +28,7 @@ impl Client {
     pub fn sign(&self, release: &Release, key: &PrivateKey) -> Result<Signature> {
         let Release { app, platform, .. } = release;
         let verifier = Verifier { keys: &[key.public_key()], app, platform };
-        Ok(key.sign(release, time_after(verifier, &self.offered(app, platform)?)))
+        Ok(key.sign(release, time_after(verifier, &offered(&self.channels_if_any(app)?, platform))))
     }
 
     /// Signs afresh all that `channels` offer, and their fallbacks. Returns what to send to
@@ -45,42 +45,38 @@ impl Client {
     ) -> Result<Vec<SignChannel>> {
         let keys = [&vouchers.keys[..], &[key.public_key()]].concat();
         let files = vouchers.files.iter().map(|path| identify(path)).collect::<Result<Vec<_>>>()?;
+        let all_channels = self.channels_if_any(app)?;
         let mut requests = vec![SignChannel::default(); channels.len()];
-        let (mut queue, mut first_time) = (Vec::new(), 0);
-        for (number, details) in channels.iter().enumerate() {
+        let (mut renewals, mut first_time) = (Vec::new(), 0);
+        for (channel, details) in channels.iter().enumerate() {
             let platform = &details.channel.platform;
-            let (verifier, offered) =
-                (Verifier { keys: &keys, app, platform }, self.offered(app, platform)?);
+            let offered = offered(&all_channels, platform);
             let own = Verifier { keys: &[key.public_key()], app, platform };
             first_time = first_time.max(time_after(own, &offered));
 
-            let mut rank = 0;
+            let verifier = Verifier { keys: &keys, app, platform };
+            let mut order = 0;
             for target in details.releases().rev() {
                 let release = verifier.release(target);
-                let signed_at = verifier.verify(target).map(Signature::signed_at);
                 let is_vouched = files.contains(&(target.sha256, target.size))
                     || vouched_for(verifier, &offered, &target.version).as_ref() == Some(&release);
-                match (signed_at, is_on_offer(&details.channel, target)) {
-                    // A later time would let a server take the head's clients back to it.
-                    (Ok(time), false) if time <= now() => {
+                match Dating::of(&details.channel, target, verifier, is_vouched)? {
+                    Dating::Never => {}
+                    Dating::Same(time) => {
                         let signature = key.sign(&release, time);
-                        requests[number].signatures.insert(release.version, signature);
+                        requests[channel].signatures.insert(release.version, signature);
                     }
-                    (Err(_), false) if !is_vouched => {}
-                    (Err(reason), true) if !is_vouched => {
-                        return Err(Error::untrusted(target, reason));
-                    }
-                    (signed_at, _) => {
-                        rank = rank.max(signed_at.unwrap_or(0));
-                        queue.push((rank, number, release));
+                    Dating::Now { earlier } => {
+                        order = order.max(earlier);
+                        renewals.push(Renewal { order, channel, release });
                     }
                 }
             }
         }
-        queue.sort_by_key(|&(rank, ..)| rank);
-        for ((_, number, release), later) in queue.into_iter().zip(0..) {
+        renewals.sort_by_key(|renewal| renewal.order);
+        for (Renewal { channel, release, .. }, later) in renewals.into_iter().zip(0..) {
             let signature = key.sign(&release, first_time.saturating_add(later));
-            requests[number].signatures.insert(release.version, signature);
+            requests[channel].signatures.insert(release.version, signature);
         }
         Ok(requests)
     }
@@ -104,19 +100,62 @@ impl Client {
         }
         let Err(reason) = verifier.verify(&target) else { return Ok(verifier.release(&target)) };
         // After a change of keys, only a channel may have the new signature.
-        vouched_for(verifier, &self.offered(app, platform)?, version)
+        vouched_for(verifier, &offered(&self.channels_if_any(app)?, platform), version)
             .ok_or_else(|| Error::untrusted(&target, reason))
     }
 
-    /// The heads, open rollouts and fallbacks of all channels. A new app has none.
-    fn offered(&self, app: &AppName, platform: &Platform) -> Result<Vec<Target>> {
-        let channels = match self.channels_in_detail(app) {
-            Err(Error::Refused(problem)) if problem.status == 404 => Vec::new(),
-            channels => channels?,
-        };
-        let channels = channels.iter().filter(|details| details.channel.platform == *platform);
-        Ok(channels.flat_map(ChannelDetails::releases).cloned().collect())
+    /// A new app has none.
+    fn channels_if_any(&self, app: &AppName) -> Result<Vec<ChannelDetails>> {
+        match self.channels_in_detail(app) {
+            Err(Error::Refused(problem)) if problem.status == 404 => Ok(Vec::new()),
+            channels => channels,
+        }
     }
+}
+
+/// As of when one of a channel's releases is signed afresh.
+enum Dating {
+    /// Nothing vouches for it, and no client is offered it.
+    Never,
+    /// No client is offered it, and a later time would let a server take the head's clients back.
+    Same(u64),
+    /// `earlier` is the time of the signature that it has, or 0.
+    Now { earlier: u64 },
+}
+
+impl Dating {
+    fn of(
+        channel: &Channel,
+        target: &Target,
+        verifier: Verifier,
+        is_vouched: bool,
+    ) -> Result<Self> {
+        // A head that reaches every client leaves none for the fallback.
+        let is_on_offer =
+            channel.head == *target || channel.paused || channel.rollout_percent < 100;
+        match verifier.verify(target).map(Signature::signed_at) {
+            Ok(time) if !is_on_offer && time <= now() => Ok(Self::Same(time)),
+            Ok(earlier) => Ok(Self::Now { earlier }),
+            Err(_) if is_vouched => Ok(Self::Now { earlier: 0 }),
+            Err(reason) if is_on_offer => Err(Error::untrusted(target, reason)),
+            Err(_) => Ok(Self::Never),
+        }
+    }
+}
+
+/// A release that is to be signed as of now.
+struct Renewal {
+    /// The latest earlier signature of it, or of a release behind it in its channel.
+    order: u64,
+    /// The position of its channel.
+    channel: usize,
+    release: Release,
+}
+
+/// The heads, open rollouts and fallbacks on one platform.
+fn offered(channels: &[ChannelDetails], platform: &Platform) -> Vec<Target> {
+    let channels = channels.iter().filter(|details| details.channel.platform == *platform);
+    channels.flat_map(ChannelDetails::releases).cloned().collect()
 }
 
 /// Now, or just after the last signature among `offered` that `verifier` accepts.
@@ -129,11 +168,6 @@ fn time_after(verifier: Verifier, offered: &[Target]) -> u64 {
 fn vouched_for(verifier: Verifier, offered: &[Target], version: &Version) -> Option<Release> {
     let vouched = offered.iter().find(|it| it.version == *version && verifier.verify(it).is_ok());
     vouched.map(|target| verifier.release(target))
-}
-
-/// A head that reaches every client leaves none for the fallback.
-fn is_on_offer(channel: &Channel, target: &Target) -> bool {
-    channel.head == *target || channel.paused || channel.rollout_percent < 100
 }
 
 fn identify(path: &Path) -> Result<(Sha256, u64)> {

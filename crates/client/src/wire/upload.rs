@@ -23,6 +23,8 @@ pub enum UploadState {
         release: Release,
         /// False if the server already had these bytes under this version.
         created: bool,
+        /// The release was withdrawn until now.
+        restored: bool,
     },
     /// It was refused, or could not be stored.
     Failed {

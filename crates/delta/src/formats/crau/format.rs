@@ -62,14 +62,17 @@ pub struct Listing<'a> {
 impl Manifest {
     /// The name by which to choose the main image of a payload of major version 1.
     pub const MAIN_IMAGE: &str = "image";
+    /// The names of the other images that such a payload may have.
+    pub const PROCEDURES: [&str; 2] = ["kernel", "pcr-policy"];
 
     /// Every image of either major version, in the order of their blobs.
     pub fn listings(&self) -> impl Iterator<Item = Listing<'_>> {
         let main = (Self::MAIN_IMAGE, &self.operations, &self.old_info, &self.new_info);
-        let procedures = self.procedures.iter().map(|it| {
+        let [kernel, pcr_policy] = Self::PROCEDURES;
+        let procedures = self.procedures.iter().map(move |it| {
             let name = match it.kind.map(proto::procedure::Kind::try_from) {
-                Some(Ok(proto::procedure::Kind::Kernel)) => "kernel",
-                Some(Ok(proto::procedure::Kind::PcrPolicy)) => "pcr-policy",
+                Some(Ok(proto::procedure::Kind::Kernel)) => kernel,
+                Some(Ok(proto::procedure::Kind::PcrPolicy)) => pcr_policy,
                 _ => "unknown",
             };
             (name, &it.operations, &it.old_info, &it.new_info)

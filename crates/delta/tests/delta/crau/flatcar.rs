@@ -111,6 +111,23 @@ fn holes_and_full_payloads_keep_their_bounds() {
 }
 
 #[test]
+fn a_full_payload_that_leaves_blocks_out_or_lacks_the_partition_changes_nothing() {
+    let (old, new) = (vec![7; 3 * BLOCK], [1; 2 * BLOCK]);
+    let writing =
+        |blocks, blob| of_one(None, &new, operation(Kind::Replace, vec![], vec![blocks]), blob);
+    let mut image = old.clone();
+    let result = in_place(&mut image, &writing(extent(0, 1), &new[..BLOCK]), &mut Vec::new());
+    assert_fails(result, "does not write all of the new one");
+    assert!(image == old);
+
+    let (whole, mut options) = (writing(extent(0, 2), &new), ApplyOptions::default());
+    options.partition = Some("system");
+    assert!(apply_with(&old, &whole, &options).unwrap() == new);
+    options.partition = Some("kernel");
+    assert_fails(apply_with(&old, &whole, &options), r#"only ["image"]"#);
+}
+
+#[test]
 #[ignore = "needs Flatcar's delta_generator, as flatcar-delta-generator, and Chrome OS's bspatch"]
 fn reference_flatcar_agrees_both_ways() {
     let (new, kernel) = full_images();

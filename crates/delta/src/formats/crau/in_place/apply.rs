@@ -4,7 +4,7 @@ use std::cell::RefCell;
 use std::io::{self, Read, Seek, Write};
 use std::ops::Range;
 
-use super::journal::{Record, Snapshot, hash_untouched, overlap};
+use super::journal::{Record, Snapshot, hash_untouched, overlap, union};
 use crate::error::{check_limit, ensure};
 use crate::formats::crau::disk::{Disk, Image, Journal, in_temporary_file};
 use crate::formats::crau::format::{
@@ -19,9 +19,9 @@ use crate::{ApplyOptions, Error, Result};
 /// Turns `image` into the new image, with a [`CrauInPlace`](crate::Format::CrauInPlace) payload.
 ///
 /// Nothing is written unless `image` is the old image, or one that `journal` shows this payload to
-/// have begun on; a full payload overwrites any image. The new image is left as it is. `Ok` means that the image has the right hash and,
-/// given [`ApplyOptions::public_key`], that the signature holds. The signature comes last: to check
-/// it before the first write, call [`verify_in_place`].
+/// have begun on; a full payload overwrites any image. The new image is left as it is. `Ok` means
+/// that the image has the right hash and, given [`ApplyOptions::public_key`], that the signature
+/// holds. The signature comes last: to check it before the first write, call [`verify_in_place`].
 ///
 /// After any interruption, call it again with the same journal and the payload from its start.
 /// Success leaves the journal empty.
@@ -115,7 +115,10 @@ fn run(
 
 /// The image that `name` picks, by default the main one. Flatcar's payloads also hold a kernel.
 fn choose<'a>(manifest: &'a Manifest, name: Option<&str>) -> Result<Listing<'a>> {
-    let name = name.filter(|_| !manifest.procedures.is_empty()).unwrap_or(Manifest::MAIN_IMAGE);
+    // A payload of one image has no name for it, so any will do that is not a procedure's.
+    let picks =
+        |name: &&str| !manifest.procedures.is_empty() || Manifest::PROCEDURES.contains(name);
+    let name = name.filter(picks).unwrap_or(Manifest::MAIN_IMAGE);
     manifest.listings().find(|image| image.name == name).ok_or_else(|| {
         let names: Vec<_> = manifest.listings().map(|image| image.name).collect();
         Error::unsupported(format!("the payload has no partition {name:?}, only {names:?}"))
@@ -164,6 +167,11 @@ impl<'a> Update<'a> {
             check_limit("an operation's journal", saved_len, options.max_expanded)?;
             steps.push(step);
         }
+        let written = || total_len(&union(steps.iter().map(|step| &step.new), new.len));
+        ensure!(
+            old.is_some() || written() == new.len,
+            "the manifest has no old image, and does not write all of the new one"
+        );
         Ok(Self { old, new, longer, steps })
     }
 

@@ -41,7 +41,7 @@ impl<'a> Record<'a> {
 }
 
 /// The bytes below `len` that any of `extents` name, as ascending ranges that do not touch.
-fn union<'a>(extents: impl IntoIterator<Item = &'a Extents>, len: u64) -> Vec<Range<u64>> {
+pub fn union<'a>(extents: impl IntoIterator<Item = &'a Extents>, len: u64) -> Vec<Range<u64>> {
     let ranges = extents.into_iter().flat_map(Extents::byte_ranges);
     let mut ranges: Vec<_> = ranges.map(|it| it.start.min(len)..it.end.min(len)).collect();
     ranges.sort_unstable_by_key(|range| range.start);
