@@ -2,10 +2,17 @@
 # Runs the README's walk-through, as it stands there, in an empty home outside the checkout.
 #
 #   tests/walkthrough.sh PATCHWAY [UPDATE_EXAMPLE]
+#   tests/walkthrough.sh --print
 #
 # Given the client crate's built example, it updates a file with that too.
 set -euo pipefail
 readme=$(realpath "$(dirname "$0")/../README.md")
+
+steps() {
+    awk '/^## From upload/ { found = 1 } found && /^```/ { if (inside) exit; inside = 1; next } inside' "$readme"
+}
+[[ $1 != --print ]] || { steps; exit; }
+
 programs=$(dirname "$(realpath "$1")")
 example=${2:+$(realpath "$2")}
 
@@ -21,8 +28,7 @@ until url=$(grep -so 'http://127[0-9.:]*' log); do
     sleep 0.1
 done
 
-awk '/^## From upload/ { found = 1 } found && /^```/ { if (inside) exit; inside = 1; next } inside' \
-    "$readme" >steps
+steps >steps
 if [[ $example ]]; then
     echo "cp v1.gz device.gz; '$example' $url demo device.gz; cmp device.gz v2.gz" >>steps
 fi

@@ -81,6 +81,11 @@ impl Store {
         Ok(tempfile::NamedTempFile::new_in(self.scratch.path())?.into_temp_path())
     }
 
+    /// This process's folder for unfinished files.
+    pub fn scratch_folder(&self) -> &Path {
+        self.scratch.path()
+    }
+
     /// Succeeds if the store answers.
     pub async fn ping(&self) -> Result<()> {
         if let Some(folder) = &self.folder {

@@ -18,16 +18,19 @@ pub const SUBCOMMAND: &str = "build-patch";
 /// How much of a dead child's last words go into a patch's reason.
 const MAX_QUOTED_CHARS: usize = 300;
 
-/// Serves `request` in a child process. Dropping the future kills the child.
+/// Serves `request` in a child process, whose temporary files go in `scratch`. Dropping the future
+/// kills the child.
 pub async fn run<Answer: DeserializeOwned>(
     program: &Path,
     request: &Request,
+    scratch: &Path,
     timeout: Duration,
 ) -> Result<Answer> {
     let mut child = Command::new(program)
         .arg(SUBCOMMAND)
         .env_remove("PATCHWAY_ADMIN_TOKEN")
         .env_remove("RUST_BACKTRACE")
+        .env("TMPDIR", scratch)
         .stdin(Stdio::piped())
         .stdout(Stdio::piped())
         .stderr(Stdio::piped())

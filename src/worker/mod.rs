@@ -180,13 +180,19 @@ impl Worker {
             max_expanded: settings.max_expanded.as_u64(),
             max_memory: settings.diff_memory.as_u64(),
         };
-        let built =
-            match child::run(&self.program, &Request::Build(task), settings.diff_timeout).await? {
-                Outcome::Built(built) => built,
-                Outcome::Unsuitable(reason) => return Ok(Verdict::Unsuitable(reason)),
-                Outcome::DiskFull(reason) => return Err(anyhow!(reason).context(outage::DiskFull)),
-                Outcome::Failed(reason) => anyhow::bail!(reason),
-            };
+        let built = match child::run(
+            &self.program,
+            &Request::Build(task),
+            store.scratch_folder(),
+            settings.diff_timeout,
+        )
+        .await?
+        {
+            Outcome::Built(built) => built,
+            Outcome::Unsuitable(reason) => return Ok(Verdict::Unsuitable(reason)),
+            Outcome::DiskFull(reason) => return Err(anyhow!(reason).context(outage::DiskFull)),
+            Outcome::Failed(reason) => anyhow::bail!(reason),
+        };
         if patch.ready().is_some_and(|draft| draft.size <= built.size) {
             let reason = format!("more effort gave no smaller patch ({} bytes)", built.size);
             return Ok(Verdict::KeepDraft(reason));

@@ -95,8 +95,13 @@ impl Worker {
             max_expanded: settings.max_expanded.as_u64(),
             max_memory: settings.diff_memory.as_u64(),
         };
-        let answer: Result<Finding, String> =
-            child::run(&self.program, &Request::Check(check), settings.diff_timeout).await?;
+        let answer: Result<Finding, String> = child::run(
+            &self.program,
+            &Request::Check(check),
+            self.node.store.scratch_folder(),
+            settings.diff_timeout,
+        )
+        .await?;
         answer.map_err(anyhow::Error::msg)
     }
 }
