@@ -13,6 +13,7 @@ mod console;
 mod memo;
 mod metrics;
 mod node;
+mod owner_only;
 mod planner;
 mod service;
 mod settings;

@@ -11,7 +11,7 @@ use tokio_util::sync::CancellationToken;
 use tracing_subscriber::EnvFilter;
 use tracing_subscriber::filter::LevelFilter;
 
-use crate::catalog::{Catalog, DEFAULT_FILE};
+use crate::catalog::{Catalog, DEFAULT_FILE, Location, Reserve, is_full};
 use crate::metrics::Metrics;
 use crate::settings::{DeliverySettings, LogFormat, NodeSettings};
 use crate::store::Store;
@@ -34,7 +34,8 @@ impl Node {
         Self::serve(settings, &DeliverySettings::default(), role)
     }
 
-    /// Runs one piece of `work` on a catalog that is already there. A signal ends it.
+    /// Runs one piece of `work` on a catalog that is already there. A signal ends it. On a full
+    /// disk, it has the room of the catalog's reserve.
     pub fn inspect(
         settings: &NodeSettings,
         work: impl AsyncFnOnce(&Self) -> Result<()>,
@@ -45,12 +46,17 @@ impl Node {
             "there is no catalog {}; give --data-dir or --database-url",
             default.display()
         );
-        Self::run(settings, async |node| {
-            node.shutdown
-                .run_until_cancelled(work(&node))
-                .await
-                .context("stopped before the end")?
-        })
+        start_logging(settings.log_format)?;
+        let _loan = reserve(settings)?.and_then(Reserve::lend_if_needed);
+        let done = tokio::runtime::Runtime::new()?.block_on(async {
+            let (shutdown, delivery) = (cancel_on_signal()?, DeliverySettings::default());
+            let node =
+                Self::open(settings, shutdown, open_store(settings, &delivery).await?).await?;
+            let done = node.shutdown.run_until_cancelled(work(&node)).await;
+            node.catalog.close().await;
+            done.context("stopped before the end")?
+        });
+        done.map_err(with_remedy)
     }
 
     /// [`Self::run`], for a process that sends blobs to clients.
@@ -61,14 +67,15 @@ impl Node {
     ) -> Result<()> {
         start_logging(settings.log_format)?;
         tokio::runtime::Runtime::new()?.block_on(async {
-            let dir = &settings.data_dir;
-            let node = Self {
-                shutdown: cancel_on_signal()?,
-                store: Store::open(dir, settings.store_url.get(), delivery).await?,
-                catalog: Catalog::open(dir, &settings.catalog).await?,
-                metrics: Metrics::new()?,
-                job_queued: Arc::default(),
-            };
+            let (shutdown, store) = (cancel_on_signal()?, open_store(settings, delivery).await?);
+            store.scratch_folder().with_context(|| {
+                let folder = settings.data_dir.display();
+                format!(
+                    "cannot keep data in {folder}; give --data-dir a folder that can be written"
+                )
+            })?;
+            let node = Self::open(settings, shutdown, store).await?;
+            reserve(settings)?.inspect(Reserve::fill);
             node.metrics.ledger.record_during(&node.catalog, role(node.clone())).await?;
             node.catalog.close().await;
             if node.shutdown.is_cancelled() {
@@ -78,16 +85,49 @@ impl Node {
         })
     }
 
+    async fn open(
+        settings: &NodeSettings,
+        shutdown: CancellationToken,
+        store: Store,
+    ) -> Result<Self> {
+        let catalog = Catalog::open(&settings.data_dir, &settings.catalog).await?;
+        Ok(Self { catalog, store, metrics: Metrics::new()?, job_queued: Arc::default(), shutdown })
+    }
+
     /// Fails if the catalog names releases and the store is empty, as when only one was configured.
     pub async fn check_store(&self) -> Result<()> {
         // A blob is stored before its row, so in this order a first upload cannot trip the check.
         ensure!(
             !self.catalog.has_kept_release().await?
                 || self.store.list().try_next().await?.is_some(),
-            "the catalog has releases but the store has no blobs, so this may be the wrong store"
+            "the catalog has releases but the store has no blobs, so this may be the wrong store; \
+             check --store-url and --data-dir"
         );
         Ok(())
     }
+}
+
+/// Says what to do if the catalog is why upkeep failed.
+fn with_remedy(error: anyhow::Error) -> anyhow::Error {
+    if error.chain().filter_map(|cause| cause.downcast_ref()).any(is_full) {
+        error.context("the catalog's disk is full; free 1 MiB on it, and run this again")
+    } else if error.is::<sqlx::Error>() {
+        error.context("the catalog failed; it is safe to run this again once it answers")
+    } else {
+        error
+    }
+}
+
+async fn open_store(settings: &NodeSettings, delivery: &DeliverySettings) -> Result<Store> {
+    Store::open(&settings.data_dir, settings.store_url.get(), settings.max_spool, delivery).await
+}
+
+/// A database server's disk is its own affair.
+fn reserve(settings: &NodeSettings) -> Result<Option<Reserve>> {
+    Ok(match Location::new(&settings.data_dir, &settings.catalog)? {
+        Location::File(catalog) => Some(Reserve::beside(&catalog)),
+        Location::Server(_) => None,
+    })
 }
 
 fn start_logging(format: LogFormat) -> Result<()> {
@@ -95,7 +135,9 @@ fn start_logging(format: LogFormat) -> Result<()> {
         .with_default_directive(LevelFilter::INFO.into())
         .with_env_var("PATCHWAY_LOG")
         .from_env()
-        .context("cannot read PATCHWAY_LOG")?;
+        .context("PATCHWAY_LOG must look like `debug` or `info,patchway::api=debug`")?
+        // sqlx would log a malformed line of `.pgpass`, password and all.
+        .add_directive("sqlx_postgres::options::pgpass[{line}]=off".parse()?);
     let logs = tracing_subscriber::fmt().with_env_filter(filter).with_writer(std::io::stderr);
     match format {
         LogFormat::Text => logs.with_ansi(std::io::stderr().is_terminal()).init(),

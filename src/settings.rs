@@ -15,6 +15,9 @@ pub struct NodeSettings {
     /// The folder for unfinished files and the admin token, and by default the catalog and blobs
     #[arg(long, env = "PATCHWAY_DATA_DIR", default_value = DEFAULT_DATA_DIR, value_name = "DIR")]
     pub data_dir: PathBuf,
+    /// The most that unfinished files may take there: uploads, and jobs' inputs and outputs [default: no limit]
+    #[arg(long, env = "PATCHWAY_MAX_SPOOL", value_name = "SIZE")]
+    pub max_spool: Option<ByteSize>,
     /// How to write log lines; PATCHWAY_LOG filters them
     #[arg(long, env = "PATCHWAY_LOG_FORMAT", default_value = "text", value_name = "FORMAT")]
     pub log_format: LogFormat,
@@ -37,6 +40,10 @@ pub struct CatalogSettings {
     #[arg(long, env = "PATCHWAY_DATABASE_CONNECTIONS", default_value_t = 10, value_name = "N")]
     #[arg(value_parser = value_parser!(u32).range(1..=1000))]
     pub database_connections: u32,
+    /// How long a statement or a migration may run, or wait for a lock
+    #[arg(long, env = "PATCHWAY_DATABASE_TIMEOUT", default_value = "30s", value_name = "TIME")]
+    #[arg(value_parser = duration)]
+    pub database_timeout: Duration,
 }
 
 /// How blobs reach clients.
@@ -102,7 +109,7 @@ pub struct ServiceSettings {
     /// The most unfinished jobs from anonymous requests
     #[arg(long, env = "PATCHWAY_CLIENT_QUEUE", default_value_t = 64, value_name = "N")]
     pub client_queue: u32,
-    /// How soon clients' reports can have the same patch verified again
+    /// How soon clients' reports can have the same patch or release verified again
     #[arg(long, env = "PATCHWAY_RECHECK_INTERVAL", default_value = "15m", value_name = "TIME")]
     #[arg(value_parser = duration)]
     pub recheck_interval: Duration,

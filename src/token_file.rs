@@ -12,6 +12,8 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, ensure};
 use tempfile::NamedTempFile;
 
+use crate::owner_only;
+
 /// Where a server keeps its data unless told otherwise.
 pub const DEFAULT_DATA_DIR: &str = "patchway-data";
 
@@ -32,6 +34,7 @@ impl TokenFile {
         if !path.exists() {
             create(data_dir, &path).with_context(|| format!("cannot create {}", path.display()))?;
         }
+        owner_only::restrict(&path);
         Self::load(path)
     }
 
@@ -62,7 +65,8 @@ impl TokenFile {
     }
 
     fn advertise_in(&self, notes: &Path, address: SocketAddr) -> io::Result<Advertisement> {
-        fs::create_dir_all(notes)?;
+        owner_only::create_folder(notes)?;
+        owner_only::restrict(notes);
         let mut note = NamedTempFile::new_in(notes)?;
         note.write_all(self.path.to_string_lossy().as_bytes())?;
         note.as_file().lock_shared()?;

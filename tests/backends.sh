@@ -4,10 +4,11 @@
 #   tests/backends.sh              every test that applies
 #   tests/backends.sh COMMAND...   that command, such as `cargo test --test service uploads`
 #
-# It needs PostgreSQL 15 or later (Debian's `postgresql`) and Python 3, with which it installs moto
-# from PyPI under ~/.cache.
+# It needs PostgreSQL 15 or later (Debian's `postgresql`), `pgbouncer`, and Python 3, with which it
+# installs moto from PyPI under ~/.cache.
 #
-# Tests with `in_a_folder` in their name are skipped. Those in `buckets` and `outages` run only here.
+# Tests with `in_a_folder` in their name are skipped. Those in `buckets`, `compose`, `outages` and
+# `postgres` run only here.
 # A test that stops PostgreSQL has its own, through --start-postgres DIR PORT and --stop-postgres DIR.
 set -euo pipefail
 shopt -s inherit_errexit
@@ -102,5 +103,5 @@ if (($#)); then
 else
     cd "$repository"
     cargo test --workspace --test service -- --skip in_a_folder
-    cargo test --workspace --test service -- --ignored buckets:: outages::
+    cargo test --workspace --test service -- --ignored buckets:: compose:: outages:: postgres::
 fi

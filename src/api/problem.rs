@@ -68,9 +68,11 @@ impl From<service::Error> for ApiError {
             Forbidden(_) => StatusCode::FORBIDDEN,
             NotFound(_) => StatusCode::NOT_FOUND,
             Conflict(_) => StatusCode::CONFLICT,
-            TooLarge { .. } => StatusCode::PAYLOAD_TOO_LARGE,
+            TooLarge { .. } | Spool(service::Shortage::TooSmall { .. }) => {
+                StatusCode::PAYLOAD_TOO_LARGE
+            }
             NoPatch(_) => StatusCode::UNPROCESSABLE_ENTITY,
-            QueueFull => StatusCode::SERVICE_UNAVAILABLE,
+            QueueFull | Spool(_) => StatusCode::SERVICE_UNAVAILABLE,
             Catalog(_) | Store(_) => return Self::fault(error.into(), detail),
             NoRoom(_) => {
                 tracing::error!(

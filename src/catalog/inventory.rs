@@ -6,7 +6,7 @@ use patchway_client::wire::{AppName, Sha256};
 use sqlx::any::AnyRow;
 use sqlx::{AnyConnection, FromRow};
 
-use super::row::Columns;
+use super::row::{Columns, integer};
 use super::{Catalog, Entry, ReleaseRecord, Result, channels, now, releases};
 
 /// A blob that a patch's row names: the patch, or the draft that it replaced.
@@ -95,18 +95,22 @@ impl Catalog {
         Ok(chosen)
     }
 
-    /// Forgets the patches from and to files that only retired releases have.
-    pub async fn forget_stranded_patches(&self) -> Result<()> {
-        sqlx::query(
-            "DELETE FROM patches
-             WHERE NOT EXISTS (SELECT 1 FROM releases r
-                               WHERE r.sha256 = patches.old_sha256 AND r.retired_at IS NULL)
-                OR NOT EXISTS (SELECT 1 FROM releases r
-                               WHERE r.sha256 = patches.new_sha256 AND r.retired_at IS NULL)",
+    /// Forgets up to `limit` patches from and to files that only retired releases have. Returns how
+    /// many.
+    pub async fn forget_stranded_patches(&self, limit: usize) -> Result<usize> {
+        let done = sqlx::query(
+            "DELETE FROM patches WHERE id IN (
+                 SELECT id FROM patches p
+                 WHERE NOT EXISTS (SELECT 1 FROM releases r
+                                   WHERE r.sha256 = p.old_sha256 AND r.retired_at IS NULL)
+                    OR NOT EXISTS (SELECT 1 FROM releases r
+                                   WHERE r.sha256 = p.new_sha256 AND r.retired_at IS NULL)
+                 LIMIT $1)",
         )
+        .bind(integer(limit))
         .execute(&self.pool)
         .await?;
         self.changes.note();
-        Ok(())
+        Ok(done.rows_affected() as usize)
     }
 }

@@ -9,10 +9,7 @@ use sqlx::any::AnyRow;
 use sqlx::{FromRow, Row};
 
 use super::row::integer;
-use super::{Catalog, PatchKey, PatchRecord, PatchState, Result, within};
-
-/// Longer than either database lets a statement wait, so only a dead connection runs into it.
-const QUERY_TIME: Duration = Duration::from_secs(40);
+use super::{Catalog, PatchKey, PatchRecord, PatchState, Result};
 
 /// Who asked for a patch. Each has its own share of the queue, and the admin's jobs go first.
 /// Nobody waits for a background job: it improves on a draft.
@@ -266,9 +263,9 @@ impl Catalog {
         .await
     }
 
-    /// Runs a worker's query, which must not hold its slot for ever, and notes a failure.
+    /// Runs a worker's query, and notes a failure.
     pub(super) async fn for_worker<T>(&self, query: impl Future<Output = Result<T>>) -> Result<T> {
-        within(QUERY_TIME, query).await.inspect_err(|_| {
+        query.await.inspect_err(|_| {
             *self.last_failure.lock().unwrap_or_else(PoisonError::into_inner) =
                 Some(Instant::now());
         })

@@ -3,6 +3,7 @@
 //! Queries go through sqlx's `Any` driver, and keep to what SQLite and PostgreSQL share: `$n`
 //! parameters, 64-bit integers and text. A transaction opens with a write, so that SQLite never has
 //! to upgrade a read lock. [`Catalog::sql`] fills in what the two spell differently.
+//! Each connection holds its queries to `--database-timeout`.
 
 mod apps;
 mod blobs;
@@ -12,10 +13,13 @@ mod holds;
 mod inventory;
 mod jobs;
 mod patches;
+mod postgres;
 mod releases;
 mod reports;
+mod reserve;
 mod row;
 mod sessions;
+mod sqlite;
 #[cfg(test)]
 mod tests;
 mod tokens;
@@ -32,13 +36,14 @@ use crate::memo::Changes;
 pub use apps::AppState;
 pub use blobs::ServedBlob;
 pub use channels::{ChannelChange, Entry, EntryState, History};
-pub use connect::DEFAULT_FILE;
 use connect::Dialect;
+pub use connect::{DEFAULT_FILE, Location};
 pub use inventory::Holdings;
 pub use jobs::{Built, Job, Priority, Verdict};
 pub use patches::{PatchKey, PatchRecord, PatchState};
 pub use releases::{Publication, Published, ReleaseRecord, Track};
-pub use reports::Recheck;
+pub use reports::{Recheck, Subject};
+pub use reserve::Reserve;
 pub use totals::Traffic;
 
 /// The result of a query.
@@ -77,9 +82,10 @@ impl Catalog {
 /// Whether a query failed because the database's disk is full.
 pub fn is_full(error: &sqlx::Error) -> bool {
     const SQLITE_FULL: &str = "13";
+    const SQLITE_IOERR_SHMSIZE: &str = "4874";
     const POSTGRES_DISK_FULL: &str = "53100";
     let code = error.as_database_error().and_then(|error| error.code());
-    matches!(code.as_deref(), Some(SQLITE_FULL | POSTGRES_DISK_FULL))
+    matches!(code.as_deref(), Some(SQLITE_FULL | SQLITE_IOERR_SHMSIZE | POSTGRES_DISK_FULL))
 }
 
 /// Runs a query that others wait for, and that must therefore end.
@@ -87,7 +93,7 @@ pub async fn promptly<T>(query: impl Future<Output = Result<T>>) -> Result<T> {
     within(SHARED_TIME, query).await
 }
 
-/// Gives up on a query after `limit`. Nothing else ends one whose server vanishes without a word.
+/// Gives up on a query after `limit`, which is sooner than the connection's own.
 async fn within<T>(limit: Duration, query: impl Future<Output = Result<T>>) -> Result<T> {
     tokio::time::timeout(limit, query).await.map_err(io::Error::from)?
 }

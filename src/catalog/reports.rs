@@ -1,39 +1,60 @@
-//! What clients' reports lead to: a recheck of a patch, and a rebuild if it is damaged.
+//! What clients' reports lead to: a recheck of a patch or a release, and a rebuild of a damaged patch.
 //!
-//! A recheck has a lease of its own beside the job's, so the patch stays on offer meanwhile.
+//! A recheck has a lease of its own beside the job's, so the blob stays on offer meanwhile. Patches
+//! and releases have the same columns for it.
 
 use std::time::Duration;
 
 use patchway_client::wire::{AppName, Sha256};
 use sqlx::any::AnyRow;
-use sqlx::{FromRow, Row};
+use sqlx::{AssertSqlSafe, FromRow, Row};
 
 use super::jobs::millis;
-use super::{Catalog, PatchRecord, Priority, Result, now};
+use super::{Catalog, PatchRecord, Priority, ReleaseRecord, Result, now};
 
 /// A blob of an app's that a report names.
 #[derive(Debug, FromRow)]
 pub struct ReportedBlob {
     /// A patch format, or `full`.
     pub format: String,
-    /// Its patch, if that is on offer.
-    patch_id: Option<i64>,
+    /// Its patch or release, if that still has it.
+    id: Option<i64>,
     recheck_asked_at: i64,
 }
 
-/// A claim on the recheck of a patch. Once another worker has claimed it, it can change nothing.
+/// What is to be rechecked.
+#[derive(Debug)]
+pub enum Subject {
+    Patch(PatchRecord),
+    Release(ReleaseRecord),
+}
+
+/// A claim on a recheck. Once another worker has claimed it, it can change nothing.
 #[derive(Debug)]
 pub struct Recheck {
-    pub patch: PatchRecord,
+    pub subject: Subject,
     pub attempts: i64,
+    table: Table,
+    id: i64,
     asked_at: i64,
 }
 
-impl FromRow<'_, AnyRow> for Recheck {
-    fn from_row(row: &AnyRow) -> Result<Self> {
+#[derive(Clone, Copy, Debug)]
+enum Table {
+    Patches,
+    Releases,
+}
+
+impl Recheck {
+    fn from_row(table: Table, row: &AnyRow) -> Result<Self> {
         Ok(Self {
-            patch: PatchRecord::from_row(row)?,
+            subject: match table {
+                Table::Patches => Subject::Patch(PatchRecord::from_row(row)?),
+                Table::Releases => Subject::Release(ReleaseRecord::from_row(row)?),
+            },
             attempts: row.try_get("recheck_attempts")?,
+            table,
+            id: row.try_get("id")?,
             asked_at: row.try_get("recheck_asked_at")?,
         })
     }
@@ -47,12 +68,13 @@ impl Catalog {
         sha256: Sha256,
     ) -> Result<Option<ReportedBlob>> {
         sqlx::query_as(
-            "SELECT format, CASE WHEN sha256 = $2 THEN id END AS patch_id, recheck_asked_at
+            "SELECT format, CASE WHEN sha256 = $2 THEN id END AS id, recheck_asked_at
              FROM patches p WHERE (sha256 = $2 OR draft_sha256 = $2) AND state <> 'too-large'
                AND EXISTS (SELECT 1 FROM releases WHERE app = $1 AND sha256 = p.new_sha256)
                AND EXISTS (SELECT 1 FROM releases WHERE app = $1 AND sha256 = p.old_sha256)
              UNION ALL
-             SELECT 'full', NULL, 0 FROM releases WHERE app = $1 AND sha256 = $2
+             SELECT 'full', MAX(CASE WHEN retired_at IS NULL THEN id END), MAX(recheck_asked_at)
+             FROM releases WHERE app = $1 AND sha256 = $2 GROUP BY sha256
              LIMIT 1",
         )
         .bind(app.as_str())
@@ -61,17 +83,18 @@ impl Catalog {
         .await
     }
 
-    /// Asks for a recheck of a patch on offer, unless one is under way or was asked for within
-    /// `interval`. Returns whether it did.
+    /// Asks for a recheck of a blob, unless one is under way or was asked for within `interval`.
+    /// Returns whether it did.
     pub async fn ask_recheck(&self, blob: &ReportedBlob, interval: Duration) -> Result<bool> {
         let cooled = now() - millis(interval);
-        let Some(id) = blob.patch_id.filter(|_| blob.recheck_asked_at <= cooled) else {
+        let Some(id) = blob.id.filter(|_| blob.recheck_asked_at <= cooled) else {
             return Ok(false);
         };
-        let done = sqlx::query(
-            "UPDATE patches SET recheck_asked_at = $3, recheck_due_at = 0, recheck_attempts = 0
-             WHERE id = $1 AND recheck_asked_at = $2 AND recheck_due_at IS NULL",
-        )
+        let done = sqlx::query(self.sql_on(
+            if blob.format == "full" { Table::Releases } else { Table::Patches },
+            "UPDATE {table} SET recheck_asked_at = $3, recheck_due_at = 0, recheck_attempts = 0
+             WHERE id = $1 AND recheck_asked_at <= $2 AND recheck_due_at IS NULL",
+        ))
         .bind(id)
         .bind(blob.recheck_asked_at)
         .bind(now())
@@ -81,29 +104,46 @@ impl Catalog {
     }
 
     /// Takes the oldest recheck that is due: a new one, or one whose lease or pause has run out.
+    /// Releases go first, since a client has nothing to fall back on after one.
     pub async fn claim_recheck(&self, lease: Duration) -> Result<Option<Recheck>> {
-        let claim = sqlx::query_as(self.sql(
-            "UPDATE patches SET recheck_due_at = {now} + $1, recheck_attempts = recheck_attempts + 1
-             WHERE id = (SELECT id FROM patches WHERE recheck_due_at <= {now}
-                         ORDER BY recheck_due_at, recheck_asked_at LIMIT 1 {skip_locked})
-             RETURNING *",
-        ))
-        .bind(millis(lease));
-        Ok(self.for_worker(claim.fetch_all(&self.pool)).await?.pop())
+        for table in [Table::Releases, Table::Patches] {
+            let claim = sqlx::query(self.sql_on(
+                table,
+                "UPDATE {table} SET recheck_due_at = {now} + $1, recheck_attempts = recheck_attempts + 1
+                 WHERE id = (SELECT id FROM {table} WHERE recheck_due_at <= {now}
+                             ORDER BY recheck_due_at, recheck_asked_at LIMIT 1 {skip_locked})
+                 RETURNING *",
+            ))
+            .bind(millis(lease));
+            if let Some(row) = self.for_worker(claim.fetch_all(&self.pool)).await?.pop() {
+                return Recheck::from_row(table, &row).map(Some);
+            }
+        }
+        Ok(None)
     }
 
     /// Keeps a recheck from other workers for `time`, or ends it if that is `None`. False means
     /// that it was no longer the caller's.
     pub async fn hold_recheck(&self, recheck: &Recheck, time: Option<Duration>) -> Result<bool> {
-        let hold = sqlx::query(self.sql(
-            "UPDATE patches SET recheck_due_at = {now} + $4 WHERE id = $1
+        let hold = sqlx::query(self.sql_on(
+            recheck.table,
+            "UPDATE {table} SET recheck_due_at = {now} + $4 WHERE id = $1
                AND recheck_asked_at = $2 AND recheck_attempts = $3 AND recheck_due_at IS NOT NULL",
         ))
-        .bind(recheck.patch.id)
+        .bind(recheck.id)
         .bind(recheck.asked_at)
         .bind(recheck.attempts)
         .bind(time.map(millis));
         Ok(self.for_worker(hold.execute(&self.pool)).await?.rows_affected() == 1)
+    }
+
+    /// [`Self::sql`], which also fills in `{table}`.
+    fn sql_on(&self, table: Table, template: &'static str) -> AssertSqlSafe<String> {
+        let name = match table {
+            Table::Patches => "patches",
+            Table::Releases => "releases",
+        };
+        AssertSqlSafe(self.sql(template).0.replace("{table}", name))
     }
 
     /// Stops offering and serving the patch blob `sha256`, and queues every patch that was offered

@@ -18,7 +18,11 @@ fn built(size: u64) -> Built {
 
 async fn catalog() -> (Catalog, tempfile::TempDir) {
     let dir = tempfile::Builder::new().prefix("odd name?#%41").tempdir().unwrap();
-    let settings = CatalogSettings { database_url: Default::default(), database_connections: 2 };
+    let settings = CatalogSettings {
+        database_url: Default::default(),
+        database_connections: 2,
+        database_timeout: LONG,
+    };
     (Catalog::open(dir.path(), &settings).await.unwrap(), dir)
 }
 

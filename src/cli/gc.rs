@@ -1,16 +1,17 @@
 //! `patchway gc`: retention, and the removal of blobs that nothing names.
 
-use std::time::Duration;
+use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 use anyhow::Result;
 use bytesize::ByteSize;
 use patchway_client::wire::{AppName, Release};
+use serde::Serialize;
 
 use super::shared::report;
 use crate::node::Node;
 use crate::planner::Retention;
 use crate::settings::NodeSettings;
-use crate::upkeep::{self, Collection};
+use crate::upkeep::{self, Collected, Collection};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -38,13 +39,28 @@ pub struct Args {
     node: NodeSettings,
 }
 
+#[derive(Serialize)]
+struct Summary<'c> {
+    #[serde(flatten)]
+    done: &'c Collected,
+    /// `--keep-for` keeps what was published after this.
+    cutoff: Option<String>,
+}
+
 pub fn run(Args { keep, keep_for, app, grace, dry_run, json, node }: Args) -> Result<()> {
     let retention = Retention { latest: keep, age: keep_for };
     Node::inspect(&node, async |node| {
         let what = Collection { retention, app, grace, dry_run };
+        let cutoff = keep_for.map(date_before);
+        // Before the work, so that whoever took `6m` for months sees it even if that fails.
+        if let Some(cutoff) = cutoff.as_ref().filter(|_| !json) {
+            report(format_args!(
+                "cut-off {cutoff}: --keep-for keeps the releases published since then"
+            ));
+        }
         let done = upkeep::collect(node, &what).await?;
         if json {
-            report(serde_json::to_string_pretty(&done)?);
+            report(serde_json::to_string_pretty(&Summary { done: &done, cutoff })?);
             return Ok(());
         }
         let (retired, removed) =
@@ -59,4 +75,9 @@ pub fn run(Args { keep, keep_for, app, grace, dry_run, json, node }: Args) -> Re
         ));
         Ok(())
     })
+}
+
+fn date_before(age: Duration) -> String {
+    let date = SystemTime::now().checked_sub(age).unwrap_or(UNIX_EPOCH).max(UNIX_EPOCH);
+    humantime::format_rfc3339_seconds(date).to_string()
 }

@@ -1,7 +1,6 @@
 //! `patchway verify`: checks the store against the catalog.
 
 use anyhow::{Result, ensure};
-use patchway_client::wire::Release;
 
 use super::shared::report;
 use crate::node::Node;
@@ -37,10 +36,8 @@ pub fn run(args: Args) -> Result<()> {
 }
 
 fn describe(Damage { sha256, fault, releases }: &Damage, dry_run: bool) {
-    for Release { app, version, platform, .. } in releases {
-        report(format_args!(
-            "{fault} {sha256}: run `patchway publish {app} {version} FILE --platform {platform} --repair`"
-        ));
+    for release in releases {
+        report(format_args!("{fault} {sha256}: run `{}`", upkeep::repair_command(release)));
     }
     if releases.is_empty() {
         let remedy = if dry_run { "" } else { "; queued to be built again" };

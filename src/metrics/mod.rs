@@ -21,7 +21,7 @@ use crate::catalog::{ServedBlob, Traffic};
 pub use fleet::FleetMetrics;
 use ledger::Ledger;
 
-/// How an attempt to verify a stored patch again ended.
+/// How an attempt to verify a stored blob again ended.
 #[derive(Clone, Copy)]
 pub enum RecheckOutcome {
     Sound,
@@ -56,6 +56,7 @@ pub struct Metrics {
     failures: IntCounterVec,
     fallbacks: IntCounterVec,
     rechecks: IntCounterVec,
+    damaged_releases: IntCounter,
 }
 
 impl Metrics {
@@ -118,8 +119,12 @@ impl Metrics {
             )?,
             rechecks: counters(
                 "patchway_rechecks_total",
-                "Attempts to verify a patch again after a report.",
+                "Attempts to verify a patch or a release again after a report.",
                 &["outcome"],
+            )?,
+            damaged_releases: counter(
+                "patchway_damaged_releases_total",
+                "Rechecks that found a release's own file damaged.",
             )?,
             ledger: Ledger::default(),
             registry,
@@ -139,9 +144,15 @@ impl Metrics {
         self.generation.with_label_values(&[format.name(), state]).observe(took.as_secs_f64());
     }
 
-    /// Counts an attempt to verify a patch again.
+    /// Counts an attempt to verify a blob again.
     pub fn rechecked(&self, outcome: RecheckOutcome) {
         self.rechecks.with_label_values(&[outcome.name()]).inc();
+    }
+
+    /// Counts a recheck that found a release damaged.
+    pub fn release_damaged(&self) {
+        self.rechecked(RecheckOutcome::Damaged);
+        self.damaged_releases.inc();
     }
 
     /// Counts a report on an app of the catalog's. A failure has no format if its blob is unknown.

@@ -8,6 +8,7 @@ use patchway_client::files::is_disk_full;
 use patchway_client::wire::{ChannelName, Release, Version};
 
 use crate::catalog::{Track, is_full};
+use crate::store::Shortage;
 
 /// The result of a service call.
 pub type Result<T> = std::result::Result<T, Error>;
@@ -37,7 +38,9 @@ pub enum Error {
     #[error("the catalog is unavailable{}", if is_full(.0) { ": its disk is full" } else { "" })]
     Catalog(#[from] Arc<sqlx::Error>),
     #[error("the blob store failed: {}", .0.kind())]
-    Store(#[from] io::Error),
+    Store(#[source] io::Error),
+    #[error(transparent)]
+    Spool(Shortage),
     /// An upload does not fit, so sending it again at once would be a waste.
     #[error("the server's disk is full")]
     NoRoom(#[source] io::Error),
@@ -45,7 +48,7 @@ pub enum Error {
 
 impl Error {
     pub(super) fn of_upload(error: io::Error) -> Self {
-        if is_disk_full(&error) { Self::NoRoom(error) } else { Self::Store(error) }
+        if is_disk_full(&error) { Self::NoRoom(error) } else { error.into() }
     }
 
     pub(super) fn no_release(Track { app, platform }: &Track, version: &Version) -> Self {
@@ -64,5 +67,11 @@ impl Error {
 impl From<sqlx::Error> for Error {
     fn from(error: sqlx::Error) -> Self {
         Self::Catalog(error.into())
+    }
+}
+
+impl From<io::Error> for Error {
+    fn from(error: io::Error) -> Self {
+        Shortage::of(&error).map_or(Self::Store(error), Self::Spool)
     }
 }

@@ -26,6 +26,7 @@ use crate::memo::Memo;
 use crate::metrics::FleetMetrics;
 use crate::node::Node;
 use crate::settings::ServiceSettings;
+pub use crate::store::Shortage;
 pub use access::{Access, Grant};
 pub use blobs::Blob;
 pub use costs::{NamedPatch, ReleaseCost, Update};

@@ -128,8 +128,9 @@ impl Service {
         upload: &Upload,
         body: impl Stream<Item = std::result::Result<Bytes, impl Display>>,
     ) -> Result<(BlobWriter, Content)> {
-        self.check_size(upload.claimed_size.unwrap_or(0))?;
-        let mut blob = self.node.store.writer().await.map_err(Error::of_upload)?;
+        let claimed_size = upload.claimed_size.unwrap_or(0);
+        self.check_size(claimed_size)?;
+        let mut blob = self.node.store.writer(claimed_size).await.map_err(Error::of_upload)?;
         let mut probe = Probe::default();
         let mut body = pin!(body);
         while let Some(bytes) = body.next().await.transpose().map_err(|error| {

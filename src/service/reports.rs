@@ -1,4 +1,4 @@
-//! Taking in clients' reports. Anyone can send one, so none is believed: it is counted, and a patch
+//! Taking in clients' reports. Anyone can send one, so none is believed: it is counted, and a blob
 //! that it blames is verified again.
 
 use patchway_client::wire::{AppName, Report, Sha256};
@@ -7,7 +7,7 @@ use super::{Error, Result, Service};
 use crate::catalog;
 
 impl Service {
-    /// Counts a report, and has the patches that failed in it verified again.
+    /// Counts a report, and has the blobs that failed in it verified again.
     pub async fn report(&self, app: &AppName, report: &Report) -> Result<()> {
         if report.failures.len() > Report::MAX_FAILURES {
             let most = Report::MAX_FAILURES;

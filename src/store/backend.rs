@@ -1,5 +1,6 @@
 //! From a store's URL to a client for it.
 
+use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
@@ -15,7 +16,9 @@ use object_store::signer::Signer;
 use object_store::{ClientOptions, ObjectStore, RetryConfig};
 use url::Url;
 
-use super::BLOBS;
+use super::redact::redacted;
+use super::{BLOBS, azure};
+use crate::owner_only;
 
 /// With object_store's back-off, a store that refuses connections fails a request within a second.
 const RETRIES: usize = 3;
@@ -40,6 +43,8 @@ pub struct Folder {
 pub struct BucketSigner {
     pub bucket: Arc<dyn Signer>,
     pub prefix: ObjectPath,
+    /// The last step of presigning.
+    pub finish: fn(&mut Url),
 }
 
 impl Backend {
@@ -47,11 +52,17 @@ impl Backend {
     pub fn at(url: &str) -> Result<Self> {
         const FORMS: &str = "--store-url must look like s3://BUCKET/PREFIX, gs://BUCKET/PREFIX, \
                              az://CONTAINER/PREFIX or file:///FOLDER";
+        // A slash in a secret key makes a path of it, which messages would show.
+        let has_keys =
+            url.rsplit_once('@').is_some_and(|(before, _)| before.matches(':').count() > 1);
         let url = Url::parse(url).context(FORMS)?;
         ensure!(
-            !url.authority().contains([':', '@']) && url.query().or(url.fragment()).is_none(),
+            !has_keys
+                && !url.authority().contains([':', '@'])
+                && url.query().or(url.fragment()).is_none(),
             "{FORMS}; endpoints and keys go in the environment"
         );
+        check_variables(url.scheme())?;
         match (url.scheme(), url.has_host()) {
             ("file", _) => Self::folder(&url.to_file_path().map_err(|()| anyhow!(FORMS))?),
             ("s3", true) => {
@@ -70,17 +81,39 @@ impl Backend {
             }
             ("az", true) => {
                 let builder = MicrosoftAzureBuilder::from_env().with_url(url.as_str());
-                Self::bucket(
-                    &url,
-                    builder.with_retry(retry()).with_client_options(http("AZURE_")).build(),
-                )
+                let builder = builder.with_retry(retry()).with_client_options(http("AZURE_"));
+                let backend = Self::bucket(&url, builder.clone().build())?;
+                let bucket = Arc::new(azure::presigner(builder).map_err(unusable(&url))?);
+                let finish = azure::remove_start;
+                let signer = backend.signer.map(|signer| BucketSigner { bucket, finish, ..signer });
+                Ok(Self { signer, ..backend })
             }
             _ => bail!(FORMS),
         }
     }
 
+    /// The default store. It may hold private apps' files, so a new one is closed to other users,
+    /// unless a web server is to read it for a CDN.
+    pub fn in_data_folder(path: &Path, has_cdn: bool) -> Result<Self> {
+        let blobs = path.join(BLOBS);
+        if !has_cdn {
+            owner_only::create_folder(&blobs).with_context(|| {
+                format!(
+                    "cannot keep data in {}; give --data-dir a folder that can be written",
+                    path.display()
+                )
+            })?;
+        } else if blobs.metadata().is_ok_and(|folder| folder.mode() & 0o011 == 0) {
+            let blobs = blobs.display();
+            tracing::warn!(
+                "no other user can read {blobs}; for the CDN's origin, run `chmod go+rx {blobs}`"
+            );
+        }
+        Self::folder(path)
+    }
+
     /// Creates the folder if need be.
-    pub fn folder(path: &Path) -> Result<Self> {
+    fn folder(path: &Path) -> Result<Self> {
         let name = path.display().to_string();
         let root = std::fs::create_dir_all(path.join(BLOBS))
             .and_then(|()| path.canonicalize())
@@ -94,15 +127,52 @@ impl Backend {
         url: &Url,
         client: object_store::Result<impl ObjectStore + Signer + Clone>,
     ) -> Result<Self> {
-        let unusable = || format!("cannot use the store {url}");
-        let client = client.with_context(unusable)?;
-        let prefix = ObjectPath::from_url_path(url.path()).with_context(unusable)?;
+        let client = client.map_err(unusable(url))?;
+        let prefix = ObjectPath::from_url_path(url.path()).map_err(unusable(url))?;
         Ok(Self {
             name: url.to_string(),
             objects: Arc::new(PrefixStore::new(client.clone(), prefix.clone())),
             folder: None,
-            signer: Some(BucketSigner { bucket: Arc::new(client), prefix }),
+            signer: Some(BucketSigner { bucket: Arc::new(client), prefix, finish: |_| () }),
         })
+    }
+}
+
+/// Refuses the slips at which object_store panics, quoting what it was given.
+fn check_variables(scheme: &str) -> Result<()> {
+    let names: &[_] = match scheme {
+        "s3" => &[
+            "AWS_ENDPOINT",
+            "AWS_ENDPOINT_URL",
+            "AWS_ENDPOINT_URL_S3",
+            "AWS_ACCESS_KEY_ID",
+            "AWS_SESSION_TOKEN",
+            "AWS_REGION",
+            "AWS_DEFAULT_REGION",
+        ],
+        "az" => &["AZURE_STORAGE_ENDPOINT", "AZURE_STORAGE_ACCOUNT_NAME", "AZURE_STORAGE_TOKEN"],
+        _ => &[],
+    };
+    for (name, value) in names.iter().filter_map(|name| Some((name, std::env::var(name).ok()?))) {
+        ensure!(
+            !value.contains(char::is_control),
+            "{name} has a line break or a tab in it; remove that"
+        );
+        let is_url = Url::parse(&value).is_ok_and(|url| url.has_host());
+        ensure!(
+            is_url || value.is_empty() || !name.contains("ENDPOINT"),
+            "{name} must be a URL, such as https://HOST:PORT"
+        );
+    }
+    Ok(())
+}
+
+fn unusable<E: std::error::Error + 'static>(url: &Url) -> impl Fn(E) -> anyhow::Error {
+    move |error| {
+        anyhow!(
+            "cannot use the store {url}: {}; check its settings in the environment",
+            redacted(&error)
+        )
     }
 }
 

@@ -3,10 +3,14 @@
 //! A blob is spooled to local scratch space first, so that its name is known before the store sees
 //! a byte of it. An error of kind `NotFound` means that the store answered, and has no such blob.
 
+mod azure;
 mod backend;
 mod cache;
+mod integrity;
 mod pace;
+mod quota;
 mod reading;
+mod redact;
 mod redirect;
 mod scratch;
 mod staging;
@@ -20,14 +24,17 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
 
-use anyhow::Context;
+use anyhow::anyhow;
+use bytesize::ByteSize;
 use object_store::ObjectStore;
 use patchway_client::wire::Sha256;
-use tempfile::TempPath;
 
 use crate::settings::DeliverySettings;
 use backend::{Backend, Folder};
 use cache::BlobCache;
+pub use integrity::Fault;
+use quota::Quota;
+pub use quota::{Room, Shortage};
 pub use reading::LocalFile;
 use redirect::Redirects;
 use scratch::Scratch;
@@ -43,6 +50,8 @@ const BLOBS: &str = "blobs";
 /// A handle on the blobs. Clones share it.
 #[derive(Clone)]
 pub struct Store {
+    /// Whoever writes to the scratch folder reserves the room here first.
+    pub quota: Quota,
     objects: Arc<dyn ObjectStore>,
     /// Present if the objects are files.
     folder: Option<Arc<Folder>>,
@@ -57,32 +66,30 @@ impl Store {
     pub async fn open(
         data_dir: &Path,
         url: Option<&str>,
+        max_spool: Option<ByteSize>,
         settings: &DeliverySettings,
     ) -> anyhow::Result<Self> {
-        let scratch = Scratch::create(&data_dir.join("tmp"))
-            .with_context(|| format!("cannot keep data in {}", data_dir.display()))?;
+        let scratch = Scratch::new(data_dir.join("tmp"));
         let Backend { name, objects, folder, signer } = match url {
             Some(url) => Backend::at(url)?,
-            None => Backend::folder(data_dir)?,
+            None => Backend::in_data_folder(data_dir, settings.cdn_url.get().is_some())?,
         };
         let store = Self {
+            quota: Quota::new(max_spool),
             objects,
             folder,
             scratch: Arc::new(scratch),
             cache: BlobCache::new(settings.blob_cache.as_u64()),
             redirects: Arc::new(Redirects::new(settings, signer).await?),
         };
-        store.ping().await.with_context(|| format!("cannot reach the store {name}"))?;
+        let unreachable =
+            |error| anyhow!("cannot reach the store {name}: {error}; {}", remedy(&error));
+        store.ping().await.map_err(unreachable)?;
         Ok(store)
     }
 
-    /// An empty local file, removed when dropped or after a crash.
-    pub fn scratch_file(&self) -> Result<TempPath> {
-        Ok(tempfile::NamedTempFile::new_in(self.scratch.path())?.into_temp_path())
-    }
-
-    /// This process's folder for unfinished files.
-    pub fn scratch_folder(&self) -> &Path {
+    /// This process's folder for unfinished files. The first call makes it.
+    pub fn scratch_folder(&self) -> Result<&Path> {
         self.scratch.path()
     }
 
@@ -94,6 +101,14 @@ impl Store {
         // Unlike a request for an object, a listing tells a missing bucket from an empty one.
         let nothing = format!("{BLOBS}/none").into();
         within(ANSWER_TIME, self.objects.list_with_delimiter(Some(&nothing))).await.map(drop)
+    }
+}
+
+fn remedy(error: &io::Error) -> &'static str {
+    match error.kind() {
+        io::ErrorKind::PermissionDenied => "check its keys, and that they may list it",
+        io::ErrorKind::NotFound => "create it, or check --store-url",
+        _ => "check --store-url, and the endpoint, region and keys in the environment",
     }
 }
 
@@ -111,7 +126,8 @@ async fn within<T>(
     tokio::time::timeout(limit, request).await.map_err(late)?.map_err(with_kind)
 }
 
-/// Brings out the kind of the failure underneath, such as a refused connection or a full disk.
+/// Brings out the kind of the failure underneath, such as a refused connection or a full disk,
+/// and leaves out the secrets.
 fn with_kind(error: object_store::Error) -> io::Error {
     let kind = match &error {
         object_store::Error::NotFound { .. } => io::ErrorKind::NotFound,
@@ -123,5 +139,5 @@ fn with_kind(error: object_store::Error) -> io::Error {
             .filter(|&kind| kind != io::ErrorKind::NotFound)
             .unwrap_or(io::ErrorKind::Other),
     };
-    io::Error::new(kind, error)
+    io::Error::new(kind, redact::redacted(&error))
 }

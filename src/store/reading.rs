@@ -14,7 +14,7 @@ use patchway_client::wire::Sha256;
 use tempfile::TempPath;
 use tokio::io::AsyncWriteExt;
 
-use super::{ANSWER_TIME, Result, Store, blob_path, pace, within};
+use super::{ANSWER_TIME, Result, Room, Store, blob_path, pace, within};
 
 /// Bytes, as they are read.
 pub type Chunks = BoxStream<'static, Result<Bytes>>;
@@ -24,14 +24,14 @@ pub enum LocalFile {
     /// The store's own.
     Original(PathBuf),
     /// Removed when dropped.
-    Copy(TempPath),
+    Copy { path: TempPath, _room: Arc<Room> },
 }
 
 impl LocalFile {
     pub fn path(&self) -> &Path {
         match self {
             Self::Original(path) => path,
-            Self::Copy(path) => path,
+            Self::Copy { path, .. } => path,
         }
     }
 }
@@ -62,12 +62,26 @@ impl Store {
         Ok(self.open_blob(sha256, None).await?.1)
     }
 
-    /// A local file that holds a blob, for a child process to map. A bucket's is downloaded.
+    /// A blob's size, as the store has it.
+    pub async fn size(&self, sha256: Sha256) -> Result<u64> {
+        Ok(within(ANSWER_TIME, self.objects.head(&blob_path(sha256))).await?.size)
+    }
+
+    /// What the local file of a blob of this size takes in the spool.
+    pub fn room_for_local_file(&self, size: u64) -> u64 {
+        if self.folder.is_some() { 0 } else { size }
+    }
+
+    /// A local file that holds a blob, to be mapped. A bucket's is downloaded.
     pub async fn local_file(&self, sha256: Sha256) -> Result<LocalFile> {
+        let room = self.quota.reserve(self.room_for_local_file(self.size(sha256).await?))?;
+        self.local_file_in(sha256, &room.into()).await
+    }
+
+    /// The same, in room that the caller has reserved for it.
+    pub async fn local_file_in(&self, sha256: Sha256, room: &Arc<Room>) -> Result<LocalFile> {
         if let Some(folder) = &self.folder {
-            let path = blob_path(sha256);
-            folder.files.head(&path).await?;
-            return Ok(LocalFile::Original(folder.files.path_to_filesystem(&path)?));
+            return Ok(LocalFile::Original(folder.files.path_to_filesystem(&blob_path(sha256))?));
         }
         let mut chunks = self.read_uncached(sha256).await?;
         let (mut file, path) = self.spool()?;
@@ -75,7 +89,7 @@ impl Store {
             file.write_all(&chunk).await?;
         }
         file.flush().await?;
-        Ok(LocalFile::Copy(path))
+        Ok(LocalFile::Copy { path, _room: room.clone() })
     }
 
     /// The size of the whole blob, and the bytes of `range`.

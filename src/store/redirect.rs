@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use anyhow::{Context, ensure};
+use moka::future::Cache;
 use object_store::path::Path;
 use object_store::signer::Method;
 use patchway_client::wire::Sha256;
@@ -15,6 +16,14 @@ use crate::settings::DeliverySettings;
 /// The longest life that S3 and GCS allow a presigned URL.
 const MAX_PRESIGNED_LIFE: Duration = Duration::from_secs(7 * 24 * 3600);
 
+/// A URL is reused for this fraction of its life. Trades the time that a client is sure to have for
+/// calls to GCS or Azure, which may sign each one.
+const REUSE_DIVISOR: u32 = 4;
+/// A URL dies with the temporary keys that signed it, and those may have only minutes left.
+const MAX_REUSE: Duration = Duration::from_secs(60);
+/// Trades memory, a kilobyte or two for each URL, for signing again.
+const REMEMBERED: u64 = 10_000;
+
 /// Where downloads may be sent.
 pub struct Redirects {
     cdn: Option<Url>,
@@ -24,6 +33,7 @@ pub struct Redirects {
 struct Presigner {
     signer: BucketSigner,
     life: Duration,
+    urls: Cache<Sha256, Url>,
 }
 
 impl Redirects {
@@ -40,20 +50,29 @@ impl Redirects {
             (Duration::from_secs(1)..=MAX_PRESIGNED_LIFE).contains(&life),
             "--presign must be from 1 second to 7 days"
         );
-        let presigner = Presigner { signer, life };
-        presigner
-            .url(Sha256::of(b""))
-            .await
-            .context("the store's credentials cannot presign URLs")?;
+        let reuse = (life / REUSE_DIVISOR).min(MAX_REUSE);
+        let urls = Cache::builder().max_capacity(REMEMBERED).time_to_live(reuse).build();
+        let presigner = Presigner { signer, life, urls };
+        presigner.url(Sha256::of(b"")).await.context(
+            "the store's credentials cannot presign URLs; give it others, or drop --presign",
+        )?;
         Ok(Self { cdn, presigner: Some(presigner) })
     }
 }
 
 impl Presigner {
+    /// However many ask at once, one of them signs.
     async fn url(&self, sha256: Sha256) -> Result<Url> {
-        let BucketSigner { bucket, prefix } = &self.signer;
+        let url = self.urls.try_get_with(sha256, Box::pin(self.sign(sha256))).await;
+        url.map_err(|error| std::io::Error::new(error.kind(), error))
+    }
+
+    async fn sign(&self, sha256: Sha256) -> Result<Url> {
+        let BucketSigner { bucket, prefix, finish } = &self.signer;
         let path: Path = prefix.parts().chain(blob_path(sha256).parts()).collect();
-        within(ANSWER_TIME, bucket.signed_url(Method::GET, &path, self.life)).await
+        let mut url = within(ANSWER_TIME, bucket.signed_url(Method::GET, &path, self.life)).await?;
+        finish(&mut url);
+        Ok(url)
     }
 }
 

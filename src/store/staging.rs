@@ -5,7 +5,7 @@ use std::os::unix::fs::PermissionsExt;
 use std::path::Path;
 
 use bytes::Bytes;
-use futures_util::TryStreamExt;
+use futures_util::StreamExt;
 use object_store::ObjectStoreExt;
 use patchway_client::files::HashingWriter;
 use patchway_client::wire::Sha256;
@@ -14,7 +14,7 @@ use tokio::fs::File;
 use tokio::io::{AsyncWriteExt, BufWriter};
 use tokio_util::io::ReaderStream;
 
-use super::{Result, Store, blob_path};
+use super::{Result, Room, Store, blob_path, integrity, with_kind};
 
 /// Trades a writer's memory for fewer trips to the blocking pool.
 const WRITE_SIZE: usize = 512 << 10;
@@ -25,41 +25,62 @@ pub struct BlobWriter {
     file: BufWriter<File>,
     path: TempPath,
     hasher: HashingWriter<io::Sink>,
+    room: Room,
 }
 
 impl Store {
-    /// Starts a blob.
-    pub async fn writer(&self) -> Result<BlobWriter> {
-        let (file, path) = self.spool()?;
-        Ok(BlobWriter { store: self.clone(), file, path, hasher: HashingWriter::new(io::sink()) })
+    /// Starts a blob, with room in the spool for `expected_size`. It takes more as it needs it.
+    pub async fn writer(&self, expected_size: u64) -> Result<BlobWriter> {
+        let room = self.quota.reserve(expected_size)?;
+        let ((file, path), hasher) = (self.spool()?, HashingWriter::new(io::sink()));
+        Ok(BlobWriter { store: self.clone(), file, path, hasher, room })
     }
 
-    /// Makes a local file a durable blob, provided that it hashes to `expected`.
+    /// An empty local file, removed when dropped or after a crash.
+    pub fn scratch_file(&self) -> Result<TempPath> {
+        Ok(self.spool()?.1)
+    }
+
+    /// Makes a scratch file a durable blob, provided that it hashes to `expected`. If that works,
+    /// the file may be gone.
     pub async fn put_file(&self, path: &Path, expected: Sha256) -> Result<()> {
-        let mut chunks = ReaderStream::with_capacity(File::open(path).await?, WRITE_SIZE);
-        let mut writer = self.writer().await?;
-        while let Some(chunk) = chunks.try_next().await? {
-            writer.write(chunk).await?;
-        }
-        if writer.sha256() != expected {
+        let chunks = ReaderStream::with_capacity(File::open(path).await?, WRITE_SIZE);
+        if integrity::hash(chunks.boxed()).await? != expected {
             return Err(io::Error::other(format!("{} changed on disk", path.display())));
         }
-        writer.commit().await
+        let (store, path) = (self.clone(), path.to_owned());
+        to_the_end(async move { store.place(&path, expected).await }).await
     }
 
     /// A scratch file, open for writing.
     pub(super) fn spool(&self) -> Result<(BufWriter<File>, TempPath)> {
         // It may become a blob, whose mode is for the umask to decide.
         let mode = std::fs::Permissions::from_mode(0o666);
-        let file = tempfile::Builder::new().permissions(mode).tempfile_in(self.scratch.path())?;
+        let file = tempfile::Builder::new().permissions(mode).tempfile_in(self.scratch.path()?)?;
         let (file, path) = file.into_parts();
         Ok((BufWriter::with_capacity(WRITE_SIZE, file.into()), path))
+    }
+
+    async fn place(&self, path: &Path, sha256: Sha256) -> Result<()> {
+        let (file, destination) = (File::open(path).await?, blob_path(sha256));
+        // Scratch space within the store's own folder spares a copy.
+        let root = self.folder.as_ref().map(|folder| &folder.root);
+        match root.and_then(|root| path.strip_prefix(root).ok()?.to_str()) {
+            Some(staged) => {
+                file.sync_all().await?;
+                self.objects.rename(&staged.into(), &destination).await.map_err(with_kind)?;
+            }
+            None => self.upload(path, file.metadata().await?.len(), &destination).await?,
+        }
+        self.cache.forget(sha256).await;
+        Ok(())
     }
 }
 
 impl BlobWriter {
     /// Appends `bytes`, waiting while the disk is behind.
     pub async fn write(&mut self, bytes: Bytes) -> Result<()> {
+        self.room.grow_to(self.size() + bytes.len() as u64)?;
         self.hasher.write_all(&bytes)?;
         self.file.write_all(&bytes).await
     }
@@ -76,23 +97,16 @@ impl BlobWriter {
 
     /// Makes the blob durable under its hash. A blob of that name is replaced, which repairs it.
     pub async fn commit(self) -> Result<()> {
-        // As a task of its own, this cannot be abandoned with an upload neither done nor aborted.
-        tokio::spawn(self.finish()).await?
+        to_the_end(self.finish()).await
     }
 
     async fn finish(mut self) -> Result<()> {
         self.file.flush().await?;
-        let (store, destination) = (&self.store, blob_path(self.sha256()));
-        // Scratch space within the store's own folder spares a copy.
-        let root = store.folder.as_ref().map(|folder| &folder.root);
-        match root.and_then(|root| self.path.strip_prefix(root).ok()?.to_str()) {
-            Some(staged) => {
-                self.file.get_ref().sync_all().await?;
-                store.objects.rename(&staged.into(), &destination).await?;
-            }
-            None => store.upload(&self.path, self.size(), &destination).await?,
-        }
-        store.cache.forget(self.sha256()).await;
-        Ok(())
+        self.store.place(&self.path, self.sha256()).await
     }
+}
+
+/// As a task of its own, `work` cannot be abandoned with an upload neither done nor aborted.
+async fn to_the_end(work: impl Future<Output = Result<()>> + Send + 'static) -> Result<()> {
+    tokio::spawn(work).await?
 }

@@ -15,11 +15,11 @@ const CACHE: u64 = 80_000;
 async fn store() -> (Store, TempDir) {
     let dir = tempfile::tempdir().unwrap();
     let settings = DeliverySettings { blob_cache: ByteSize(CACHE), ..Default::default() };
-    (Store::open(dir.path(), None, &settings).await.unwrap(), dir)
+    (Store::open(dir.path(), None, None, &settings).await.unwrap(), dir)
 }
 
 async fn put(store: &Store, bytes: &[u8]) -> Sha256 {
-    let mut writer = store.writer().await.unwrap();
+    let mut writer = store.writer(0).await.unwrap();
     writer.write(bytes.to_vec().into()).await.unwrap();
     writer.commit().await.unwrap();
     Sha256::of(bytes)
@@ -106,7 +106,7 @@ async fn a_cdn_is_named_for_public_blobs_only() {
     let (dir, sha256) = (tempfile::tempdir().unwrap(), Sha256::of(b""));
     for base in ["https://cdn.example/updates", " https://cdn.example/updates/\n"] {
         let settings = DeliverySettings { cdn_url: base.parse().unwrap(), ..Default::default() };
-        let store = Store::open(dir.path(), None, &settings).await.unwrap();
+        let store = Store::open(dir.path(), None, None, &settings).await.unwrap();
         let url = store.redirect(sha256, false).await.unwrap().unwrap();
         assert_eq!(url.as_str(), format!("https://cdn.example/updates/blobs/e3/{sha256}"));
         assert_eq!(store.redirect(sha256, true).await.unwrap(), None);

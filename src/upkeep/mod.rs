@@ -3,5 +3,5 @@
 mod collect;
 mod verify;
 
-pub use collect::{Collection, collect};
-pub use verify::{Damage, verify};
+pub use collect::{Collected, Collection, collect};
+pub use verify::{Damage, repair_command, verify};

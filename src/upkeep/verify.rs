@@ -1,21 +1,17 @@
 //! Hashing every blob that the catalog names.
 
 use std::collections::BTreeMap;
-use std::io::{self, Write};
 
 use anyhow::{Context, Result, ensure};
 use futures_util::stream::{self, StreamExt, TryStreamExt};
-use patchway_client::files::HashingWriter;
 use patchway_client::wire::{Release, Sha256};
 use serde::Serialize;
 
 use crate::node::Node;
-use crate::store::Store;
+use crate::store::Fault;
 
 /// Trades the load on the store for hiding its latency.
 const BLOBS_AT_ONCE: usize = 4;
-
-const MISSING: &str = "missing";
 
 /// What a check of the store found.
 #[derive(Serialize)]
@@ -28,8 +24,7 @@ pub struct Verified {
 #[derive(Serialize)]
 pub struct Damage {
     pub sha256: Sha256,
-    /// `missing` or `altered`.
-    pub fault: &'static str,
+    pub fault: Fault,
     /// The releases whose file it is. With none, it is a patch.
     pub releases: Vec<Release>,
 }
@@ -47,14 +42,14 @@ pub async fn verify(Node { catalog, store, .. }: &Node, dry_run: bool) -> Result
     };
     let blobs = named().await?;
     let checks = blobs.keys().map(|&sha256| async move {
-        let fault = fault(store, sha256).await.with_context(|| format!("cannot read {sha256}"))?;
+        let fault = store.fault(sha256).await.with_context(|| format!("cannot read {sha256}"))?;
         anyhow::Ok(fault.map(|fault| (sha256, fault)))
     });
     let faults: Vec<_> = stream::iter(checks).buffered(BLOBS_AT_ONCE).try_collect().await?;
 
     ensure!(
-        blobs.is_empty() || !faults.iter().all(|fault| matches!(fault, Some((_, MISSING)))),
-        "all {} blobs are missing, so this may be the wrong store; nothing was changed",
+        blobs.is_empty() || !faults.iter().all(|fault| matches!(fault, Some((_, Fault::Missing)))),
+        "all {} blobs are missing, so this may be the wrong store; nothing was changed. Check --store-url",
         blobs.len()
     );
 
@@ -71,14 +66,7 @@ pub async fn verify(Node { catalog, store, .. }: &Node, dry_run: bool) -> Result
     Ok(Verified { blobs: blobs.len(), damaged })
 }
 
-async fn fault(store: &Store, sha256: Sha256) -> io::Result<Option<&'static str>> {
-    let mut chunks = match store.read_uncached(sha256).await {
-        Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(Some(MISSING)),
-        opened => opened?,
-    };
-    let mut hasher = HashingWriter::new(io::sink());
-    while let Some(chunk) = chunks.try_next().await? {
-        hasher.write_all(&chunk)?;
-    }
-    Ok((hasher.sha256() != sha256).then_some("altered"))
+/// What a publisher runs to store a release's file again.
+pub fn repair_command(Release { app, version, platform, .. }: &Release) -> String {
+    format!("patchway publish {app} {version} FILE --platform {platform} --repair")
 }

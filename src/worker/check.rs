@@ -18,6 +18,7 @@ pub struct Check {
     pub new: Sha256,
     pub max_expanded: u64,
     pub max_memory: u64,
+    pub max_file: Option<u64>,
 }
 
 /// What a check has proved.
@@ -65,6 +66,7 @@ mod tests {
             new: Sha256::of(new),
             max_expanded: 1 << 20,
             max_memory: 1 << 20,
+            max_file: None,
         };
         assert_eq!(check.run().unwrap(), Finding::Sound);
 

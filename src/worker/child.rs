@@ -46,7 +46,10 @@ pub async fn run<Answer: DeserializeOwned>(
 
     let output =
         tokio::time::timeout(timeout, child.wait_with_output()).await.map_err(|_| {
-            anyhow!("the diff passed its time limit of {}", humantime::format_duration(timeout))
+            anyhow!(
+                "the diff passed its time limit of {} (--diff-timeout)",
+                humantime::format_duration(timeout)
+            )
         })??;
     ensure!(output.status.success(), cause_of_death(&output, request));
     serde_json::from_slice(&output.stdout).context("cannot read the diff process's answer")
@@ -56,7 +59,7 @@ fn cause_of_death(output: &Output, request: &Request) -> String {
     let stderr = String::from_utf8_lossy(&output.stderr);
     let words = stderr.split_whitespace().collect::<Vec<_>>().join(" ");
     format!(
-        "the diff process died ({}) under a memory limit of {}: {:.MAX_QUOTED_CHARS$}",
+        "the diff process died ({}) under a memory limit of {} (--diff-memory): {:.MAX_QUOTED_CHARS$}",
         output.status,
         ByteSize(request.max_memory()),
         if words.is_empty() { "it gave no reason" } else { &words },

@@ -5,22 +5,24 @@ mod child;
 mod outage;
 mod recheck;
 pub mod task;
+mod workspace;
 
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, anyhow};
-use patchway_client::wire::Sha256;
 use patchway_delta::Effort;
+use serde::de::DeserializeOwned;
 use tracing::{Instrument, error, info, info_span, warn};
 
-use crate::catalog::{Job, PatchRecord, Verdict};
+use crate::catalog::{Job, PatchKey, PatchRecord, Verdict};
 use crate::node::Node;
 use crate::planner;
 use crate::settings::WorkerSettings;
-use crate::store::LocalFile;
+use crate::store::Shortage;
 pub use child::SUBCOMMAND;
-use task::{Input, Outcome, Request, Task};
+use task::{Outcome, Request, Task};
+use workspace::{Workspace, temporary_files};
 
 /// Trades idle queries for how soon a job from another process, or a retry, is noticed.
 const POLL: Duration = Duration::from_millis(500);
@@ -145,7 +147,9 @@ impl Worker {
             let reason = format!("{error:#}");
             if error.is::<outage::StoreDown>() {
                 Verdict::Postponed(reason, outage::PAUSE)
-            } else if outage::is_disk_full(&error) {
+            } else if let Some(Shortage::TooSmall { .. }) = error.downcast_ref() {
+                Verdict::Failed(reason)
+            } else if error.is::<Shortage>() || outage::is_disk_full(&error) {
                 Verdict::Postponed(reason, outage::pause_for_room(started.elapsed()))
             } else if patch.attempts < self.settings.max_attempts {
                 Verdict::Retry(reason, back_off(patch.attempts))
@@ -167,29 +171,29 @@ impl Worker {
 
     async fn build_at(&self, patch: &PatchRecord, effort: Effort) -> Result<Verdict> {
         let (store, settings) = (&self.node.store, &self.settings);
-        let output = store.scratch_file()?;
-        let (old, new) = tokio::try_join!(self.fetch(patch.key.old), self.fetch(patch.key.new))?;
+        let PatchKey { old, new, format, .. } = patch.key;
+        let files = 1 + temporary_files(format);
+        let workspace = Workspace::new(store, [old, new], patch.new_size, files).await?;
+        let ([old, new], output) = (workspace.inputs(), store.scratch_file()?);
         let task = Task {
-            old: Input { path: old.path().into(), sha256: patch.key.old },
-            new: Input { path: new.path().into(), sha256: patch.key.new },
+            old,
+            new,
             output: output.to_path_buf(),
-            format: patch.key.format,
+            format,
             encoding: patch.key.encoding,
             effort,
             threads: settings.diff_threads,
             max_expanded: settings.max_expanded.as_u64(),
             max_memory: settings.diff_memory.as_u64(),
+            max_file: workspace.max_file,
         };
-        let built = match child::run(
-            &self.program,
-            &Request::Build(task),
-            store.scratch_folder(),
-            settings.diff_timeout,
-        )
-        .await?
-        {
+        let built = match self.ask_child(&Request::Build(task)).await? {
             Outcome::Built(built) => built,
             Outcome::Unsuitable(reason) => return Ok(Verdict::Unsuitable(reason)),
+            Outcome::OverFileLimit => {
+                let useless = Verdict::Unsuitable("the patch is larger than the full file".into());
+                return workspace.shortage.map_or(Ok(useless), |shortage| Err(shortage.into()));
+            }
             Outcome::DiskFull(reason) => return Err(anyhow!(reason).context(outage::DiskFull)),
             Outcome::Failed(reason) => anyhow::bail!(reason),
         };
@@ -211,9 +215,9 @@ impl Worker {
         Ok(Verdict::Ready(built))
     }
 
-    async fn fetch(&self, sha256: Sha256) -> Result<LocalFile> {
-        let file = outage::blame(&self.node.store, || self.node.store.local_file(sha256)).await;
-        file.with_context(|| format!("cannot read blob {sha256}"))
+    async fn ask_child<Answer: DeserializeOwned>(&self, request: &Request) -> Result<Answer> {
+        let scratch = self.node.store.scratch_folder()?;
+        child::run(&self.program, request, scratch, self.settings.diff_timeout).await
     }
 }
 

@@ -28,11 +28,14 @@ pub struct DiskFull;
 
 /// Whether `error` comes of a full disk, in this process or in a child.
 pub fn is_disk_full(error: &anyhow::Error) -> bool {
-    error.is::<DiskFull>()
-        || error.chain().any(|cause| match cause.downcast_ref() {
-            Some(patchway_delta::Error::Io(error)) => files::is_disk_full(error),
-            _ => cause.downcast_ref().is_some_and(files::is_disk_full),
-        })
+    error.is::<DiskFull>() || io_causes(error).any(files::is_disk_full)
+}
+
+pub fn io_causes(error: &anyhow::Error) -> impl Iterator<Item = &io::Error> {
+    error.chain().filter_map(|cause| match cause.downcast_ref() {
+        Some(patchway_delta::Error::Io(error)) => Some(error),
+        _ => cause.downcast_ref(),
+    })
 }
 
 /// The pause after an attempt that ran for `took` and met a full disk. The patch may never fit, so

@@ -1,33 +1,37 @@
-//! Verifying a stored patch again, after a client has reported that it failed.
+//! Verifying a stored patch or release again, after a client has reported that it failed.
 //!
-//! Only proof takes a patch off offer: a blob that a working store lacks, one with another hash, or
-//! a patch that makes other bytes. An outage, a limit or a damaged release proves nothing.
+//! Only proof counts as damage: a blob that a working store lacks, one with another hash, or a patch
+//! that makes other bytes. An outage, a limit or a damaged base proves nothing. A damaged patch is
+//! built again. Only its publisher can repair a release, so that is logged and counted.
 
-use std::io;
-
-use anyhow::{Result, ensure};
-use patchway_client::wire::Sha256;
+use anyhow::{Context, Result, ensure};
+use patchway_client::wire::{Release, Sha256};
 use tracing::{Instrument, error, info, info_span, warn};
 
 use super::check::{Check, Finding};
-use super::outage::StoreDown;
-use super::task::{Input, Request, map};
-use super::{Worker, back_off, child};
-use crate::catalog::{PatchKey, Recheck};
+use super::task::Request;
+use super::workspace::{Workspace, temporary_files};
+use super::{Worker, back_off};
+use crate::catalog::{PatchRecord, Recheck, Subject, Track};
 use crate::metrics::RecheckOutcome;
 use crate::node::Node;
+use crate::upkeep::repair_command;
 
 impl Worker {
-    /// Whether there was a patch to recheck.
+    /// Whether there was anything to recheck.
     pub(super) async fn recheck_once(&self) -> sqlx::Result<bool> {
         let catalog = &self.node.catalog;
         let Some(recheck) = catalog.claim_recheck(self.settings.lease).await? else {
             return Ok(false);
         };
-        match recheck.patch.ready() {
-            Some(built) => {
-                let span = info_span!("recheck", sha256 = %built.sha256, recheck.attempts);
-                self.recheck(&recheck, built.sha256).instrument(span).await?;
+        let blob = match &recheck.subject {
+            Subject::Patch(patch) => patch.ready().map(|built| built.sha256),
+            Subject::Release(record) => (!record.retired).then_some(record.release.sha256),
+        };
+        match blob {
+            Some(blob) => {
+                let span = info_span!("recheck", sha256 = %blob, recheck.attempts);
+                self.recheck(&recheck, blob).instrument(span).await?;
             }
             None => drop(catalog.hold_recheck(&recheck, None).await?),
         }
@@ -40,7 +44,7 @@ impl Worker {
         let attempts = recheck.attempts.unsigned_abs();
         let examine = async {
             ensure!(attempts <= self.settings.max_attempts, "its worker died in the last attempt");
-            self.examine(&recheck.patch.key, blob).await
+            self.examine(&recheck.subject, blob).await
         };
         let finding = tokio::select! {
             finding = examine => finding,
@@ -48,66 +52,71 @@ impl Worker {
             // Another worker takes it up when the lease runs out.
             () = shutdown.cancelled() => return Ok(()),
         };
-        match finding {
-            Ok(Finding::Sound) => {
+        let noun = if let Subject::Patch(_) = recheck.subject { "patch" } else { "release" };
+        match (finding, &recheck.subject) {
+            (Ok(Finding::Sound), _) => {
                 if catalog.hold_recheck(recheck, None).await? {
                     metrics.rechecked(RecheckOutcome::Sound);
-                    info!("patch is sound");
+                    info!("{noun} is sound");
                 }
             }
-            Ok(Finding::Damaged(reason)) => {
+            (Ok(Finding::Damaged(reason)), Subject::Patch(_)) => {
                 if renew().await? {
                     catalog.rebuild(blob, &reason).await?;
                     metrics.rechecked(RecheckOutcome::Damaged);
                     error!(reason, "patch is damaged, and will be built again");
                 }
             }
-            Err(error) => {
+            (Ok(Finding::Damaged(reason)), Subject::Release(record)) => {
+                let release = &record.release;
+                let is_kept = self.is_kept(release).await?;
+                if catalog.hold_recheck(recheck, None).await? && is_kept {
+                    metrics.release_damaged();
+                    error!(reason, "release is damaged; run `{}`", repair_command(release));
+                }
+            }
+            (Err(error), _) => {
                 let pause = (attempts < self.settings.max_attempts).then(|| back_off(attempts));
                 if catalog.hold_recheck(recheck, pause).await? {
                     metrics.rechecked(RecheckOutcome::Inconclusive);
-                    warn!(reason = format!("{error:#}"), ?pause, "cannot recheck the patch");
+                    warn!(reason = format!("{error:#}"), ?pause, "cannot recheck the {noun}");
                 }
             }
         }
         Ok(())
     }
 
-    async fn examine(&self, key: &PatchKey, blob: Sha256) -> Result<Finding> {
-        let settings = &self.settings;
-        let patch = match self.fetch(blob).await {
-            Err(error) if is_missing(&error) => {
-                return Ok(Finding::Damaged(format!("blob {blob} is missing from the store")));
-            }
-            patch => patch?,
-        };
-        // Before the base is fetched: that may be far larger, or lost as well.
-        let file = map(patch.path())?;
-        let actual = tokio::task::spawn_blocking(move || Sha256::of(&file)).await?;
-        if actual != blob {
-            return Ok(Finding::Damaged(format!("blob {blob} is damaged: it hashes to {actual}")));
+    async fn examine(&self, subject: &Subject, blob: Sha256) -> Result<Finding> {
+        // Before a patch's base is fetched: that may be far larger, or lost as well.
+        let fault = self.node.store.fault(blob).await;
+        match (fault.with_context(|| format!("cannot read blob {blob}"))?, subject) {
+            (Some(fault), _) => Ok(Finding::Damaged(format!("blob {blob} was found {fault}"))),
+            (None, Subject::Release(_)) => Ok(Finding::Sound),
+            (None, Subject::Patch(patch)) => self.apply(patch, blob).await,
         }
-        let old = self.fetch(key.old).await?;
+    }
+
+    async fn apply(&self, record: &PatchRecord, blob: Sha256) -> Result<Finding> {
+        let (store, key) = (&self.node.store, &record.key);
+        let files = temporary_files(key.format);
+        let workspace = Workspace::new(store, [key.old, blob], record.new_size, files).await?;
+        let [old, patch] = workspace.inputs();
         let check = Check {
-            old: Input { path: old.path().into(), sha256: key.old },
-            patch: Input { path: patch.path().into(), sha256: blob },
+            old,
+            patch,
             new: key.new,
-            max_expanded: settings.max_expanded.as_u64(),
-            max_memory: settings.diff_memory.as_u64(),
+            max_expanded: self.settings.max_expanded.as_u64(),
+            max_memory: self.settings.diff_memory.as_u64(),
+            max_file: workspace.max_file,
         };
-        let answer: Result<Finding, String> = child::run(
-            &self.program,
-            &Request::Check(check),
-            self.node.store.scratch_folder(),
-            settings.diff_timeout,
-        )
-        .await?;
+        let answer: Result<Finding, String> = self.ask_child(&Request::Check(check)).await?;
         answer.map_err(anyhow::Error::msg)
     }
-}
 
-/// A folder that is not mounted, or a bucket that is gone, lacks every blob. That does not count.
-fn is_missing(error: &anyhow::Error) -> bool {
-    !error.is::<StoreDown>()
-        && error.downcast_ref().map(io::Error::kind) == Some(io::ErrorKind::NotFound)
+    /// What the collector has removed meanwhile is not missing.
+    async fn is_kept(&self, release: &Release) -> sqlx::Result<bool> {
+        let track = Track { app: release.app.clone(), platform: release.platform.clone() };
+        let record = self.node.catalog.release(&track, &release.version).await?;
+        Ok(record.is_some_and(|record| !record.retired))
+    }
 }

@@ -9,11 +9,12 @@ use anyhow::{Context, Result, ensure};
 use patchway_client::files::{HashingWriter, MappedFile};
 use patchway_client::wire::Sha256;
 use patchway_delta::{ApplyOptions, DiffOptions, Effort, Encoding, Format, NATIVE_REVISION};
-use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
+use rustix::process::{Resource, Rlimit, Signal, getrlimit, setrlimit};
 use serde::{Deserialize, Serialize};
+use tokio::signal::unix::{SignalKind, signal};
 
 use super::check::Check;
-use super::outage::is_disk_full;
+use super::outage::{io_causes, is_disk_full};
 use crate::by_name;
 use crate::catalog::Built;
 
@@ -40,6 +41,13 @@ impl Request {
             Self::Check(check) => check.max_memory,
         }
     }
+
+    fn max_file(&self) -> Option<u64> {
+        match self {
+            Self::Build(task) => task.max_file,
+            Self::Check(check) => check.max_file,
+        }
+    }
 }
 
 /// A patch to build.
@@ -57,6 +65,8 @@ pub struct Task {
     pub threads: usize,
     pub max_expanded: u64,
     pub max_memory: u64,
+    /// The most that the patch, or any temporary file, may take.
+    pub max_file: Option<u64>,
 }
 
 /// A blob's file, and the hash that it must have.
@@ -72,6 +82,8 @@ pub enum Outcome {
     Built(Built),
     /// Trying again cannot help.
     Unsuitable(String),
+    /// A file would have passed [`Task::max_file`].
+    OverFileLimit,
     DiskFull(String),
     Failed(String),
 }
@@ -90,12 +102,14 @@ pub fn main() -> Result<()> {
     // Unlike the address-space limit, the data limit leaves out read-only maps of the inputs.
     lower_limit(Resource::Data, request.max_memory())?;
     lower_limit(Resource::Core, 0)?;
+    let has_file_limit = request.max_file().map_or(Ok(false), limit_files)?;
     // A diff that keeps its priority is only less polite.
     rustix::process::nice(NICENESS).ok();
     match request {
         Request::Build(task) => answer(match task.run() {
             Ok(built) => Outcome::Built(built),
             Err(error) if is_unsuitable(&error) => Outcome::Unsuitable(format!("{error:#}")),
+            Err(error) if has_file_limit && is_too_large(&error) => Outcome::OverFileLimit,
             Err(error) if is_disk_full(&error) => Outcome::DiskFull(format!("{error:#}")),
             Err(error) => Outcome::Failed(format!("{error:#}")),
         }),
@@ -109,6 +123,20 @@ fn answer(answer: impl Serialize) -> Result<()> {
 
 fn is_unsuitable(error: &anyhow::Error) -> bool {
     error.downcast_ref().is_some_and(patchway_delta::Error::is_unsuitable)
+}
+
+fn is_too_large(error: &anyhow::Error) -> bool {
+    io_causes(error).any(|cause| cause.kind() == io::ErrorKind::FileTooLarge)
+}
+
+/// Has a write fail if it takes a file past `limit`. False if a lower limit was in force already.
+fn limit_files(limit: u64) -> io::Result<bool> {
+    // Such a write also raises a signal. tokio's handler, which stays, keeps that from being fatal.
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_io().build()?;
+    let _inside = runtime.enter();
+    drop(signal(SignalKind::from_raw(Signal::XFSZ.as_raw()))?);
+    lower_limit(Resource::Fsize, limit)?;
+    Ok(getrlimit(Resource::Fsize).current == Some(limit))
 }
 
 fn lower_limit(resource: Resource, limit: u64) -> io::Result<()> {
@@ -179,7 +207,7 @@ impl Input {
     }
 }
 
-pub(super) fn map(path: &Path) -> Result<MappedFile> {
+fn map(path: &Path) -> Result<MappedFile> {
     MappedFile::open(path).with_context(|| format!("cannot read {}", path.display()))
 }
 
@@ -202,6 +230,7 @@ mod tests {
             threads: 1,
             max_expanded: 1 << 20,
             max_memory: 1 << 20,
+            max_file: None,
         }
     }
 

@@ -1,22 +1,26 @@
-//! A data folder that fills up, and has room again. A limit on the server's file size stands in for
-//! it, since that takes no privilege.
+//! A data folder that fills up, and has room again. Mostly a limit on the server's file size stands
+//! in for it, since that takes no privilege.
 #![cfg(target_os = "linux")]
 
-use rustix::process::{Pid, Resource, Rlimit, getrlimit, prlimit};
+use std::fs::File;
+use std::io;
+use std::process::Command;
 
+use rustix::process::{Pid, Resource, Rlimit, getrlimit, prlimit};
+use sqlx::{Connection, Executor, SqliteConnection};
+
+use crate::deploy::check;
 use crate::shell::after;
 use crate::support::fixtures::{noise, versions};
-use crate::support::{Process, TestApp, eventually, formats};
+use crate::support::{TestApp, eventually, formats};
 
 const MIB: usize = 1 << 20;
 
 /// A server whose writes past the limit fail, rather than kill it.
 fn start(flags: &str) -> TestApp {
     let mut app = TestApp::start("--workers 0");
-    app.server.kill();
     let serve = app.command(&format!("serve --listen 127.0.0.1:0 --bases 0 {flags}"));
-    app.server = Process::start(&mut after("trap '' XFSZ", &serve));
-    app.address = app.server.wait_for("listening on")["address"].as_str().unwrap().to_owned();
+    app.replace_server(&mut after("trap '' XFSZ", &serve));
     app
 }
 
@@ -84,4 +88,65 @@ fn clients_still_update_while_the_catalog_cannot_grow() {
     limit_files(&app, None);
     app.put("3", &files[2]).expect(201);
     assert!(app.plan("from=1").pending);
+}
+
+/// Runs the calling test again, with a small disk of its own as its temporary folder. True in that
+/// second run.
+fn is_on_a_small_disk() -> bool {
+    const INSIDE: &str = "PATCHWAY_TEST_SMALL_DISK";
+    if std::env::var_os(INSIDE).is_some() {
+        return true;
+    }
+    let (disk, test) = (tempfile::tempdir().unwrap(), std::thread::current());
+    let mut again = Command::new("unshare");
+    again.args(["--map-root-user", "--mount", "sh", "-ec"]);
+    again.arg(r#"mount -t tmpfs -o size=24m tmpfs "$TMPDIR"; exec "$0" --ignored --exact "$1""#);
+    again.arg(std::env::current_exe().unwrap()).arg(test.name().unwrap());
+    assert!(check(again.env(INSIDE, "1").env("TMPDIR", disk.path())).contains("1 passed"));
+    false
+}
+
+/// More rows than the reserve lets go in one transaction.
+#[tokio::main]
+async fn add_stranded_patches(app: &TestApp) {
+    let url = format!("sqlite:{}", app.data("catalog.db").display());
+    let mut db = SqliteConnection::connect(&url).await.unwrap();
+    let sql = "WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n WHERE i < 10000)
+               INSERT INTO patches (old_sha256, new_sha256, format, encoding, app, new_size, state, priority)
+               SELECT printf('%064d', i), printf('%064d', 0), 'native', 'none', 'demo', 1, 'failed', 0 FROM n";
+    db.execute(sql).await.unwrap();
+    db.close().await.unwrap();
+}
+
+#[test]
+#[ignore = "needs unshare, and the right to a mount namespace"]
+fn in_a_folder_gc_frees_a_disk_that_is_full_to_the_last_byte() {
+    if !is_on_a_small_disk() {
+        return;
+    }
+    let mut app = TestApp::start("--workers 0 --bases 0");
+    // Each so small that its removal takes more room than it leaves.
+    let files: Vec<_> = (1..=300).map(|seed| noise(seed, 1000)).collect();
+    app.publish_all(&files);
+    let upkeep = |app: &TestApp, arguments: &str| {
+        let filler = File::options().create(true).append(true).open(app.data("filler"));
+        io::copy(&mut io::repeat(1), &mut filler.unwrap()).unwrap_err();
+        let output = app.command(arguments).output().unwrap();
+        assert!(output.status.success(), "{arguments}: {output:?}");
+        app.backend.blob_sizes().len()
+    };
+    assert_eq!(upkeep(&app, "gc --grace 0s --keep 290"), 290);
+
+    // The last process to close the catalog removes its log, which then has to be made again.
+    app.server.kill();
+    for unchanged in ["verify", "gc --grace 0s --keep 2 --dry-run", "gc"] {
+        assert_eq!(upkeep(&app, unchanged), 290);
+    }
+    std::fs::remove_file(app.data("filler")).unwrap();
+    add_stranded_patches(&app);
+    assert_eq!(upkeep(&app, "gc --grace 0s --keep 2"), 2);
+    assert_eq!(app.files_in("catalog.db.reserve"), [1 << 20]);
+    app.restart("--workers 0");
+    assert!(app.command("verify").output().unwrap().status.success());
+    app.put("301", b"there is room again").expect(201);
 }

@@ -23,10 +23,21 @@ fn a_bad_location_is_a_clear_error_that_keeps_the_password_secret() {
         ("--database-url postgres://CLOSED/hunter2@CLOSED/db", "percent-encode"),
         ("--database-url postgres://CLOSED/db?sslpassword=hunter2", "not supported: sslpassword"),
         ("--database-url postgres://me:hunter2@CLOSED/db", "connect to PostgreSQL at 127.0.0.1"),
+        ("--database-url postgres://CLOSED/db?password=hunter2", "that it is running"),
+        ("--database-url postgres://CLOSED/db?password=x&hunter2", "unknown option"),
+        ("--database-url postgres://CLOSED?hunter2=@CLOSED/db", "unknown option"),
+        ("--database-url postgres://CLOSED/db?pwd=hunter2", "unknown option, pwd"),
+        ("--database-url postgres://CLOSED/db&password=hunter2", "put ? before"),
+        ("--database-url postgres://CLOSED/db?user=me?password=hunter2", "put & between"),
+        ("--database-url postgres://CLOSED/db?sslmod=verify-full", "unknown option, sslmod"),
+        ("--database-url postgres://CLOSED/db?sslmode=hunter2", "must be disable,"),
+        ("--database-url postgres://CLOSED/db?channel_binding=require", "verify-full"),
         ("--database-url sqlite::memory:", "would be lost"),
         ("--database-url sqlite:no/such/folder.db", "cannot open"),
         ("--store-url blobs", "must look like s3://"),
         ("--store-url ftp://me:hunter2@CLOSED", "keys go in the environment"),
+        ("--store-url ftp://me:/hunter2@CLOSED", "keys go in the environment"),
+        ("--data-dir /dev/null/data", "give --data-dir a folder"),
         ("--store-url file://relative/folder", "must look like s3://"),
         ("--presign 5m", "a folder cannot presign"),
         ("--cdn-url https://me:hunter2@CLOSED", "without a password"),
@@ -62,6 +73,38 @@ fn each_cloud_takes_its_endpoint_and_keys_from_the_environment() {
             [&*format!("cannot reach the store {url}"), &endpoint, "refused"].map(String::from);
         assert!(expected.iter().all(|part| error.contains(part)), "{error}");
     }
+}
+
+#[test]
+fn a_secret_in_the_wrong_place_in_the_environment_is_not_shown() {
+    let closed = format!("127.0.0.1:{}", lasting_port());
+    let [endpoint, with_password] =
+        ["", "me:hunter2@"].map(|user| format!("http://{user}{closed}"));
+    let s3 = [
+        ("AWS_ENDPOINT", &*endpoint),
+        ("AWS_ALLOW_HTTP", "true"),
+        ("AWS_ACCESS_KEY_ID", "test"),
+        ("AWS_SECRET_ACCESS_KEY", "test"),
+    ];
+    for (slip, cause) in [
+        (("AWS_ENDPOINT", &*with_password), "cannot reach the store"),
+        (("AWS_ENDPOINT", &with_password["http://".len()..]), "AWS_ENDPOINT must be a URL"),
+        (("AWS_SESSION_TOKEN", "hunter2\n"), "AWS_SESSION_TOKEN has a line break"),
+    ] {
+        let error = refusal("--store-url s3://bucket", &[&s3[..], &[slip]].concat());
+        assert!(error.contains(cause), "{error}");
+    }
+    let key = [
+        ("GOOGLE_SERVICE_ACCOUNT", r#"{"private_key": "hunter2"}"#),
+        ("GOOGLE_BASE_URL", &endpoint),
+    ];
+    assert!(refusal("--store-url gs://bucket", &key).contains("cannot use the store"));
+
+    let database = format!("--database-url postgres://me@{closed}/db");
+    assert!(refusal(&database, &[("PGSSLMODE", "verify_full")]).contains("PGSSLMODE must be"));
+    let passwords = tempfile::NamedTempFile::new().unwrap();
+    std::fs::write(&passwords, "hunter2\n").unwrap();
+    refusal(&database, &[("PGPASSFILE", passwords.path().to_str().unwrap())]);
 }
 
 #[test]

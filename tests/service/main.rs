@@ -1,10 +1,12 @@
 //! The service as its users meet it: the real binary, over loopback.
 
 mod api;
+mod azure;
 mod blobs;
 mod buckets;
 mod chains;
 mod channels;
+mod compose;
 mod conformance;
 mod console;
 mod dashboard;
@@ -23,11 +25,14 @@ mod migrations;
 mod nginx;
 mod outages;
 mod plans;
+mod postgres;
 mod private_apps;
+mod private_files;
 mod proxies;
 mod reports;
 #[path = "../common/shell.rs"]
 mod shell;
+mod spool;
 mod support;
 mod tokens;
 mod upkeep;

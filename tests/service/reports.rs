@@ -163,3 +163,34 @@ fn a_store_in_a_folder_that_is_away_is_not_damage() {
     app.server.wait_for("patch is sound");
     assert_eq!(patched.rechecks("damaged"), 0.0);
 }
+
+#[test]
+fn a_damaged_or_missing_release_is_logged_with_its_remedy_and_counted() {
+    for (damage, fault) in [(Some(b"rotten"), "altered"), (None, "missing")] {
+        let patched = Patched::start("");
+        let Patched { app, target, .. } = &patched;
+        match damage {
+            Some(bytes) => app.backend.write_blob(*target, bytes),
+            None => app.backend.remove_blob(*target),
+        }
+        report(app, "demo", *target, false, &[(*target, "download")]).expect(202);
+        let record =
+            app.server.wait_for("run `patchway publish demo 2 FILE --platform any --repair`");
+        assert!(record["reason"].as_str().unwrap().contains(fault), "{record}");
+        assert_eq!(
+            (patched.rechecks("damaged"), value(app, "damaged_releases_total")),
+            (1.0, Some(1.0))
+        );
+        assert_eq!(formats(&app.plan("from=1")), ["native", "full"]);
+    }
+}
+
+#[test]
+fn a_flood_of_reports_on_a_release_costs_one_recheck() {
+    let Patched { app, target, .. } = Patched::start("");
+    for _ in 0..20 {
+        report(&app, "demo", target, false, &[(target, "download")]).expect(202);
+    }
+    app.server.wait_for("release is sound");
+    assert_eq!(app.server.records("recheck queued").len(), 1);
+}

@@ -2,6 +2,7 @@
 
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::thread;
+use std::time::{Duration, SystemTime};
 
 use patchway_client::wire::Sha256;
 use serde_json::Value;
@@ -86,7 +87,7 @@ fn collection_racing_uploads_of_the_same_bytes_removes_no_live_blob() {
             assert!(app.get(&format!("/v1/blobs/{}", Sha256::of(&file))).expect(200).body == file);
             app.admin("DELETE", &release, b"").expect(204);
             // Leaves the collector time to find the blob unused, and to be caught in the act.
-            thread::sleep(std::time::Duration::from_millis(round * 37 % 200));
+            thread::sleep(Duration::from_millis(round * 37 % 200));
         }
     };
     app.put("1", b"").expect(201);
@@ -179,4 +180,32 @@ fn the_wrong_store_or_folder_is_refused_and_costs_no_patch() {
         assert_eq!(output.status.code(), Some(1));
     }
     assert_eq!(app.list("patches")[0]["state"], "ready");
+}
+
+#[test]
+fn gc_states_the_date_that_keep_for_comes_to() {
+    let app = TestApp::start("--workers 0");
+    let hour_ago = || SystemTime::now() - Duration::from_secs(3600);
+    let earliest = hour_ago() - Duration::from_secs(1);
+    let output = app.command("gc --keep-for 1h --dry-run").output().unwrap();
+    let text = String::from_utf8(output.stdout).unwrap();
+    let json = gc(&app, "--keep-for 1h");
+    for date in
+        [&text["cut-off ".len()..text.find(": ").unwrap()], json["cutoff"].as_str().unwrap()]
+    {
+        assert!(
+            (earliest..hour_ago()).contains(&humantime::parse_rfc3339(date).unwrap()),
+            "{text}"
+        );
+    }
+    assert_eq!(gc(&app, "--keep-for 1000years")["cutoff"], "1970-01-01T00:00:00Z");
+}
+
+#[test]
+fn in_a_folder_a_frozen_neighbour_holds_up_a_start_for_a_time_only() {
+    let app = TestApp::start("--workers 0");
+    let lock = std::fs::File::open(app.data("catalog.db.lock")).unwrap();
+    lock.lock().unwrap();
+    let output = app.command("gc --database-timeout 1s").output().unwrap();
+    assert!(String::from_utf8_lossy(&output.stderr).contains("another process has held"));
 }

@@ -62,6 +62,12 @@ impl TestApp {
         (self.server, self.address) = serve(self.home.path(), &self.environment, flags);
     }
 
+    /// Kills the server, and starts one with this command.
+    pub fn replace_server(&mut self, serve: &mut Command) {
+        self.server.kill();
+        (self.server, self.address) = listening(serve);
+    }
+
     /// `patchway` with these arguments, in the server's folder and with its backend.
     pub fn command(&self, arguments: &str) -> Command {
         let mut command = command(self.home.path(), arguments);
@@ -181,7 +187,12 @@ pub fn command(home: &Path, arguments: &str) -> Command {
 
 fn serve(home: &Path, environment: &Environment, flags: &str) -> (Process, String) {
     let mut serve = command(home, &format!("serve --listen 127.0.0.1:0 {flags}"));
-    let server = Process::start(serve.envs(environment.clone()));
+    listening(serve.envs(environment.clone()))
+}
+
+/// Starts a server, and waits for its address.
+pub fn listening(serve: &mut Command) -> (Process, String) {
+    let server = Process::start(serve);
     let address = server.wait_for("listening on")["address"].as_str().unwrap().to_owned();
     (server, address)
 }

@@ -108,6 +108,11 @@ impl Backend {
 }
 
 impl Remote {
+    /// Runs a statement on the database's server.
+    pub fn execute(&self, sql: String) {
+        execute(&self.postgres, sql).unwrap();
+    }
+
     /// The URL of `tail` within the bucket.
     pub fn bucket_url(&self, tail: &str) -> String {
         format!("{}/{}{tail}", self.s3, self.name)

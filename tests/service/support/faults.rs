@@ -1,6 +1,8 @@
 //! Servers that a test can stop and start again.
 
+use std::fs;
 use std::net::TcpListener;
+use std::os::unix::fs::{MetadataExt, PermissionsExt, chown};
 use std::process::Command;
 use std::sync::atomic::{AtomicU16, Ordering};
 use std::sync::mpsc;
@@ -32,6 +34,19 @@ impl Postgres {
         let output = self.script("--start-postgres").arg(self.port.to_string()).output().unwrap();
         assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
         self.url = String::from_utf8(output.stdout).unwrap().trim().into();
+    }
+
+    /// Starts again with these files in the data folder.
+    pub fn restart_with(&mut self, files: &[(&str, &str)]) {
+        self.stop();
+        let data = self.dir.path().join("data");
+        for (name, text) in files {
+            let path = data.join(name);
+            fs::write(&path, text).unwrap();
+            fs::set_permissions(&path, PermissionsExt::from_mode(0o600)).unwrap();
+            chown(&path, Some(data.metadata().unwrap().uid()), None).unwrap();
+        }
+        self.start();
     }
 
     /// As in a crash.

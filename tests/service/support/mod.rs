@@ -10,7 +10,7 @@ mod process;
 
 use std::time::{Duration, Instant};
 
-pub use app::{TestApp, command};
+pub use app::{TestApp, command, listening};
 pub use backend::{Backend, POSTGRES, PREFIX, S3, variable};
 pub use http::{Reply, request};
 pub use nginx::Nginx;
