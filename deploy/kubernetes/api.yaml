@@ -28,7 +28,7 @@ spec:
             matchLabels: { app.kubernetes.io/name: patchway, app.kubernetes.io/component: api }
       containers:
         - name: api
-          args: [serve, --workers, "0"]
+          args: [serve, --workers, "0", --max-upload, 8GiB, --max-spool, 19GiB]
           image: patchway
           envFrom:
             - configMapRef: { name: patchway }
@@ -59,10 +59,12 @@ spec:
           lifecycle:
             preStop:
               exec: { command: [sleep, "5"] }
+          # Storage is the scratch volume, and 1 GiB for logs.
           resources:
-            requests: { cpu: 500m, memory: 256Mi, ephemeral-storage: 1Gi }
-            limits: { memory: 1Gi }
+            requests: { cpu: 500m, memory: 256Mi, ephemeral-storage: 21Gi }
+            limits: { memory: 1Gi, ephemeral-storage: 21Gi }
       volumes:
+        # A pod that fills this is evicted, so it is larger than --max-spool.
         - name: scratch
           emptyDir: { sizeLimit: 20Gi }
 ---

@@ -21,7 +21,7 @@ spec:
         seccompProfile: { type: RuntimeDefault }
       containers:
         - name: worker
-          args: [worker, --workers, "1", --diff-memory, 4GiB, --diff-threads, "2"]
+          args: [worker, --workers, "1", --diff-memory, 4GiB, --diff-threads, "2", --max-spool, 33GiB]
           image: patchway
           envFrom:
             - configMapRef: { name: patchway }
@@ -41,10 +41,12 @@ spec:
             httpGet: { path: /healthz, port: metrics }
             timeoutSeconds: 5
           # Memory is --workers times --diff-memory, and 1 GiB for the worker and the mapped inputs.
+          # Storage is the scratch volume, and 1 GiB for logs.
           resources:
-            requests: { cpu: "2", memory: 5Gi, ephemeral-storage: 25Gi }
-            limits: { memory: 5Gi }
+            requests: { cpu: "2", memory: 5Gi, ephemeral-storage: 35Gi }
+            limits: { memory: 5Gi, ephemeral-storage: 35Gi }
       volumes:
-        # Two releases of the largest size, and the patch between them.
+        # A pod that fills this is evicted, so it is larger than --max-spool. That holds four files of
+        # the servers' --max-upload: two releases, a payload, and the copy that it is verified on.
         - name: scratch
-          emptyDir: { sizeLimit: 25Gi }
+          emptyDir: { sizeLimit: 34Gi }

@@ -70,6 +70,21 @@ tests:
       - { alertname: PatchwayJobsFailed, eval_time: 80m }
       - { alertname: PatchwayPatchDamaged, eval_time: 80m }
 
+  - name: a damaged release is not taken for a patch, which would fix itself
+    interval: 1m
+    input_series:
+      - { series: 'patchway_rechecks_total{outcome="damaged"}', values: 0x9 1x80 }
+      - { series: patchway_damaged_releases_total, values: 0x9 1x80 }
+    alert_rule_test:
+      - { alertname: PatchwayReleaseDamaged, eval_time: 5m }
+      - { alertname: PatchwayPatchDamaged, eval_time: 15m }
+      - alertname: PatchwayReleaseDamaged
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: { severity: critical }
+            exp_annotations:
+              summary: A release's file is damaged. `patchway verify` names it, and `patchway publish --repair` fixes it.
+
   - name: reports alert only when they are many, and a large share
     interval: 1m
     input_series:

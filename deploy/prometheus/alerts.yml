@@ -40,10 +40,19 @@ groups:
           summary: "{{ $value }} patches could not be built in the last hour."
 
       - alert: PatchwayPatchDamaged
-        expr: sum(increase(patchway_rechecks_total{outcome="damaged"}[1h])) > 0
+        # Rechecks count releases too. The half allows for how `increase` rounds.
+        expr: |
+          sum(increase(patchway_rechecks_total{outcome="damaged"}[1h]))
+            - (sum(increase(patchway_damaged_releases_total[1h])) or vector(0)) > 0.5
         labels: { severity: warning }
         annotations:
           summary: A stored patch was damaged, and was queued to be built again.
+
+      - alert: PatchwayReleaseDamaged
+        expr: sum(increase(patchway_damaged_releases_total[1h])) > 0
+        labels: { severity: critical }
+        annotations:
+          summary: A release's file is damaged. `patchway verify` names it, and `patchway publish --repair` fixes it.
 
       # Anyone can send reports, so these two only warn, and ignore a handful.
       - alert: PatchwayUpdatesFailing

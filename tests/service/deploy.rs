@@ -5,7 +5,9 @@ use std::fs;
 use std::path::Path;
 use std::process::Command;
 
+use bytesize::ByteSize;
 use rustix::process::Signal;
+use yaml_serde::Value;
 
 use crate::support::{TestApp, signal};
 
@@ -73,6 +75,44 @@ fn every_command_and_variable_in_a_deployment_exists() {
     let used = files.concat() + &read("deploy/healthcheck.sh") + &read("docs/deploying.md");
     let unknown = &names_in(&used, "PATCHWAY_") - &names_in(&help, "PATCHWAY_");
     assert!(unknown.is_empty(), "{unknown:?}");
+}
+
+/// A pod of deploy/kubernetes.
+struct Pod(Value);
+
+impl Pod {
+    fn read(name: &str) -> Self {
+        let text = read(&format!("deploy/kubernetes/{name}.yaml"));
+        let deployment: Value = yaml_serde::from_str(text.split("\n---").next().unwrap()).unwrap();
+        Self(deployment["spec"]["template"]["spec"].clone())
+    }
+
+    /// One of Patchway's sizes, which a manifest must spell out.
+    fn flag(&self, name: &str) -> u64 {
+        let arguments = self.0["containers"][0]["args"].as_sequence().unwrap();
+        size(arguments.iter().skip_while(|argument| *argument != name).nth(1).expect(name))
+    }
+}
+
+fn size(value: &Value) -> u64 {
+    value.as_str().unwrap().parse::<ByteSize>().unwrap().as_u64()
+}
+
+#[test]
+fn no_pod_can_be_evicted_for_its_spool_and_every_release_fits() {
+    let [api, worker] = ["api", "worker"].map(Pod::read);
+    for pod in [&api, &worker] {
+        let volume = size(&pod.0["volumes"][0]["emptyDir"]["sizeLimit"]);
+        let resources = &pod.0["containers"][0]["resources"];
+        let [request, limit] =
+            ["requests", "limits"].map(|it| size(&resources[it]["ephemeral-storage"]));
+        // The logs count towards the pod's storage too.
+        assert!(pod.flag("--max-spool") < volume && volume < request && request <= limit);
+    }
+    let release = api.flag("--max-upload");
+    assert!(release <= api.flag("--max-spool"));
+    // Two inputs, a payload and a temporary file, the last two with room to grow.
+    assert!(4 * release + release / 16 <= worker.flag("--max-spool"));
 }
 
 #[test]
