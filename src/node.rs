@@ -48,15 +48,14 @@ impl Node {
         );
         start_logging(settings.log_format)?;
         let _loan = reserve(settings)?.and_then(Reserve::lend_if_needed);
-        let done = tokio::runtime::Runtime::new()?.block_on(async {
+        tokio::runtime::Runtime::new()?.block_on(async {
             let (shutdown, delivery) = (cancel_on_signal()?, DeliverySettings::default());
             let node =
                 Self::open(settings, shutdown, open_store(settings, &delivery).await?).await?;
             let done = node.shutdown.run_until_cancelled(work(&node)).await;
             node.catalog.close().await;
-            done.context("stopped before the end")?
-        });
-        done.map_err(with_remedy)
+            done.context("stopped before the end")?.map_err(with_remedy)
+        })
     }
 
     /// [`Self::run`], for a process that sends blobs to clients.
@@ -90,7 +89,8 @@ impl Node {
         shutdown: CancellationToken,
         store: Store,
     ) -> Result<Self> {
-        let catalog = Catalog::open(&settings.data_dir, &settings.catalog).await?;
+        let catalog =
+            Catalog::open(&settings.data_dir, &settings.catalog).await.map_err(with_remedy)?;
         Ok(Self { catalog, store, metrics: Metrics::new()?, job_queued: Arc::default(), shutdown })
     }
 
@@ -107,12 +107,12 @@ impl Node {
     }
 }
 
-/// Says what to do if the catalog is why upkeep failed.
+/// Says what to do if the catalog is why a start or upkeep failed.
 fn with_remedy(error: anyhow::Error) -> anyhow::Error {
     if error.chain().filter_map(|cause| cause.downcast_ref()).any(is_full) {
         error.context("the catalog's disk is full; free 1 MiB on it, and run this again")
     } else if error.is::<sqlx::Error>() {
-        error.context("the catalog failed; it is safe to run this again once it answers")
+        error.context("the catalog failed; check it, and run this again")
     } else {
         error
     }

@@ -5,11 +5,11 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use anyhow::{Result, anyhow};
-use sqlx::AssertSqlSafe;
 use sqlx::any::AnyPoolOptions;
 use sqlx::migrate::MigrateError;
+use sqlx::{AssertSqlSafe, Executor};
 
-use super::{Catalog, is_full, postgres, sqlite};
+use super::{Catalog, postgres, sqlite};
 use crate::settings::CatalogSettings;
 
 /// The catalog in the data folder.
@@ -76,6 +76,14 @@ impl Catalog {
     }
 }
 
+/// Has every connection of the pool begin with the statements in `setup`.
+pub(super) fn with_setup(options: AnyPoolOptions, setup: String) -> AnyPoolOptions {
+    options.after_connect(move |db, _| {
+        let setup = AssertSqlSafe(setup.clone());
+        Box::pin(async { db.execute(setup).await.map(drop) })
+    })
+}
+
 /// Why the catalog `name` cannot be migrated, and what to do about it.
 pub(super) fn migration_failure(error: MigrateError, name: impl Display) -> anyhow::Error {
     const POSTGRES_NOT_ALLOWED: &str = "42501";
@@ -86,7 +94,6 @@ pub(super) fn migration_failure(error: MigrateError, name: impl Display) -> anyh
         }
         MigrateError::Execute(cause) | MigrateError::ExecuteMigration(cause, _) => {
             match cause.as_database_error().and_then(|cause| cause.code()).as_deref() {
-                _ if is_full(cause) => "; its disk is full",
                 Some(POSTGRES_NOT_ALLOWED) => "; let its user create tables",
                 Some(code) if TIMED_OUT.contains(&code) => {
                     "; end the session that holds its lock, or raise --database-timeout"

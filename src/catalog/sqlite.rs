@@ -7,10 +7,10 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use sqlx::any::AnyPoolOptions;
 use sqlx::sqlite::SqliteConnectOptions;
-use sqlx::{AnyPool, AssertSqlSafe, Executor};
+use sqlx::{AnyConnection, AnyPool, AssertSqlSafe, Connection, Executor};
 use url::Url;
 
-use super::connect::{FORMS, migration_failure};
+use super::connect::{FORMS, migration_failure, with_setup};
 use super::{Catalog, Dialect};
 use crate::owner_only;
 
@@ -40,16 +40,16 @@ pub async fn open(path: &Path, options: AnyPoolOptions, timeout: Duration) -> Re
     keep_private(&path).with_context(cannot_open)?;
 
     let setup = format!("PRAGMA busy_timeout = {}; {SETUP}", timeout.as_millis());
-    let pool = options
-        .after_connect(move |db, _| {
-            let setup = AssertSqlSafe(setup.clone());
-            Box::pin(async { db.execute(setup).await.map(drop) })
-        })
-        .connect(&format!("sqlite://{}?mode=rw", file.path()))
-        .await
-        .with_context(cannot_open)?;
-    let migrated = sqlx::migrate!("migrations/sqlite").run(&pool).await;
+    let url = format!("sqlite://{}?mode=rw", file.path());
+    // The pool would retry a failure, such as a full disk, and then report only that its time ran out.
+    let mut db = AnyConnection::connect(&url).await.with_context(cannot_open)?;
+    db.execute(AssertSqlSafe(setup.clone())).await.with_context(cannot_open)?;
+    let migrated = sqlx::migrate!("migrations/sqlite").run(&mut db).await;
     migrated.map_err(|error| migration_failure(error, path.display()))?;
+
+    // Before the first connection closes, which would take the log with it.
+    let pool = with_setup(options, setup).connect(&url).await.with_context(cannot_open)?;
+    db.close().await?;
     Ok(pool)
 }
 

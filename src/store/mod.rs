@@ -108,6 +108,9 @@ fn remedy(error: &io::Error) -> &'static str {
     match error.kind() {
         io::ErrorKind::PermissionDenied => "check its keys, and that they may list it",
         io::ErrorKind::NotFound => "create it, or check --store-url",
+        _ if error.to_string().contains("scheme is not allowed") => {
+            "use https, or set AWS_ALLOW_HTTP, GOOGLE_ALLOW_HTTP or AZURE_ALLOW_HTTP to true"
+        }
         _ => "check --store-url, and the endpoint, region and keys in the environment",
     }
 }

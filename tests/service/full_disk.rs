@@ -128,10 +128,13 @@ fn in_a_folder_gc_frees_a_disk_that_is_full_to_the_last_byte() {
     // Each so small that its removal takes more room than it leaves.
     let files: Vec<_> = (1..=300).map(|seed| noise(seed, 1000)).collect();
     app.publish_all(&files);
-    let upkeep = |app: &TestApp, arguments: &str| {
+    let on_full_disk = |app: &TestApp, arguments: &str| {
         let filler = File::options().create(true).append(true).open(app.data("filler"));
         io::copy(&mut io::repeat(1), &mut filler.unwrap()).unwrap_err();
-        let output = app.command(arguments).output().unwrap();
+        app.command(arguments).output().unwrap()
+    };
+    let upkeep = |app: &TestApp, arguments: &str| {
+        let output = on_full_disk(app, arguments);
         assert!(output.status.success(), "{arguments}: {output:?}");
         app.backend.blob_sizes().len()
     };
@@ -146,6 +149,11 @@ fn in_a_folder_gc_frees_a_disk_that_is_full_to_the_last_byte() {
     add_stranded_patches(&app);
     assert_eq!(upkeep(&app, "gc --grace 0s --keep 2"), 2);
     assert_eq!(app.files_in("catalog.db.reserve"), [1 << 20]);
+
+    // As in a data folder that an earlier version has left.
+    std::fs::remove_file(app.data("catalog.db.reserve")).unwrap();
+    assert!(String::from_utf8_lossy(&on_full_disk(&app, "gc").stderr).contains("free 1 MiB"));
+    std::fs::remove_file(app.data("filler")).unwrap();
     app.restart("--workers 0");
     assert!(app.command("verify").output().unwrap().status.success());
     app.put("301", b"there is room again").expect(201);

@@ -89,6 +89,7 @@ fn a_secret_in_the_wrong_place_in_the_environment_is_not_shown() {
     for (slip, cause) in [
         (("AWS_ENDPOINT", &*with_password), "cannot reach the store"),
         (("AWS_ENDPOINT", &with_password["http://".len()..]), "AWS_ENDPOINT must be a URL"),
+        (("AWS_ALLOW_HTTP", "false"), "set AWS_ALLOW_HTTP"),
         (("AWS_SESSION_TOKEN", "hunter2\n"), "AWS_SESSION_TOKEN has a line break"),
     ] {
         let error = refusal("--store-url s3://bucket", &[&s3[..], &[slip]].concat());

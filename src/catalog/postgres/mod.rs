@@ -17,7 +17,7 @@ use sqlx::any::{AnyConnectOptions, AnyPoolOptions};
 use sqlx::{AnyConnection, AnyPool, AssertSqlSafe, ConnectOptions, Connection, Executor, Row};
 use tokio::time::timeout;
 
-use super::connect::migration_failure;
+use super::connect::{migration_failure, with_setup};
 use parameters::Parameters;
 use relay::Relay;
 
@@ -63,15 +63,11 @@ pub async fn open(url: &str, options: AnyPoolOptions, limit: Duration) -> Result
     db.close().await.with_context(broken)?;
 
     // The pool tests a connection before each use, so none that a restart broke reaches a query.
-    let pool = options
+    let pool = with_setup(options, setup)
         .acquire_timeout(ACQUIRE_TIME)
         .max_lifetime(CONNECTION_LIFE)
         // The pool may take twice this to close a connection, and must be ahead of the relay.
         .idle_timeout(silence / 3)
-        .after_connect(move |db, _| {
-            let setup = AssertSqlSafe(setup.clone());
-            Box::pin(async { db.execute(setup).await.map(drop) })
-        })
         .connect_lazy_with(via_relay);
     tokio::spawn(follow_password(pool.clone(), relay));
     Ok(pool)

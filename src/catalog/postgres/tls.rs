@@ -143,6 +143,13 @@ impl Tls {
                  names, and give the address as hostaddr if that differs",
                 self.host
             ),
+            (CertificateError::Other(other), _)
+                if other.0.downcast_ref() == Some(&webpki::Error::UnsupportedCertVersion) =>
+            {
+                anyhow!(
+                    "the server's certificate is of X.509 version 1; issue it with a subjectAltName"
+                )
+            }
             _ => anyhow!("the server needs a new certificate: {error}"),
         }
     }
