@@ -117,13 +117,14 @@ async fn in_steps(
 ) -> Result<()> {
     let mut limit = usize::MAX;
     loop {
+        // Beforehand, since this may take room, and a step that fails leaves none.
+        catalog.shrink_log().await;
         match change(limit).await {
             Ok(changed) if changed < limit => return Ok(()),
             Ok(_) => {}
             Err(error) if is_full(&error) && limit > 1 => limit = SMALL_STEP.min(limit / 2),
             Err(error) => return Err(error.into()),
         }
-        catalog.shrink_log().await;
     }
 }
 
