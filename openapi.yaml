@@ -2801,6 +2801,7 @@ components:
         required:
         - release
         - created
+        - restored
         - state
         properties:
           created:
@@ -2809,6 +2810,9 @@ components:
           release:
             $ref: '#/components/schemas/Release'
             description: The release.
+          restored:
+            type: boolean
+            description: The release was withdrawn until now.
           state:
             type: string
             enum:
@@ -2832,8 +2836,12 @@ components:
       - $ref: '#/components/schemas/ReleaseDetails'
       - type: object
         required:
+        - restored
         - warnings
         properties:
+          restored:
+            type: boolean
+            description: It was withdrawn until now.
           warnings:
             type: array
             items:

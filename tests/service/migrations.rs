@@ -22,13 +22,13 @@ fn released_migrations_are_never_edited() {
     assert_eq!(SQLITE.iter().count(), POSTGRES.iter().count());
 }
 
-/// Starts on a catalog of this schema, in which the releases 1 to 3 have these channel entries.
-async fn upgraded(schema: i64, entries: &str) -> TestApp {
+/// Starts on a catalog of the first schema, in which the releases 1 to 3 have these channel entries.
+async fn upgraded(entries: &str) -> TestApp {
     let mut app = TestApp::start("");
     let file = app.home.path().join("old.db");
     let mut db =
         SqliteConnection::connect(&format!("sqlite:{}?mode=rwc", file.display())).await.unwrap();
-    SQLITE.run_to(schema, &mut db).await.unwrap();
+    SQLITE.run_to(1, &mut db).await.unwrap();
     db.execute(AssertSqlSafe(format!(
         "INSERT INTO releases (app, platform, version, sha256, size, content, published_at) VALUES
              ('demo', 'any', '1', printf('%064d', 1), 1, 'other', 1),
@@ -45,7 +45,7 @@ async fn upgraded(schema: i64, entries: &str) -> TestApp {
 
 #[tokio::test]
 async fn in_a_folder_a_catalog_of_the_first_schema_keeps_its_releases_and_channels() {
-    let app = upgraded(1, "(1, 'stable'), (2, 'stable')").await;
+    let app = upgraded("(1, 'stable'), (2, 'stable')").await;
     assert_eq!(app.plan("from=1").target.version.as_str(), "2");
     assert_eq!(app.list("channels")[0]["fallback"]["version"], "1");
 }
@@ -55,7 +55,7 @@ async fn in_a_folder_a_release_that_was_fled_before_the_upgrade_is_no_fallback_a
     let (fled, promoted) = ("", "(2, 'beta'),");
     for (elsewhere, fallback) in [(fled, "1"), (promoted, "3")] {
         let stable = "(1, 'stable'), (3, 'stable'), (2, 'stable')";
-        let app = upgraded(6, &format!("{elsewhere} {stable}")).await;
+        let app = upgraded(&format!("{elsewhere} {stable}")).await;
         let channel = app.list("channels").pop().unwrap();
         assert_eq!([&channel["version"], &channel["fallback"]["version"]], ["2", fallback]);
     }
