@@ -3,7 +3,7 @@
 use std::io::{self, Seek, Write};
 
 use crate::error::verify;
-use crate::files::hash_file;
+use crate::files::{Holes, Writer, hash_file};
 use crate::staging::Part;
 use crate::wire::PlanOption;
 use crate::{Error, HttpStream, Progress, Result};
@@ -17,6 +17,7 @@ const BUFFER_LEN: usize = 128 << 10;
 pub(crate) struct Download<'a> {
     pub option: &'a PlanOption,
     pub part: &'a Part,
+    pub holes: Holes,
     /// Opens the blob at an offset.
     pub open: &'a dyn Fn(u64) -> HttpStream,
     pub progress: Progress<'a>,
@@ -51,14 +52,15 @@ impl Download<'_> {
     }
 
     fn append(&self, stream: &mut HttpStream, mut stored: u64) -> Result<()> {
-        let mut buffer = vec![0; BUFFER_LEN];
+        let (mut file, mut buffer) =
+            (Writer::new(&self.part.file, self.holes), vec![0; BUFFER_LEN]);
         loop {
             (self.progress)("downloading", stored, self.option.size);
             let count = stream.next(&mut buffer)?;
             if count == 0 {
                 return Ok(());
             }
-            (&self.part.file).write_all(&buffer[..count]).map_err(Error::file(&self.part.path))?;
+            file.write_all(&buffer[..count]).map_err(Error::file(&self.part.path))?;
             stored += count as u64;
         }
     }

@@ -1,19 +1,20 @@
 //! Where downloads wait: a private folder beside the file, which outlives a failed run.
 
-use std::fs::{self, File, TryLockError};
+use std::fs::{self, File};
 use std::path::{Path, PathBuf};
 
 use crate::Result;
-use crate::private_folder::PrivateFolder;
+use crate::files::PrivateFolder;
 use crate::wire::Sha256;
 
 /// The folder `.NAME.patchway`, holding whole or partial blobs under their hashes. It is on the
-/// file's own file system, so a finished download moves into place without a copy.
+/// file's own file system, so a finished download moves into place without a copy. Its user holds the
+/// file's [`Lock`](crate::files::Lock).
 pub(crate) struct Staging {
     folder: PrivateFolder,
 }
 
-/// A blob being downloaded, locked against other processes.
+/// A blob being downloaded.
 pub(crate) struct Part {
     pub file: File,
     pub path: PathBuf,
@@ -36,15 +37,13 @@ impl Staging {
     /// Removes all but the begun downloads of wanted blobs, and the folder if that empties it. What
     /// cannot be removed does no harm, so failures are ignored.
     pub fn keep_only(&self, is_wanted: impl Fn(Sha256) -> bool) {
-        if self.folder.check_ours().is_err() {
+        if !self.folder.exists() {
             return;
         }
         for entry in fs::read_dir(&self.folder.path).into_iter().flatten().flatten() {
             let wanted = entry.file_name().to_string_lossy().parse().is_ok_and(&is_wanted);
             let begun = entry.metadata().is_ok_and(|metadata| metadata.len() > 0);
-            let idle = File::open(entry.path())
-                .is_ok_and(|file| !matches!(file.try_lock(), Err(TryLockError::WouldBlock)));
-            if idle && !(wanted && begun) {
+            if !(wanted && begun) {
                 let _ = fs::remove_file(entry.path());
             }
         }

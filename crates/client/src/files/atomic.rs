@@ -1,25 +1,31 @@
 //! An output file that appears whole or not at all.
 
-use std::ffi::OsString;
-use std::fs::{self, File, Metadata};
+use std::fs::{self, File};
 use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
 
 use tempfile::TempPath;
 
-use super::unnamed;
+use super::inherit::allow_running;
+use super::paths::folder_of;
+use super::{
+    Attributes, Holes, Warning, Writer, check_replaceable, resolve, sync_folder_of, unnamed,
+};
 
-const TEMPORARY_PREFIX: &str = ".patchway-";
-/// As many as Linux follows.
-const MAX_LINKS: usize = 40;
+pub(super) const TEMPORARY_PREFIX: &str = ".patchway-";
+/// Large enough that system calls cost little.
+const BUFFER_LEN: usize = 256 << 10;
 
 /// A file that takes its destination's place on [`commit`](Self::commit), and vanishes if dropped.
+///
+/// It keeps the owner, mode, ACL, extended attributes and holes of the file that it replaces. A
+/// program that replaces nothing can be run.
 ///
 /// A symbolic link is followed, and stays. A device or a pipe cannot be replaced, so it is written
 /// to directly.
 #[derive(Debug)]
 pub struct AtomicFile {
-    file: BufWriter<File>,
+    file: BufWriter<Writer<File>>,
     draft: Draft,
     destination: PathBuf,
 }
@@ -35,41 +41,59 @@ enum Draft {
 impl AtomicFile {
     /// Starts a replacement for `path`, which need not exist.
     pub fn create(path: impl AsRef<Path>) -> io::Result<Self> {
-        let path = path.as_ref();
-        let old = fs::metadata(path).ok();
-        if old.as_ref().is_some_and(|old| !old.is_file()) {
-            return Ok(Self::new(File::options().write(true).open(path)?, Draft::Direct, path));
-        }
-        let destination = resolve(path)?;
-        if let Some(file) = unnamed::create(folder_of(&destination)) {
-            return Ok(Self::new(file, Draft::Unnamed, &destination));
-        }
-        let (file, name) = temporary_beside(&destination, |name| File::create_new(name))?;
-        if let Some(old) = old {
-            inherit(&file, &old)?;
-        }
-        Ok(Self::new(file, Draft::Named(name), &destination))
+        Self::create_from(&path, &path)
     }
 
-    fn new(file: File, draft: Draft, destination: &Path) -> Self {
-        let file = BufWriter::with_capacity(256 << 10, file);
+    /// Likewise for the next version of the file `old`, which decides about holes if `path` is
+    /// missing or empty.
+    pub fn create_from(path: impl AsRef<Path>, old: impl AsRef<Path>) -> io::Result<Self> {
+        let path = path.as_ref();
+        if fs::metadata(path).is_ok_and(|it| !it.is_file()) {
+            let file = File::options().write(true).open(path)?;
+            return Ok(Self::new(file, Holes::Fill, Draft::Direct, path));
+        }
+        let (destination, holes) = (resolve(path)?, Holes::like(&[path, old.as_ref()]));
+        check_replaceable(&destination)?;
+        if let Some(file) = unnamed::create(folder_of(&destination)) {
+            return Ok(Self::new(file, holes, Draft::Unnamed, &destination));
+        }
+        let mut options = File::options();
+        options.read(true).write(true).create_new(true);
+        // The file that it replaces may be a secret.
+        #[cfg(unix)]
+        if destination.exists() {
+            std::os::unix::fs::OpenOptionsExt::mode(&mut options, 0o600);
+        }
+        let (file, name) = temporary_beside(&destination, |name| options.open(name))?;
+        Ok(Self::new(file, holes, Draft::Named(name), &destination))
+    }
+
+    fn new(file: File, holes: Holes, draft: Draft, destination: &Path) -> Self {
+        let file = BufWriter::with_capacity(BUFFER_LEN, Writer::new(file, holes));
         Self { file, draft, destination: destination.into() }
     }
 
-    /// Makes the bytes durable and puts them in place, with the mode of the file they replace.
+    /// Makes the bytes durable and puts them in place.
     pub fn commit(self) -> io::Result<()> {
-        let file = self.file.into_inner()?;
+        self.commit_with_warnings().map(drop)
+    }
+
+    /// Likewise, and returns what could not be kept of the file that was there.
+    pub fn commit_with_warnings(self) -> io::Result<Vec<Warning>> {
+        let file = self.file.into_inner()?.file;
         let name = match self.draft {
-            Draft::Direct => return Ok(()),
-            Draft::Named(name) => seal(&file, &self.destination).map(|()| name)?,
-            Draft::Unnamed => {
-                seal(&file, &self.destination)?;
-                temporary_beside(&self.destination, |name| unnamed::link(&file, name))?.1
-            }
+            Draft::Direct => return Ok(Vec::new()),
+            Draft::Named(name) => Some(name),
+            Draft::Unnamed => None,
+        };
+        let warnings = seal(&file, &self.destination)?;
+        let name = match name {
+            Some(name) => name,
+            None => temporary_beside(&self.destination, |name| unnamed::link(&file, name))?.1,
         };
         name.persist(&self.destination)?;
         sync_folder_of(&self.destination);
-        Ok(())
+        Ok(warnings)
     }
 }
 
@@ -84,38 +108,11 @@ impl Write for AtomicFile {
 }
 
 /// Commits a finished `file`, which is at `path`, just as an [`AtomicFile`] would be.
-pub(crate) fn replace(file: &File, path: &Path, destination: &Path) -> io::Result<()> {
-    seal(file, destination)?;
+pub(crate) fn replace(file: &File, path: &Path, destination: &Path) -> io::Result<Vec<Warning>> {
+    let warnings = seal(file, destination)?;
     fs::rename(path, destination)?;
     sync_folder_of(destination);
-    Ok(())
-}
-
-/// The file that `path` leads to. It need not exist, but its folder must.
-pub(crate) fn resolve(path: &Path) -> io::Result<PathBuf> {
-    if path.to_string_lossy().ends_with(std::path::is_separator) {
-        return Err(io::ErrorKind::IsADirectory.into());
-    }
-    let mut path = std::path::absolute(path)?;
-    for _ in 0..MAX_LINKS {
-        match fs::read_link(&path) {
-            Ok(target) => path = folder_of(&path).join(target),
-            Err(_) => return fs::metadata(folder_of(&path)).map(|_| path),
-        }
-    }
-    Err(io::Error::other("too many levels of symbolic links"))
-}
-
-/// The path `.NAME` and `suffix`, in the folder of `file`.
-pub(crate) fn hidden_beside(file: &Path, suffix: &str) -> PathBuf {
-    let mut name = OsString::from(".");
-    name.push(file.file_name().unwrap_or_default());
-    name.push(suffix);
-    file.with_file_name(name)
-}
-
-fn folder_of(path: &Path) -> &Path {
-    path.parent().unwrap_or(path)
+    Ok(warnings)
 }
 
 fn temporary_beside<T>(
@@ -128,29 +125,12 @@ fn temporary_beside<T>(
 }
 
 /// Readies `file` to stand in for `destination`.
-fn seal(file: &File, destination: &Path) -> io::Result<()> {
-    if let Ok(old) = fs::metadata(destination) {
-        inherit(file, &old)?;
-    }
-    file.sync_all()
-}
-
-fn inherit(file: &File, old: &Metadata) -> io::Result<()> {
-    #[cfg(unix)]
-    {
-        use std::os::unix::fs::{MetadataExt, PermissionsExt, fchown};
-        // Only root may give a file away, and set-ID bits must not pass to another owner.
-        if fchown(file, Some(old.uid()), Some(old.gid())).is_err() {
-            let _ = fchown(file, None, Some(old.gid()));
-            return file.set_permissions(fs::Permissions::from_mode(old.mode() & 0o777));
-        }
-    }
-    file.set_permissions(old.permissions())
-}
-
-/// Makes a rename durable where the system allows. The file is in place either way.
-pub(crate) fn sync_folder_of(path: &Path) {
-    let _ = File::open(folder_of(path)).and_then(|folder| folder.sync_all());
+fn seal(file: &File, destination: &Path) -> io::Result<Vec<Warning>> {
+    let warnings = match Attributes::of(destination) {
+        Some(old) => old.give_to(file)?,
+        None => allow_running(file, folder_of(destination)).map(|()| Vec::new())?,
+    };
+    file.sync_all().map(|()| warnings)
 }
 
 #[cfg(test)]

@@ -1,7 +1,7 @@
 //! Hashing a stream on its way somewhere else.
 
 use std::fs::File;
-use std::io::{self, BufReader, Seek, Write};
+use std::io::{self, BufReader, Read, Seek, Write};
 
 use sha2::Digest;
 
@@ -51,9 +51,14 @@ impl<W: Write> Write for HashingWriter<W> {
 }
 
 /// The hash and size of a whole file, read in constant memory.
-pub(crate) fn hash_file(mut file: &File) -> io::Result<(Sha256, u64)> {
+pub(crate) fn hash_file(file: &File) -> io::Result<(Sha256, u64)> {
+    hash_start(file, u64::MAX)
+}
+
+/// Likewise for at most its first `len` bytes.
+pub(crate) fn hash_start(mut file: &File, len: u64) -> io::Result<(Sha256, u64)> {
     let mut hasher = HashingWriter::new(io::sink());
     file.rewind()?;
-    io::copy(&mut BufReader::with_capacity(256 << 10, file), &mut hasher)?;
+    io::copy(&mut BufReader::with_capacity(256 << 10, file.take(len)), &mut hasher)?;
     Ok((hasher.sha256(), hasher.size()))
 }

@@ -1,15 +1,29 @@
-//! Reading and writing large files safely: map an input, hash a stream, replace a file atomically.
+//! Reading and writing large files safely: map an input, hash a stream, replace a file atomically
+//! and with all that it had.
 
 mod atomic;
 mod hashing;
+mod inherit;
+mod lock;
 mod mapped;
+mod obstacle;
+mod paths;
+mod private_folder;
+mod sparse;
 mod unnamed;
 
 pub use atomic::AtomicFile;
-pub(crate) use atomic::{hidden_beside, replace, resolve, sync_folder_of};
+pub(crate) use atomic::replace;
 pub use hashing::HashingWriter;
-pub(crate) use hashing::hash_file;
+pub(crate) use hashing::{hash_file, hash_start};
+pub(crate) use inherit::Attributes;
+pub use inherit::Warning;
+pub(crate) use lock::{Lock, lock};
 pub use mapped::MappedFile;
+pub(crate) use obstacle::{check_not_planted, check_replaceable};
+pub(crate) use paths::{hidden_beside, resolve, sync_folder_of};
+pub(crate) use private_folder::PrivateFolder;
+pub(crate) use sparse::{Holes, Writer};
 
 /// Whether a write failed for want of room: on the disk, in a quota, or under a limit on file size.
 pub fn is_disk_full(error: &std::io::Error) -> bool {

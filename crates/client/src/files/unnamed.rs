@@ -10,7 +10,7 @@ mod system {
 
     /// A file in `folder`, if its file system can do that and the file can later be named.
     pub fn create(folder: &Path) -> Option<File> {
-        let flags = OFlags::TMPFILE | OFlags::WRONLY | OFlags::CLOEXEC;
+        let flags = OFlags::TMPFILE | OFlags::RDWR | OFlags::CLOEXEC;
         let file = rustix::fs::open(folder, flags, Mode::from_raw_mode(0o666)).ok()?.into();
         Path::new(&proc_path(&file)).exists().then_some(file)
     }

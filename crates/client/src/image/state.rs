@@ -7,9 +7,9 @@ use std::path::{Path, PathBuf};
 use patchway_delta::crau::Journal;
 
 use crate::Result;
-use crate::files::sync_folder_of;
-use crate::private_folder::PrivateFolder;
+use crate::files::{Lock, PrivateFolder, sync_folder_of};
 
+/// What an earlier version of Patchway may have left.
 const LOCK: &str = "lock";
 const JOURNAL: &str = "journal";
 const DRAFT: &str = "draft";
@@ -20,7 +20,8 @@ const NEXT: &str = "next";
 /// The state of the apply to one file, locked against other processes.
 pub(super) struct State {
     folder: PrivateFolder,
-    _lock: File,
+    /// Unless the caller holds it.
+    _lock: Option<Lock>,
 }
 
 fn folder_for(file: &Path) -> PrivateFolder {
@@ -28,15 +29,22 @@ fn folder_for(file: &Path) -> PrivateFolder {
 }
 
 impl State {
-    pub fn open(file: &Path) -> Result<Self> {
+    pub fn open(file: &Path, held: Option<&Lock>) -> Result<Self> {
+        let lock = held.is_none().then(|| Lock::beside(file)).transpose()?;
         let folder = folder_for(file);
-        let lock = folder.open(LOCK)?;
+        folder.create()?;
         sync_folder_of(&folder.path);
         Ok(Self { folder, _lock: lock })
     }
 
-    pub fn exists(file: &Path) -> bool {
-        folder_for(file).check_ours().is_ok()
+    /// What an earlier run left.
+    pub fn existing(file: &Path, _: &Lock) -> Option<Self> {
+        Some(Self { folder: folder_for(file), _lock: None }).filter(|state| state.folder.exists())
+    }
+
+    /// The folder that another user's run left.
+    pub fn foreign(&self) -> Option<&Path> {
+        self.folder.foreign.as_deref()
     }
 
     /// The new image so far, and its path. A journal is worth nothing without it.
@@ -74,7 +82,11 @@ impl State {
 
     /// After a loss of power the file holds either `bytes` or what it held.
     fn replace(&self, name: &str, bytes: &[u8]) -> io::Result<()> {
-        let mut next = File::create(self.path(NEXT))?;
+        let mut options = File::options();
+        // The origin may hold a signed URL.
+        #[cfg(unix)]
+        std::os::unix::fs::OpenOptionsExt::mode(&mut options, 0o600);
+        let mut next = options.write(true).create(true).truncate(true).open(self.path(NEXT))?;
         next.write_all(bytes)?;
         next.sync_data()?;
         fs::rename(self.path(NEXT), self.path(name))?;

@@ -26,13 +26,13 @@ struct Record {
     pending: Option<Target>,
 }
 
-/// The signature checks of one update, with other such updates of the file locked out.
+/// The signature checks of one update, which holds the file's lock.
 pub(crate) struct Floor<'a> {
     pub verifier: Verifier<'a>,
     staging: &'a Staging,
+    file: PathBuf,
     path: PathBuf,
     record: Record,
-    _lock: Part,
 }
 
 impl<'a> Floor<'a> {
@@ -43,7 +43,8 @@ impl<'a> Floor<'a> {
         verifier: Verifier<'a>,
         allow_downgrade: bool,
     ) -> Result<Self> {
-        let (path, lock) = (hidden_beside(file, ".patchway-trust"), staging.open("lock")?);
+        let path = hidden_beside(file, ".patchway-trust");
+        files::check_not_planted(&path, file).map_err(Error::file(&path))?;
         let stored = match read(&path) {
             Err(Error::DamagedRecord(_)) if allow_downgrade => None,
             stored => stored?,
@@ -51,7 +52,7 @@ impl<'a> Floor<'a> {
         let (app, platform) = (verifier.app.clone(), verifier.platform.clone());
         let stored = stored.filter(|record| record.app == app && record.platform == platform);
         let record = stored.unwrap_or(Record { app, platform, accepted: None, pending: None });
-        Ok(Self { verifier, staging, path, record, _lock: lock })
+        Ok(Self { verifier, staging, file: file.into(), path, record })
     }
 
     /// Refuses the plan's target, or notes that the file, whose hash is `have`, is to become it.
@@ -104,12 +105,25 @@ impl<'a> Floor<'a> {
         if self.record.accepted.is_none() && self.record.pending.is_none() {
             return fs::remove_file(&self.path).map_err(Error::file(&self.path));
         }
+        files::check_replaceable(&self.path).map_err(Error::file(&self.path))?;
         let Part { mut file, path } = self.staging.open("trust")?;
         let json = serde_json::to_string_pretty(&self.record).expect("wire types are JSON");
+        share_with_owner_of(&file, &self.file);
         file.set_len(0)
             .and_then(|()| file.write_all(json.as_bytes()))
-            .and_then(|()| files::replace(&file, &path, &self.path))
+            .and_then(|()| files::replace(&file, &path, &self.path).map(drop))
             .map_err(Error::file(&self.path))
+    }
+}
+
+/// A record holds no secret, and one that root makes must not keep the file's owner from updating.
+#[cfg_attr(not(unix), allow(unused))]
+fn share_with_owner_of(record: &File, file: &Path) {
+    #[cfg(unix)]
+    {
+        use std::os::unix::fs::{MetadataExt, PermissionsExt, fchown};
+        let _ = record.set_permissions(fs::Permissions::from_mode(0o644));
+        let _ = fs::metadata(file).and_then(|it| fchown(record, Some(it.uid()), Some(it.gid())));
     }
 }
 
@@ -121,6 +135,10 @@ fn read(path: &Path) -> Result<Option<Record>> {
     let mut json = Vec::new();
     match File::open(path).and_then(|file| file.take(MAX_RECORD_BYTES).read_to_end(&mut json)) {
         Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(None),
+        Err(error) if error.kind() == io::ErrorKind::PermissionDenied => {
+            let advice = format!("{error}; have its owner make it readable, with `chmod a+r`");
+            return Err(Error::file(path)(io::Error::new(error.kind(), advice)));
+        }
         read => read.map_err(Error::file(path))?,
     };
     let is_whole = |it: &Record| it.accepted.iter().all(|target| target.signature.is_some());

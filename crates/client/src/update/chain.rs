@@ -3,7 +3,7 @@
 use std::io::BufWriter;
 
 use super::install::Install;
-use crate::files::MappedFile;
+use crate::files::{Holes, MappedFile, Writer};
 use crate::wire::{PlanOption, Step};
 use crate::{Error, Result};
 
@@ -57,9 +57,10 @@ impl Install<'_> {
             return self.patch_to_target(old, &patch).map(|()| None);
         }
         let folder = self.update.staging.path();
-        let new = BufWriter::new(tempfile::tempfile_in(folder).map_err(Error::file(folder))?);
+        let new = tempfile::tempfile_in(folder).map_err(Error::file(folder))?;
+        let new = BufWriter::new(Writer::new(new, Holes::like(&[&self.update.local.path])));
         let new = self.apply(old, &patch, new, (step.to_sha256, step.to_size))?;
-        let new = new.into_inner().map_err(Into::into).and_then(MappedFile::of);
+        let new = new.into_inner().map_err(Into::into).and_then(|new| MappedFile::of(new.file));
         new.map(Some).map_err(Error::file(folder))
     }
 }

@@ -8,7 +8,7 @@ use patchway_delta::{ApplyOptions, Encoding};
 use super::{Failure, Outcome, Update};
 use crate::download::Download;
 use crate::error::verify;
-use crate::files::{self, AtomicFile, HashingWriter, MappedFile};
+use crate::files::{self, AtomicFile, HashingWriter, Holes, MappedFile};
 use crate::net::Link;
 use crate::staging::Part;
 use crate::wire::{Plan, PlanOption, Sha256, Target};
@@ -97,7 +97,7 @@ impl<'a> Install<'a> {
 
     fn outcome(self, used: Vec<PlanOption>) -> Outcome {
         let Self { target, failures, downloaded, .. } = self;
-        Outcome { target: target.clone(), used, failures, downloaded }
+        Outcome { target: target.clone(), used, failures, downloaded, warnings: Vec::new() }
     }
 
     fn is_in_place(&self, option: &PlanOption) -> bool {
@@ -140,9 +140,12 @@ impl<'a> Install<'a> {
     fn stream(&mut self, option: &PlanOption, in_place: bool) -> Result<()> {
         let path = &self.update.local.path;
         let mut stream = self.open(option, 0);
+        let warn = |warning| self.update.warn([warning]);
         let settings = image::Settings {
             options: self.limits(self.target.size),
             sha256: Some(self.target.sha256),
+            on_warning: Some(&warn),
+            lock: Some(self.update.lock),
             origin: Some((option.clone(), self.target.clone())),
             ..image::Settings::default()
         };
@@ -157,10 +160,14 @@ impl<'a> Install<'a> {
     }
 
     pub fn download(&mut self, option: &PlanOption) -> Result<Part> {
+        let path = &self.update.local.path;
+        files::check_replaceable(path).map_err(Error::file(path))?;
+        // A patch is mapped, and only the full file becomes the new one.
+        let holes = if option.is_full() { Holes::like(&[path]) } else { Holes::Fill };
         let part = self.update.staging.open(&option.sha256.to_string())?;
         let progress = self.update.options.progress.unwrap_or(&|_, _, _| {});
         let open = &|at| self.open(option, at);
-        let mut download = Download { option, part: &part, open, progress, received: 0 };
+        let mut download = Download { option, part: &part, holes, open, progress, received: 0 };
         let result = download.run();
         self.downloaded += download.received;
         // Kept, a download that filled the disk would leave the device no room for anything else.
@@ -173,7 +180,9 @@ impl<'a> Install<'a> {
     fn put_in_place(&self, option: &PlanOption, part: &Part) -> Result<()> {
         let path = &self.update.local.path;
         if option.is_full() {
-            return files::replace(&part.file, &part.path, path).map_err(Error::file(path));
+            let lost = files::replace(&part.file, &part.path, path).map_err(Error::file(path))?;
+            self.update.warn(lost);
+            return Ok(());
         }
         self.patch_to_target(self.open_local()?, part)
     }
@@ -188,7 +197,8 @@ impl<'a> Install<'a> {
         let path = &self.update.local.path;
         let new = AtomicFile::create(path).map_err(Error::file(path))?;
         let new = self.apply(old, patch, new, (self.target.sha256, self.target.size))?;
-        new.commit().map_err(Error::file(path))
+        self.update.warn(new.commit_with_warnings().map_err(Error::file(path))?);
+        Ok(())
     }
 
     /// Writes to `new`, and gives it back if it got the expected bytes.

@@ -5,9 +5,11 @@ mod install;
 mod report;
 
 use std::path::{Path, PathBuf};
+use std::sync::mpsc::{self, Sender};
 use std::{fs, io};
 
 use self::install::Install;
+use crate::files::{Lock, Warning};
 use crate::staging::Staging;
 use crate::trust::Floor;
 use crate::wire::{AppName, Plan, PlanOption, Sha256, Target};
@@ -50,6 +52,8 @@ pub struct Outcome {
     pub failures: Vec<Failure>,
     /// The bytes downloaded by this run, over all options.
     pub downloaded: u64,
+    /// What the file could not keep of its owner, rights and attributes.
+    pub warnings: Vec<Warning>,
 }
 
 /// An option, or a step of a chain, that did not lead to the target.
@@ -65,19 +69,19 @@ pub struct Failure {
 impl Client {
     /// Makes the file at `path` the wanted release of `app`, or leaves it as it is.
     ///
+    /// It fails with [`Error::Busy`] while another update of the file is running.
+    ///
     /// A missing file is downloaded whole, and a symbolic link is followed. Only a bad option
     /// leads to the next one: an outage or a local fault ends the call, and what was downloaded
     /// stays for the next call unless it filled the disk.
     pub fn update(&self, app: &AppName, path: &Path, options: &UpdateOptions) -> Result<Outcome> {
-        let local = LocalFile::identify(path)?;
-        let staging = Staging::beside(&local.path);
-        let result = Update { client: self, app, local, staging: &staging, options }.run();
-        if result.is_ok() {
-            staging.keep_only(|_| false);
-        } else {
-            staging.keep_only(|_| true);
-        }
-        result
+        let path = &LocalFile::resolve(path).map_err(Error::file(path))?;
+        let lock = &Lock::beside(path)?;
+        let (local, staging) = (LocalFile::identify(path)?, &Staging::beside(path));
+        let (warnings, warned) = mpsc::channel();
+        let result = Update { client: self, app, local, lock, staging, options, warnings }.run();
+        staging.keep_only(|_| result.is_err());
+        result.map(|outcome| Outcome { warnings: warned.try_iter().collect(), ..outcome })
     }
 }
 
@@ -89,18 +93,21 @@ struct LocalFile {
 }
 
 impl LocalFile {
+    fn resolve(path: &Path) -> io::Result<PathBuf> {
+        match fs::metadata(path) {
+            Ok(metadata) if !metadata.is_file() => Err(io::Error::other("not a regular file")),
+            _ => files::resolve(path),
+        }
+    }
+
     fn identify(path: &Path) -> Result<Self> {
-        let identify = || {
-            let hashed = match fs::metadata(path) {
-                Ok(it) if it.is_file() => Some(files::hash_file(&fs::File::open(path)?)?),
-                Ok(_) => return Err(io::Error::other("not a regular file")),
-                Err(error) if error.kind() == io::ErrorKind::NotFound => None,
-                Err(error) => return Err(error),
-            };
-            let (sha256, size) = hashed.unzip();
-            Ok(Self { path: files::resolve(path)?, sha256, size: size.unwrap_or(0) })
+        let (sha256, size) = match fs::File::open(path).and_then(|file| files::hash_file(&file)) {
+            Err(error) if error.kind() == io::ErrorKind::NotFound => (None, 0),
+            hashed => {
+                hashed.map(|(sha256, size)| (Some(sha256), size)).map_err(Error::file(path))?
+            }
         };
-        identify().map_err(Error::file(path))
+        Ok(Self { path: path.into(), sha256, size })
     }
 }
 
@@ -108,8 +115,10 @@ struct Update<'a> {
     client: &'a Client,
     app: &'a AppName,
     local: LocalFile,
+    lock: &'a Lock,
     staging: &'a Staging,
     options: &'a UpdateOptions<'a>,
+    warnings: Sender<Warning>,
 }
 
 impl<'a> Update<'a> {
@@ -128,19 +137,25 @@ impl<'a> Update<'a> {
         self.staging.keep_only(|blob| plan.downloads().any(|option| option.sha256 == blob));
         let result = Install::new(&self, &plan.target).follow(&plan);
         if let Some(floor) = &mut floor
-            && (result.is_ok() || image::unfinished(&self.local.path).is_none())
+            && (result.is_ok() || image::unfinished(&self.local.path, self.lock).is_none())
         {
             // What `admit` wrote already holds the next run to the same floor.
             let _ = floor.settle(result.is_ok().then_some(plan.target.sha256));
         }
 
         let mut outcome = result?;
-        image::forget(&self.local.path);
+        image::forget(&self.local.path, self.lock);
         if let Some(resumed) = resumed {
             outcome.used = [resumed.used, outcome.used].concat();
             outcome.downloaded += resumed.downloaded;
         }
         Ok(outcome)
+    }
+
+    fn warn(&self, warnings: impl IntoIterator<Item = Warning>) {
+        for warning in warnings {
+            self.warnings.send(warning).expect("the receiver outlives the update");
+        }
     }
 
     fn floor(&self) -> Result<Option<Floor<'a>>> {
@@ -153,7 +168,9 @@ impl<'a> Update<'a> {
     /// Half an image has a hash that no server knows, so its payload is finished first. If that
     /// cannot be, or its target is not trusted, the plan will offer the full file.
     fn resume(&mut self, floor: Option<&Floor>) -> Result<Option<Outcome>> {
-        let Some((option, target)) = image::unfinished(&self.local.path) else { return Ok(None) };
+        let Some((option, target)) = image::unfinished(&self.local.path, self.lock) else {
+            return Ok(None);
+        };
         if floor.is_some_and(|floor| floor.verifier.verify(&target).is_err()) {
             return Ok(None);
         }

@@ -15,7 +15,9 @@ const HTML: &str = "content-type: text/html; charset=utf-8\r\n";
 const SILENCE: Vec<u8> = Vec::new();
 
 fn page(len: usize) -> Vec<u8> {
-    format!("{:len$}", "\n<!DOCTYPE html><p>Sign in").into()
+    let mut page = b"\n<!DOCTYPE html><p>Sign in".to_vec();
+    page.resize(len, b' ');
+    page
 }
 
 /// What portals answer to a request for the rest of a file of `size` bytes.
