@@ -15,8 +15,11 @@ use patchway_delta::{ApplyOptions, Format};
 use super::key::read_key;
 use super::patch_source::PatchSource;
 use super::progress::with_bar;
-use super::remote::Tls;
-use super::shared::{UsageError, is_same_file, keep_inputs, open_input, write_output};
+use super::remote::Network;
+use super::shared::{
+    UsageError, is_dash, is_same_file, keep_inputs, open_input, warn, write_output,
+};
+use super::values;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -25,7 +28,7 @@ pub struct Args {
     /// The patch: a file, `-` for standard input, or an http(s) URL. Its format and outer
     /// compression are recognised
     patch: PatchSource,
-    /// Where to write the result; it may be OLD if the patch has a checksum or --sha256 is given
+    /// Where to write the result, or `-` for standard output. It may be OLD if the patch has a checksum or --sha256 is given
     #[arg(short, long, value_name = "NEW", required_unless_present = "in_place")]
     output: Option<PathBuf>,
     /// Change OLD itself with a crau-in-place payload. If interrupted, run it again
@@ -42,7 +45,7 @@ pub struct Args {
     state_dir: Option<PathBuf>,
     /// Fail unless the result has this hash. Some formats carry no checksum, and only this catches
     /// every wrong OLD
-    #[arg(long, value_name = "HEX")]
+    #[arg(long, value_name = "HEX", value_parser = values::sha256)]
     sha256: Option<Sha256>,
     /// Refuse a result larger than this, such as 500MB or 2GiB
     #[arg(long, value_name = "SIZE")]
@@ -54,14 +57,15 @@ pub struct Args {
     #[arg(long, value_name = "SIZE")]
     max_memory: Option<ByteSize>,
     #[command(flatten)]
-    tls: Tls,
+    network: Network,
 }
 
 pub fn run(args: Args) -> Result<()> {
     let key = args.public_key.as_deref().map(|path| read_key(path, VerifyingKey::from_pem));
     let key = key.transpose()?;
     keep_inputs(args.output.as_ref().unwrap_or(&args.old), args.patch.file().as_slice())?;
-    let opened = args.patch.open(&args.tls.roots()?).and_then(image::recognise);
+    let opened = args.patch.open(&args.network.roots()?, args.network.retry_for);
+    let opened = opened.and_then(image::recognise);
     let (format, mut patch) = opened.with_context(|| format!("cannot read {}", args.patch))?;
 
     with_bar(|progress| {
@@ -86,6 +90,9 @@ pub fn run(args: Args) -> Result<()> {
 
 /// Whether a payload can be applied to `new` at any offset, which rules out a pipe.
 fn is_disk_for(format: Format, new: &Path) -> bool {
+    if is_dash(new) {
+        return false;
+    }
     let Ok(metadata) = new.metadata() else { return true };
     #[cfg(unix)]
     if std::os::unix::fs::FileTypeExt::is_block_device(&metadata.file_type()) {
@@ -101,6 +108,7 @@ impl Args {
         settings.is_whole = self.patch.file().is_some();
         settings.sha256 = self.sha256;
         settings.state_dir = self.state_dir.as_deref();
+        settings.on_warning = Some(&warn);
         settings
     }
 
@@ -120,16 +128,19 @@ impl Args {
     /// Applies a patch that must be at hand all at once.
     fn apply_whole(&self, stream: &mut dyn Read, new: &Path, options: &ApplyOptions) -> Result<()> {
         let old = open_input(&self.old)?;
-        let patch = self.patch.file().map_or_else(|| spool(stream, options), open_input)?;
-        // Applied to a wrong old file, a patch with no checksum succeeds. That must not cost the file.
-        let unchecked = || Format::of_patch(&patch).is_ok_and(|format| !format.has_checksum());
-        if self.sha256.is_none() && is_same_file(new, &self.old) && unchecked() {
-            bail!(UsageError("this patch has no checksum, so replacing OLD needs --sha256".into()));
-        }
-        let apply = |new: &mut dyn Write| patchway_delta::apply(&old, &patch, new, options);
-        write_output(new, &[], |new| {
-            let Some(expected) = self.sha256 else { return Ok(apply(new)?) };
-            let mut new = HashingWriter::new(new);
+        // An output that cannot be written shows before the patch is downloaded.
+        write_output(new, Some(&self.old), |output| {
+            let patch = self.patch.file().map_or_else(|| spool(stream, options), open_input)?;
+            // Applied to a wrong old file, a patch with no checksum succeeds. That must not cost
+            // the file.
+            let unchecked = || Format::of_patch(&patch).is_ok_and(|format| !format.has_checksum());
+            if self.sha256.is_none() && is_same_file(new, &self.old) && unchecked() {
+                let why = "this patch has no checksum, so replacing OLD needs --sha256";
+                bail!(UsageError(why.into()));
+            }
+            let apply = |new: &mut dyn Write| patchway_delta::apply(&old, &patch, new, options);
+            let Some(expected) = self.sha256 else { return Ok(apply(output)?) };
+            let mut new = HashingWriter::new(output);
             apply(&mut new)?;
             ensure!(
                 new.sha256() == expected,
@@ -146,7 +157,13 @@ fn spool(stream: &mut dyn Read, options: &ApplyOptions) -> Result<MappedFile> {
     let cannot_copy = || format!("cannot copy it to {}", std::env::temp_dir().display());
     let mut file = tempfile::tempfile().with_context(cannot_copy)?;
     let limit = options.max_output.saturating_add(options.max_expanded);
-    let len = io::copy(&mut stream.take(limit), &mut file).with_context(cannot_copy)?;
+    let len =
+        io::copy(&mut stream.take(limit), &mut file).map_err(|error| match error
+            .downcast::<patchway_client::Error>(
+        ) {
+            Ok(of_the_download) => of_the_download.into(),
+            Err(error) => anyhow::Error::new(error).context(cannot_copy()),
+        })?;
     ensure!(len < limit, "the patch is over the limit of {limit} bytes");
     Ok(MappedFile::of(file)?)
 }

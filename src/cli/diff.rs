@@ -9,7 +9,7 @@ use patchway_delta::{DiffOptions, Effort, Encoding, Format};
 
 use super::key::read_key;
 use super::progress::with_bar;
-use super::shared::{UsageError, one_of, open_input, write_output};
+use super::shared::{UsageError, keep_inputs, one_of, open_input, write_output};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -17,7 +17,7 @@ pub struct Args {
     old: PathBuf,
     /// The file that they should get
     new: PathBuf,
-    /// Where to write the patch
+    /// Where to write the patch; `-` is standard output
     #[arg(short, long, value_name = "PATCH")]
     output: PathBuf,
     /// The patch format
@@ -62,7 +62,8 @@ pub fn run(args: Args) -> Result<()> {
     let (old, new) = (open_input(&args.old)?, open_input(&args.new)?);
     let inputs = [&args.old, &args.new].into_iter().chain(&args.signing_key);
     let inputs: Vec<_> = inputs.map(PathBuf::as_path).collect();
-    write_output(&args.output, &inputs, |patch| {
+    keep_inputs(&args.output, &inputs)?;
+    write_output(&args.output, None, |patch| {
         with_bar(|progress| {
             let mut options = DiffOptions::new(format);
             options.encoding = args.encoding;

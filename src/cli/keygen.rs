@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, bail};
 use patchway_client::PrivateKey;
 
-use super::shared::report;
+use super::shared::{UsageError, is_dash, report};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -21,6 +21,9 @@ pub struct Args {
 
 pub fn run(args: Args) -> Result<()> {
     let private = args.output.unwrap_or(args.file);
+    if is_dash(&private) {
+        bail!(UsageError("a private key is never printed; name a file for it".into()));
+    }
     let public = private.with_added_extension("pub");
     let key = PrivateKey::generate()?;
     create(&private, &key.to_pem(), 0o600)?;

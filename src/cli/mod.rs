@@ -10,16 +10,19 @@ mod gc;
 mod key;
 mod keygen;
 mod output;
+mod parse;
 mod patch_source;
 mod patches;
 mod progress;
 mod publish;
 mod releases;
 mod remote;
+mod secrets;
 mod serve;
 mod shared;
 mod token;
 mod update;
+mod values;
 mod verify;
 mod worker;
 
@@ -99,23 +102,18 @@ impl Command {
 
 /// Runs the process's command line. The status is 0 when done, 1 on failure and 2 on wrong usage.
 pub fn main() -> ExitCode {
-    match Cli::try_parse().map(|cli| cli.command.run()) {
-        Ok(Ok(())) => ExitCode::SUCCESS,
-        Ok(Err(error)) => {
-            eprintln!("patchway: {}", one_line(&error));
-            ExitCode::from(if error.is::<shared::UsageError>() { 2 } else { 1 })
-        }
-        Err(usage) => usage.exit(),
-    }
+    let Err(error) = parse::parse::<Cli>().command.run() else { return ExitCode::SUCCESS };
+    shared::complain(with_causes(&error));
+    ExitCode::from(if error.is::<shared::UsageError>() { 2 } else { 1 })
 }
 
-/// An error and its causes on one line, without the causes that a message already quotes.
-fn one_line(error: &anyhow::Error) -> String {
+/// An error and its causes, without those that a message already quotes.
+fn with_causes(error: &anyhow::Error) -> String {
     let mut line = error.to_string();
     for cause in error.chain().skip(1).map(ToString::to_string) {
         if !line.contains(&cause) {
             line = format!("{line}: {cause}");
         }
     }
-    line.replace(char::is_control, " ")
+    line
 }

@@ -5,8 +5,11 @@ use std::fmt;
 use std::fs::File;
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
 use patchway_client::{HttpStream, Roots};
+
+use super::secrets;
 
 #[derive(Clone)]
 pub enum PatchSource {
@@ -19,20 +22,23 @@ impl From<OsString> for PatchSource {
     fn from(argument: OsString) -> Self {
         match argument.to_str() {
             Some("-") => Self::Stdin,
-            Some(url) if url.starts_with("http://") || url.starts_with("https://") => {
-                Self::Url(url.into())
-            }
+            Some(url) if is_url(url) => Self::Url(url.trim().into()),
             _ => Self::Path(argument.into()),
         }
     }
 }
 
+fn is_url(text: &str) -> bool {
+    let text = text.trim().to_ascii_lowercase();
+    text.starts_with("http://") || text.starts_with("https://")
+}
+
 impl PatchSource {
-    pub fn open(&self, roots: &Roots) -> io::Result<Box<dyn Read>> {
+    pub fn open(&self, roots: &Roots, patience: Duration) -> io::Result<Box<dyn Read>> {
         Ok(match self {
             Self::Path(path) => Box::new(File::open(path)?),
             Self::Stdin => Box::new(io::stdin()),
-            Self::Url(url) => Box::new(HttpStream::new(url, roots)),
+            Self::Url(url) => Box::new(HttpStream::new(url, roots).with_patience(patience)),
         })
     }
 
@@ -50,8 +56,7 @@ impl fmt::Display for PatchSource {
         match self {
             Self::Path(path) => path.display().fmt(f),
             Self::Stdin => f.pad("standard input"),
-            // A query may hold a signature, which does not belong in a log.
-            Self::Url(url) => f.pad(url.split_once('?').map_or(url, |(address, _)| address)),
+            Self::Url(url) => f.pad(&secrets::hide(url)),
         }
     }
 }

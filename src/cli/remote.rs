@@ -2,22 +2,29 @@
 
 use std::ffi::OsString;
 use std::path::PathBuf;
+use std::time::Duration;
 
 use anyhow::{Context, Result};
 use patchway_client::wire::{ChannelName, Platform};
 use patchway_client::{Client, Roots, ServerUrl};
 
 use super::key::read_pem;
+use super::values;
 use crate::token_file::{DEFAULT_DATA_DIR, TokenFile};
 
+/// How to reach a server or a URL.
 #[derive(clap::Args)]
-pub struct Tls {
-    /// Trust the certificate authorities in this PEM file for HTTPS, instead of Mozilla's
+pub struct Network {
+    /// Trust only the certificates in this PEM file for HTTPS: authorities, or the server's own
     #[arg(long, value_name = "FILE", env = "PATCHWAY_CA_CERT", global = true)]
     ca_cert: Option<OsString>,
+    /// How long to repeat a request that gets no further, such as 90s or 10m
+    #[arg(long, value_name = "TIME", env = "PATCHWAY_RETRY_FOR", global = true)]
+    #[arg(default_value = "30s", value_parser = values::time)]
+    pub retry_for: Duration,
 }
 
-impl Tls {
+impl Network {
     pub fn roots(&self) -> Result<Roots> {
         match self.ca_cert.as_ref().filter(|path| !path.is_empty()) {
             Some(path) => read_pem("CA certificate", path.as_ref(), Roots::from_pem),
@@ -29,17 +36,18 @@ impl Tls {
 /// Which server.
 #[derive(clap::Args)]
 pub struct Remote {
-    /// The server's base URL
+    /// The server's base URL; without a scheme it is https, or http on this machine
     #[arg(long, value_name = "URL", env = "PATCHWAY_SERVER", global = true)]
     #[arg(default_value = "http://127.0.0.1:8080")]
     server: ServerUrl,
     #[command(flatten)]
-    tls: Tls,
+    network: Network,
 }
 
 impl Remote {
     pub fn client(&self, token: Option<&str>) -> Result<Client> {
-        let client = Client::new(self.server.clone()).with_roots(&self.tls.roots()?);
+        let client = Client::new(self.server.clone()).with_roots(&self.network.roots()?);
+        let client = client.with_patience(self.network.retry_for);
         Ok(match token.and_then(tidy) {
             Some(token) => client.with_token(token)?,
             None => client,

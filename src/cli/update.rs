@@ -14,7 +14,8 @@ use patchway_client::{
 use super::key::read_public_keys;
 use super::progress::with_bar;
 use super::remote::{Line, Remote};
-use super::shared::report;
+use super::shared::{report, warn};
+use super::values;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -36,7 +37,7 @@ pub struct Args {
     #[arg(long)]
     allow_downgrade: bool,
     /// The token for a private app
-    #[arg(long, env = "PATCHWAY_TOKEN", hide_env_values = true)]
+    #[arg(long, env = "PATCHWAY_TOKEN")]
     token: Option<String>,
     /// What places this device in a rollout [default: a hash of the machine's id and the app]
     #[arg(long, value_name = "ID", env = "PATCHWAY_CLIENT_ID")]
@@ -47,9 +48,9 @@ pub struct Args {
     /// Accept only these patch formats, comma-separated; `full` alone takes no patch [default: all]
     #[arg(long, value_delimiter = ',', value_parser = format_or_full())]
     formats: Vec<Option<Format>>,
-    /// Wait this long for a patch that is still being built, before taking the full file
-    #[arg(long, value_name = "SECONDS", default_value_t = 0)]
-    wait: u64,
+    /// Wait this long, such as 90 or 2m, for a patch that is still being built, before taking the full file
+    #[arg(long, value_name = "TIME", default_value = "0", value_parser = values::time)]
+    wait: Duration,
     /// Pass over a patch that expands an archive past this size, such as 500MB or 2GiB
     #[arg(long, value_name = "SIZE")]
     max_expanded: Option<ByteSize>,
@@ -65,13 +66,13 @@ pub fn run(args: Args) -> Result<()> {
     let public_keys = read_public_keys(&args.public_key)?;
     let client = args.remote.client(args.token.as_deref())?;
     let client_id = args.client_id.filter(|id| !id.is_empty());
-    let Outcome { target, used, failures, downloaded, .. } = with_bar(|progress| {
+    let Outcome { target, used, failures, downloaded, warnings, .. } = with_bar(|progress| {
         let mut options = UpdateOptions::default();
         options.query.platform = args.line.platform;
         options.query.channel = args.line.channel;
         options.query.to = args.to;
         options.query.client_id = client_id.or_else(|| default_client_id(&args.app));
-        options.query.wait = Duration::from_secs(args.wait);
+        options.query.wait = args.wait;
         if !args.formats.is_empty() {
             options.query.formats = args.formats.into_iter().flatten().collect();
         }
@@ -86,8 +87,9 @@ pub fn run(args: Args) -> Result<()> {
     })?;
 
     for Failure { option, error, .. } in failures {
-        eprintln!("patchway: warning: {} failed: {error}", describe(&option));
+        warn(format_args!("{} failed: {error}", describe(&option)));
     }
+    warnings.into_iter().for_each(warn);
     let (file, version) = (args.file.display(), target.version);
     let means = match &used[..] {
         [] => None,

@@ -190,7 +190,7 @@ fn a_public_key_admits_only_what_was_signed_for_it() {
 }
 
 /// A plan whose only option is the payload in the file named `format`.
-fn plan(sandbox: &Sandbox, format: &str) -> (String, Vec<u8>) {
+pub fn plan(sandbox: &Sandbox, format: &str) -> (String, Vec<u8>) {
     let [old, new, payload] = ["old", "new", format].map(|name| sandbox.read(name));
     let plan = serde_json::json!({
         "status": "update",

@@ -9,8 +9,12 @@ mod limits;
 mod lists;
 mod offline;
 mod online;
+mod proxies;
+mod root;
 mod sandbox;
 mod server;
 #[path = "../common/shell.rs"]
 mod shell;
 mod signing;
+mod tls;
+mod values;

@@ -17,6 +17,11 @@ impl Server {
         Self::with(sandbox, &[])
     }
 
+    /// Its host and port.
+    pub fn address(&self) -> &str {
+        self.flag.rsplit('/').next().unwrap()
+    }
+
     pub fn with(sandbox: &Sandbox, flags: &[&str]) -> Self {
         let mut command = sandbox.command("serve --listen 127.0.0.1:0 --data-dir unusual");
         let process = command.args(flags).stderr(Stdio::piped()).spawn().unwrap();

@@ -11,8 +11,10 @@
 //!
 //! [`Client::update`] hashes the local file, asks for a [`wire::Plan`] and tries its options in
 //! order. Each is downloaded beside the file, resuming where an earlier attempt stopped, and the
-//! file is replaced only by bytes that have the target's size and hash. [`Client::check`] only
-//! asks. With a [`PublicKey`] among its options, an update takes only what the publisher signed.
+//! file is replaced only by bytes that have the target's size and hash. Only a bad option leads
+//! to the next: an outage is [waited out](Client::with_patience), or ends the call and keeps what
+//! has arrived. [`Client::check`] only asks.
+//! With a [`PublicKey`] among its options, an update takes only what the publisher signed.
 //!
 //! A client [with a token](Client::with_token) can also [publish](Client::publish) a release, signed
 //! by a [`PrivateKey`], and manage channels, tokens and apps.

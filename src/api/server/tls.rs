@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, RwLock};
 
 use anyhow::{Context, Result, bail, ensure};
-use rustls::pki_types::pem::PemObject;
+use patchway_client::pem;
 use rustls::pki_types::{CertificateDer, PrivateKeyDer};
 use rustls::{InconsistentKeys, ServerConfig};
 use tokio_rustls::TlsAcceptor;
@@ -34,8 +34,8 @@ impl Tls {
 }
 
 fn configure(certificate: &Path, key: &Path) -> Result<Arc<ServerConfig>> {
-    let chain: Vec<CertificateDer> = read_pem(certificate)?;
-    let private = read_pem::<PrivateKeyDer>(key)?.into_iter().next();
+    let chain = read_pem(certificate, "CERTIFICATE")?.map(CertificateDer::from).collect::<Vec<_>>();
+    let private = read_pem(key, "PRIVATEKEY")?.find_map(|der| PrivateKeyDer::try_from(der).ok());
     let (certificate, key) = (certificate.display(), key.display());
     ensure!(!chain.is_empty(), "{certificate} holds no PEM certificate");
     let private = private.with_context(|| format!("{key} holds no unencrypted PEM private key"))?;
@@ -53,12 +53,14 @@ fn configure(certificate: &Path, key: &Path) -> Result<Arc<ServerConfig>> {
     Ok(config.into())
 }
 
-/// Every section of the file that holds a `T`.
-fn read_pem<T: PemObject>(path: &Path) -> Result<Vec<T>> {
-    let cannot_read = || format!("cannot read {}", path.display());
-    let file = std::fs::read(path).with_context(cannot_read)?;
-    let pem = file.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&file);
-    // The parser's own errors quote the file, which may be a key.
-    let sections = T::pem_slice_iter(pem).collect::<Result<_, _>>().ok();
-    sections.context("its PEM is damaged or cut short").with_context(cannot_read)
+/// The unencrypted blocks of the file whose labels end in `label`.
+fn read_pem(path: &Path, label: &str) -> Result<impl Iterator<Item = Vec<u8>>> {
+    let read = || -> Result<_> {
+        let file = pem::read(path)?;
+        pem::refuse_ssh(&file, "`openssl req -x509 -nodes` makes a certificate and its key")?;
+        Ok(pem::blocks(&file)?)
+    };
+    let blocks = read().with_context(|| format!("cannot read {}", path.display()))?;
+    let is_wanted = move |name: &str| name.ends_with(label) && !name.starts_with("ENCRYPTED");
+    Ok(blocks.into_iter().filter(move |block| is_wanted(&block.label)).map(|block| block.der))
 }

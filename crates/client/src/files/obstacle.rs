@@ -20,13 +20,13 @@ mod system {
     /// Fails if nothing can be renamed to `path`, which has been resolved and need not exist.
     pub fn check_replaceable(path: &Path) -> io::Result<()> {
         let folder = folder_of(path);
-        if is_mount_point(path) {
+        if Flags::of(path).is_mount_point {
             let why = "it is a mount point, so it cannot be replaced; mount its folder instead, \
-                       or use --in-place";
+                       or apply a crau-in-place payload with --in-place";
             return Err(io::Error::new(ErrorKind::ResourceBusy, why));
         }
         check_folder(folder)?;
-        if is_frozen(path) {
+        if Flags::of(path).is_frozen {
             return denied("it is immutable or append-only; lift that with `chattr -ia`");
         }
         let user = rustix::process::geteuid().as_raw();
@@ -43,7 +43,7 @@ mod system {
 
     /// Fails if no file can be made and renamed in `folder`.
     pub fn check_folder(folder: &Path) -> io::Result<()> {
-        if is_frozen(folder) {
+        if Flags::of(folder).is_frozen {
             return denied("its folder is immutable or append-only; lift that with `chattr -ia`");
         }
         match accessat(CWD, folder, Access::WRITE_OK, AtFlags::EACCESS) {
@@ -81,29 +81,30 @@ mod system {
         fs::metadata(folder).ok().filter(is_sticky)
     }
 
-    #[cfg(target_os = "linux")]
-    fn has_any(path: &Path, attributes: rustix::fs::StatxAttributes) -> bool {
-        let status =
-            rustix::fs::statx(CWD, path, AtFlags::empty(), rustix::fs::StatxFlags::empty());
-        status.is_ok_and(|status| status.stx_attributes.intersects(attributes))
+    /// What only Linux tells. Elsewhere the rename fails.
+    #[derive(Default)]
+    struct Flags {
+        is_mount_point: bool,
+        is_frozen: bool,
     }
 
-    /// Only Linux 5.8 and later tell. Elsewhere the rename fails.
-    fn is_mount_point(#[cfg_attr(not(target_os = "linux"), allow(unused))] path: &Path) -> bool {
+    impl Flags {
         #[cfg(target_os = "linux")]
-        return has_any(path, rustix::fs::StatxAttributes::MOUNT_ROOT);
-        #[cfg(not(target_os = "linux"))]
-        false
-    }
+        fn of(path: &Path) -> Self {
+            use rustix::fs::{StatxAttributes as Is, StatxFlags, statx};
+            let Ok(status) = statx(CWD, path, AtFlags::empty(), StatxFlags::empty()) else {
+                return Self::default();
+            };
+            Self {
+                is_mount_point: status.stx_attributes.contains(Is::MOUNT_ROOT),
+                is_frozen: status.stx_attributes.intersects(Is::IMMUTABLE | Is::APPEND),
+            }
+        }
 
-    fn is_frozen(#[cfg_attr(not(target_os = "linux"), allow(unused))] path: &Path) -> bool {
-        #[cfg(target_os = "linux")]
-        return has_any(
-            path,
-            rustix::fs::StatxAttributes::IMMUTABLE | rustix::fs::StatxAttributes::APPEND,
-        );
         #[cfg(not(target_os = "linux"))]
-        false
+        fn of(_: &Path) -> Self {
+            Self::default()
+        }
     }
 }
 

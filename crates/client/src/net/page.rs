@@ -11,13 +11,14 @@ pub(super) fn is_page(response: &mut Response, fits: bool) -> Result<bool> {
     let (says_html, says_binary) = (response.is_html(), response.has_type("octet-stream"));
     let is_compressed =
         response.header(header::CONTENT_ENCODING).is_some_and(|it| it != "identity");
+    let is_open_ended_text = response.len.is_none() && response.has_type("text/");
     let head = response.peek()?;
     Ok(if says_html {
         !fits || is_compressed || is_text(head) || is_html(head)
     } else if says_binary {
         !fits && is_html(head)
     } else {
-        is_html(head) || (is_text(head) && (!fits || is_markup(head)))
+        is_html(head) || (is_text(head) && (!fits || is_open_ended_text || is_markup(head)))
     })
 }
 

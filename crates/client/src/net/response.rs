@@ -28,7 +28,9 @@ pub(crate) struct Response {
 impl Response {
     pub(super) fn new(route: Route, response: http::Response<Body>) -> Self {
         let (http::response::Parts { status, headers, .. }, body) = response.into_parts();
-        let len = body.content_length();
+        let is_empty = status == StatusCode::NO_CONTENT
+            || headers.get(header::CONTENT_LENGTH).is_some_and(|len| len == "0");
+        let len = body.content_length().or(is_empty.then_some(0));
         Self { status, route, len, headers, body: BufReader::new(body.into_reader()) }
     }
 

@@ -13,6 +13,7 @@ use crate::wire::{Release, Signature};
 
 const PRIVATE: &str = "PRIVATEKEY";
 const PUBLIC: &str = "PUBLICKEY";
+const INSTEAD_OF_SSH: &str = "`patchway keygen` makes a pair of keys to sign releases with";
 
 /// The key that signs releases. It stays with the publisher.
 #[derive(Clone, Debug)]
@@ -36,6 +37,7 @@ impl PrivateKey {
 
     /// The one PKCS#8 key in a PEM file.
     pub fn from_pem(file: &[u8]) -> Result<Self, InvalidPem> {
+        pem::refuse_ssh(file, INSTEAD_OF_SSH)?;
         let blocks = pem::blocks(file)?;
         let private: Vec<_> = blocks.iter().filter(|it| it.label.ends_with(PRIVATE)).collect();
         match private[..] {
@@ -43,9 +45,7 @@ impl PrivateKey {
                 invalid("it is a public key, and signing needs the private one")
             }
             [] => invalid("it holds no private key"),
-            [block] if block.label.starts_with("ENCRYPTED") => {
-                invalid("it is encrypted; `openssl pkey -in FILE` decrypts it")
-            }
+            [block] if block.label.starts_with("ENCRYPTED") => invalid(pem::ENCRYPTED),
             [block] => SigningKey::from_pkcs8_der(&block.der)
                 .map(Self)
                 .or_else(|_| invalid("it is not an Ed25519 key in PKCS#8 form")),
@@ -74,6 +74,7 @@ impl PrivateKey {
 impl PublicKey {
     /// All the keys in a PEM file: at least one, and nothing else.
     pub fn all_from_pem(file: &[u8]) -> Result<Vec<Self>, InvalidPem> {
+        pem::refuse_ssh(file, INSTEAD_OF_SSH)?;
         let key = |Block { label, der }: &Block| {
             if label.ends_with(PRIVATE) {
                 return invalid(

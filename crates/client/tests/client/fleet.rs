@@ -14,7 +14,7 @@ fn report(mock: &Mock) -> Report {
     serde_json::from_slice(&mock.requests().last().unwrap().body).unwrap()
 }
 
-fn step(old: &[u8], new: &[u8]) -> (Step, Vec<u8>) {
+pub fn step(old: &[u8], new: &[u8]) -> (Step, Vec<u8>) {
     let mut bytes = Vec::new();
     patchway_delta::diff(old, new, &mut bytes, &DiffOptions::new(Format::Bsdiff)).unwrap();
     let patch = PlanOption {

@@ -4,5 +4,6 @@ mod fleet;
 mod mock;
 mod network;
 mod publish;
+mod replacing;
 mod trust;
 mod update;

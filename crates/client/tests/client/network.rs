@@ -33,6 +33,8 @@ fn portals(device: &Device, size: usize) -> Vec<Vec<Vec<u8>>> {
         vec![answer(200, "refresh: 0; url=/login\r\n", b"")],
         vec![[b"HTTP/1.0 200 OK\r\n\r\n", &page(9000)[..]].concat()],
         vec![answer(302, "location: login?from=x\r\n", b""), answer(200, HTML, &page(50))],
+        vec![b"HTTP/1.0 200 OK\r\ncontent-type: text/plain\r\n\r\nPlease sign in".into()],
+        vec![answer(204, "", b"")],
         vec![answer(511, "", b"")],
         vec![forbidden.clone(), forbidden.clone()],
         vec![forbidden.clone(), device.offer(&[]), forbidden],

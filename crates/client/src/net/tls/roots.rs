@@ -1,7 +1,7 @@
 //! Which certificates HTTPS trusts.
 
+use std::env;
 use std::sync::Arc;
-use std::{env, fs};
 
 use rustls::RootCertStore;
 use rustls::pki_types::CertificateDer;
@@ -36,6 +36,7 @@ impl Roots {
 }
 
 fn certificates_in(file: &[u8]) -> Result<Certificates, InvalidPem> {
+    pem::refuse_ssh(file, "HTTPS needs an X.509 certificate")?;
     let mut found: Certificates = pem::blocks(file)?.into_iter().map(|it| it.der.into()).collect();
     found.retain(|certificate| RootCertStore::empty().add(certificate.clone()).is_ok());
     if found.is_empty() { Err(InvalidPem("it holds no certificate".into())) } else { Ok(found) }
@@ -58,6 +59,6 @@ fn of_the_system() -> Certificates {
 pub(super) fn of_ssl_cert_file() -> Result<Certificates, String> {
     let path = env::var_os("SSL_CERT_FILE").filter(|path| !path.is_empty());
     let Some(path) = path else { return Ok(Vec::new()) };
-    let file = fs::read(path).map_err(|error| error.to_string())?;
+    let file = pem::read(path.as_ref()).map_err(|error| error.to_string())?;
     certificates_in(&file).map_err(|error| error.to_string())
 }
