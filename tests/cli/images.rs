@@ -2,6 +2,7 @@
 
 use std::io::{BufRead, BufReader, Write};
 use std::net::TcpListener;
+use std::os::unix::fs::PermissionsExt;
 use std::process::{Child, Stdio};
 use std::sync::LazyLock;
 use std::thread::{self, JoinHandle};
@@ -154,6 +155,35 @@ fn a_url_is_streamed_across_broken_connections() {
         assert_finished(&sandbox, result);
         assert!(server.join().unwrap().contains(&format!("bytes={half}-")));
     }
+}
+
+#[test]
+fn a_sign_in_page_ends_a_streamed_update_and_leaves_its_journal_private() {
+    for (format, flag) in [("crau", ""), ("crau-in-place", " --in-place")] {
+        let sandbox = images();
+        let payload = sandbox.read(format);
+        let page = ("200 OK\r\ncontent-type: text/html".into(), b"<p>Sign in".to_vec());
+        let (url, _server) =
+            serve(vec![plan(&sandbox, format), answer(&payload, payload.len() - 1), page]);
+        let update = sandbox.command(&format!("update app old --server {url}{flag}")).output();
+        let message = String::from_utf8(update.unwrap().stderr).unwrap();
+        assert!(message.contains("sign in to the network"), "{message}");
+        for name in ["journal"].into_iter().chain((format != "crau").then_some("origin")) {
+            let kept = sandbox.path(&format!(".old.patchway-resume/{name}")).metadata().unwrap();
+            assert!(kept.len() > 0 && kept.permissions().mode() & 0o77 == 0, "{format} {name}");
+        }
+    }
+}
+
+#[test]
+fn a_journal_in_a_state_folder_takes_the_longest_name() {
+    let (sandbox, name) = (Sandbox::new(), "n".repeat(255));
+    sandbox.succeeds("diff old new -o payload --format crau-in-place");
+    sandbox.write(&name, &sandbox.read("old"));
+    std::fs::create_dir(sandbox.path("state")).unwrap();
+    sandbox.succeeds(&format!("apply {name} payload --in-place --state-dir state"));
+    assert_finished(&sandbox, &name);
+    assert_eq!(sandbox.path("state").read_dir().unwrap().count(), 0);
 }
 
 #[test]

@@ -105,7 +105,7 @@ fn transient_cause(route: &Route, error: &io::Error, is_unsent: bool) -> String 
         }
         (false, _) => "try again",
     };
-    format!("{error}; {advice}")
+    if hung_up { format!("the other end hung up; {advice}") } else { format!("{error}; {advice}") }
 }
 
 fn inside<T: std::error::Error + 'static>(error: &io::Error) -> Option<&T> {

@@ -50,6 +50,17 @@ fn the_floor_outlives_the_file_and_a_replayed_signature() {
 }
 
 #[test]
+fn a_file_with_the_longest_name_has_a_floor_of_its_own() {
+    let (mut device, key) = start();
+    let [one, other] = ["1", "2"].map(|end| device.path.with_file_name("n".repeat(254) + end));
+    device.path = one;
+    offer(&device, &key, signed("2", &key, 20), None).unwrap();
+    assert_downgrade(offer(&device, &key, signed("1", &key, 10), None));
+    device.path = other;
+    offer(&device, &key, signed("1", &key, 10), None).unwrap();
+}
+
+#[test]
 fn the_signature_of_the_local_file_is_a_floor_without_a_record() {
     let (device, key) = start();
     fs::write(&device.path, "2").unwrap();
