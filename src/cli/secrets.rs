@@ -94,10 +94,16 @@ fn is_random(text: &str) -> bool {
 fn secrets_of_url(url: &str) -> impl Iterator<Item = &str> {
     let rest = url.split_once("://").map_or(url, |(_, rest)| rest);
     let is_url = rest.len() < url.len();
-    let credentials =
-        rest.rfind('@').map(|at| &rest[..=at]).filter(|it| is_url || it.contains(':'));
-    let query = rest.find('?').map(|at| &rest[at..]).filter(|it| is_url || it.contains('='));
-    credentials.into_iter().chain(query).filter(|secret| secret.len() > 1)
+    let (at, query) = (rest.rfind('@'), rest.find('?'));
+    let parts = match at.zip(query) {
+        // Either may lie inside the other.
+        Some((at, query)) if at > query => [Some(rest), None],
+        _ => [at.map(|at| &rest[..=at]), query.map(|query| &rest[query..])],
+    };
+    parts
+        .into_iter()
+        .flatten()
+        .filter(move |it| it.len() > 1 && (is_url || it.contains([':', '='])))
 }
 
 #[cfg(test)]

@@ -108,6 +108,7 @@ fn no_message_quotes_a_secret_wherever_it_was_put() {
         ("our-own-token".into(), "own-token"),
         ("http://me:hunter2@127.0.0.1:0/x".into(), "hunter2"),
         ("http://127.0.0.1:0/x?sig=hunter2".into(), "hunter2"),
+        ("http://127.0.0.1:0/a/long/path?to=a@b&s=hunter2".into(), "hunter2"),
     ];
     for place in [
         "",

@@ -74,7 +74,7 @@ pub fn text(file: &[u8]) -> String {
 pub fn blocks(file: &[u8]) -> Result<Vec<Block>, InvalidPem> {
     let text: String = text(file).split_ascii_whitespace().collect();
     if text.is_empty() {
-        return Err(InvalidPem("it is empty".into()));
+        return Err(InvalidPem("it is not PEM: it is empty".into()));
     }
     if text.contains("Proc-Type:4,ENCRYPTED") {
         return Err(InvalidPem(ENCRYPTED.into()));
