@@ -80,7 +80,10 @@ fn every_empty_variable_counts_as_unset() {
         let command = || sandbox.command(&format!("{subcommand} {rest}"));
         let empty = variables(&sandbox, subcommand).into_iter().map(|name| (name, ""));
         assert!(empty.len() > 0);
-        assert_eq!(said(command().envs(empty)), said(&mut command()), "{subcommand}");
+        let [with, without] = [said(command().envs(empty)), said(&mut command())];
+        // A server's log comes first, and has times in it.
+        assert_eq!(with.lines().last(), without.lines().last(), "{subcommand}");
+        assert!(with.lines().last().is_some_and(|it| it.starts_with("patchway: ")), "{with}");
     }
 }
 
