@@ -11,7 +11,7 @@ use tokio_util::sync::CancellationToken;
 use tracing_subscriber::EnvFilter;
 use tracing_subscriber::filter::LevelFilter;
 
-use crate::catalog::{Catalog, DEFAULT_FILE, Location, Reserve, is_full};
+use crate::catalog::{Catalog, DEFAULT_FILE, Location, Reserve, is_full, is_timed_out};
 use crate::metrics::Metrics;
 use crate::settings::{DeliverySettings, LogFormat, NodeSettings};
 use crate::store::Store;
@@ -26,6 +26,8 @@ pub struct Node {
     pub job_queued: Arc<Notify>,
     /// Cancelled when the process is to stop.
     pub shutdown: CancellationToken,
+    /// The disk is full, and this process has borrowed the room of the catalog's reserve.
+    pub is_on_reserve: bool,
 }
 
 impl Node {
@@ -47,14 +49,15 @@ impl Node {
             default.display()
         );
         start_logging(settings.log_format)?;
-        let _loan = reserve(settings)?.and_then(Reserve::lend_if_needed);
+        let loan = reserve(settings)?.and_then(Reserve::lend_if_needed);
         tokio::runtime::Runtime::new()?.block_on(async {
             let (shutdown, delivery) = (cancel_on_signal()?, DeliverySettings::default());
-            let node =
-                Self::open(settings, shutdown, open_store(settings, &delivery).await?).await?;
+            let store = open_store(settings, &delivery).await?;
+            let node = Self::open(settings, shutdown, store).await.map_err(in_upkeep)?;
+            let node = Self { is_on_reserve: loan.is_some(), ..node };
             let done = node.shutdown.run_until_cancelled(work(&node)).await;
             node.catalog.close().await;
-            done.context("stopped before the end")?.map_err(with_remedy)
+            done.context("stopped before the end")?.map_err(in_upkeep)
         })
     }
 
@@ -73,7 +76,8 @@ impl Node {
                     "cannot keep data in {folder}; give --data-dir a folder that can be written"
                 )
             })?;
-            let node = Self::open(settings, shutdown, store).await?;
+            let node = Self::open(settings, shutdown, store).await;
+            let node = node.map_err(|error| with_remedy(error, "run `patchway gc` first"))?;
             reserve(settings)?.inspect(Reserve::fill);
             node.metrics.ledger.record_during(&node.catalog, role(node.clone())).await?;
             node.catalog.close().await;
@@ -89,9 +93,9 @@ impl Node {
         shutdown: CancellationToken,
         store: Store,
     ) -> Result<Self> {
-        let catalog =
-            Catalog::open(&settings.data_dir, &settings.catalog).await.map_err(with_remedy)?;
-        Ok(Self { catalog, store, metrics: Metrics::new()?, job_queued: Arc::default(), shutdown })
+        let catalog = Catalog::open(&settings.data_dir, &settings.catalog).await?;
+        let (metrics, job_queued) = (Metrics::new()?, Arc::default());
+        Ok(Self { catalog, store, metrics, job_queued, shutdown, is_on_reserve: false })
     }
 
     /// Fails if the catalog names releases and the store is empty, as when only one was configured.
@@ -107,10 +111,19 @@ impl Node {
     }
 }
 
+fn in_upkeep(error: anyhow::Error) -> anyhow::Error {
+    let make_room =
+        "free 1 MiB on it, if need be by moving a file of blobs/ away until this is done";
+    with_remedy(error, make_room)
+}
+
 /// Says what to do if the catalog is why a start or upkeep failed.
-fn with_remedy(error: anyhow::Error) -> anyhow::Error {
-    if error.chain().filter_map(|cause| cause.downcast_ref()).any(is_full) {
-        error.context("the catalog's disk is full; free 1 MiB on it, and run this again")
+fn with_remedy(error: anyhow::Error, make_room: &str) -> anyhow::Error {
+    let causes = || error.chain().filter_map(|cause| cause.downcast_ref());
+    if causes().any(is_full) {
+        error.context(format!("the catalog's disk is full; {make_room}"))
+    } else if causes().any(is_timed_out) {
+        error.context("the catalog took too long; end what locks it, or raise --database-timeout")
     } else if error.is::<sqlx::Error>() {
         error.context("the catalog failed; check it, and run this again")
     } else {

@@ -23,10 +23,14 @@ pub fn create_folder(path: &Path) -> io::Result<()> {
 /// as on a read-only mount, which is no reason to stop.
 pub fn restrict(path: &Path) {
     let Ok(mode) = fs::metadata(path).map(|file| file.permissions().mode()) else { return };
-    if mode & OTHERS != 0
-        && let Err(error) = fs::set_permissions(path, Permissions::from_mode(mode & !OTHERS))
-    {
-        let path = path.display();
-        tracing::warn!(%error, "other users may read the secrets in {path}; run `chmod go= {path}`");
+    if mode & OTHERS == 0 {
+        return;
+    }
+    let name = path.display();
+    match fs::set_permissions(path, Permissions::from_mode(mode & !OTHERS)) {
+        Ok(()) => tracing::info!("{name} is now its owner's alone"),
+        Err(error) => {
+            tracing::warn!(%error, "other users may read the secrets in {name}; run `chmod go= {name}`");
+        }
     }
 }

@@ -28,7 +28,7 @@ spec:
             matchLabels: { app.kubernetes.io/name: patchway, app.kubernetes.io/component: api }
       containers:
         - name: api
-          args: [serve, --workers, "0", --max-upload, 8GiB, --max-spool, 19GiB]
+          args: [serve, --workers, "0", --max-spool, 19GiB]
           image: patchway
           envFrom:
             - configMapRef: { name: patchway }

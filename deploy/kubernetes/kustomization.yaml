@@ -15,5 +15,7 @@ configMapGenerator:
       - PATCHWAY_STORE_URL=s3://patchway
       - AWS_REGION=us-east-1
       - PATCHWAY_LOG_FORMAT=json
+      # Each pod's --max-spool and storage follow from this.
+      - PATCHWAY_MAX_UPLOAD=8GiB
       # Keeps /metrics off the Service.
       - PATCHWAY_METRICS_LISTEN=0.0.0.0:9090

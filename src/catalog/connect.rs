@@ -87,7 +87,6 @@ pub(super) fn with_setup(options: AnyPoolOptions, setup: String) -> AnyPoolOptio
 /// Why the catalog `name` cannot be migrated, and what to do about it.
 pub(super) fn migration_failure(error: MigrateError, name: impl Display) -> anyhow::Error {
     const POSTGRES_NOT_ALLOWED: &str = "42501";
-    const TIMED_OUT: [&str; 2] = ["5", "57014"];
     let remedy = match &error {
         MigrateError::VersionMissing(_) => {
             "; a newer Patchway has, so run that or restore the backup"
@@ -95,9 +94,6 @@ pub(super) fn migration_failure(error: MigrateError, name: impl Display) -> anyh
         MigrateError::Execute(cause) | MigrateError::ExecuteMigration(cause, _) => {
             match cause.as_database_error().and_then(|cause| cause.code()).as_deref() {
                 Some(POSTGRES_NOT_ALLOWED) => "; let its user create tables",
-                Some(code) if TIMED_OUT.contains(&code) => {
-                    "; end the session that holds its lock, or raise --database-timeout"
-                }
                 _ => "",
             }
         }

@@ -32,22 +32,28 @@ pub struct Holdings {
     pub releases: Vec<ReleaseRecord>,
     /// Those of every channel, latest first.
     pub entries: Vec<Entry>,
-    /// The files that an unfinished job reads.
+    /// The files that a job is reading.
     pub busy: HashSet<Sha256>,
+    /// The files that a job waits to read, unless it has been tried and could not finish.
+    pub awaited: HashSet<Sha256>,
 }
 
 impl Holdings {
     async fn read(db: &mut AnyConnection, app: &AppName) -> Result<Self> {
         let sql = "SELECT * FROM releases WHERE app = $1 AND retired_at IS NULL ORDER BY id DESC";
         let releases = sqlx::query_as(sql).bind(app.as_str()).fetch_all(&mut *db).await?;
-        let sql =
-            "SELECT old_sha256, new_sha256 FROM patches WHERE state IN ('queued', 'building')";
-        let jobs = sqlx::query(sql).fetch_all(&mut *db).await?;
-        let inputs =
-            jobs.iter().flat_map(|job| [job.parsed("old_sha256"), job.parsed("new_sha256")]);
-        let busy = inputs.collect::<Result<_>>()?;
-        Ok(Self { releases, busy, entries: channels::of_app(app).fetch_all(db).await? })
+        let sql = "SELECT old_sha256, new_sha256 FROM patches
+                   WHERE state = 'building' AND due_at > $1";
+        let busy = inputs(sqlx::query(sql).bind(now()).fetch_all(&mut *db).await?)?;
+        let sql = "SELECT old_sha256, new_sha256 FROM patches
+                   WHERE state IN ('queued', 'building') AND reason IS NULL";
+        let awaited = inputs(sqlx::query(sql).fetch_all(&mut *db).await?)?;
+        Ok(Self { releases, busy, awaited, entries: channels::of_app(app).fetch_all(db).await? })
     }
+}
+
+fn inputs(jobs: Vec<AnyRow>) -> Result<HashSet<Sha256>> {
+    jobs.iter().flat_map(|job| [job.parsed("old_sha256"), job.parsed("new_sha256")]).collect()
 }
 
 impl Catalog {

@@ -88,6 +88,14 @@ pub fn is_full(error: &sqlx::Error) -> bool {
     matches!(code.as_deref(), Some(SQLITE_FULL | SQLITE_IOERR_SHMSIZE | POSTGRES_DISK_FULL))
 }
 
+/// Whether a query ran, or waited for a lock, beyond `--database-timeout`.
+pub fn is_timed_out(error: &sqlx::Error) -> bool {
+    const SQLITE_BUSY: &str = "5";
+    const POSTGRES_QUERY_CANCELED: &str = "57014";
+    let code = error.as_database_error().and_then(|error| error.code());
+    matches!(code.as_deref(), Some(SQLITE_BUSY | POSTGRES_QUERY_CANCELED))
+}
+
 /// Runs a query that others wait for, and that must therefore end.
 pub async fn promptly<T>(query: impl Future<Output = Result<T>>) -> Result<T> {
     within(SHARED_TIME, query).await

@@ -1,6 +1,7 @@
 //! A catalog in a SQLite file.
 
 use std::fs::{File, TryLockError};
+use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
@@ -24,6 +25,9 @@ const LOCK_POLL: Duration = Duration::from_millis(20);
 pub fn file_of(url: &str) -> Result<PathBuf> {
     ensure!(!url.contains('?'), "{FORMS}; SQLite takes no options");
     ensure!(!url.ends_with(":memory:"), "{FORMS}; a catalog in memory would be lost");
+    let has_password =
+        url.split_once('@').is_some_and(|(before, _)| before.matches(':').count() > 1);
+    ensure!(!has_password, "{FORMS}; SQLite takes no password");
     let options = url.parse::<SqliteConnectOptions>().context(FORMS)?;
     ensure!(options.get_filename().file_name().is_some(), FORMS);
     Ok(options.get_filename().into())
@@ -54,7 +58,11 @@ pub async fn open(path: &Path, options: AnyPoolOptions, timeout: Duration) -> Re
 }
 
 async fn lock(path: &Path, timeout: Duration) -> Result<File> {
-    let (file, started) = (owner_only::open_file(path)?, Instant::now());
+    let file = owner_only::open_file(path).map_err(|error| match error.kind() {
+        ErrorKind::PermissionDenied => anyhow!("{error}; run this as the user who owns it"),
+        _ => error.into(),
+    })?;
+    let started = Instant::now();
     owner_only::restrict(path);
     loop {
         match file.try_lock() {

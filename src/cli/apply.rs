@@ -37,7 +37,7 @@ pub struct Args {
     /// Fail unless the patch is a CrAU payload that was signed for this RSA key (PEM)
     #[arg(long, value_name = "FILE")]
     public_key: Option<PathBuf>,
-    /// The partition to take from a crau payload that has several
+    /// The partition to take from a payload that has several
     #[arg(long, value_name = "NAME", conflicts_with = "in_place")]
     partition: Option<String>,
     /// Where to keep the journal of an image that is written directly; a device needs this

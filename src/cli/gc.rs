@@ -48,8 +48,8 @@ struct Summary<'c> {
 }
 
 pub fn run(Args { keep, keep_for, app, grace, dry_run, json, node }: Args) -> Result<()> {
-    let retention = Retention { latest: keep, age: keep_for };
     Node::inspect(&node, async |node| {
+        let retention = Retention { latest: keep, age: keep_for, is_disk_full: node.is_on_reserve };
         let what = Collection { retention, app, grace, dry_run };
         let cutoff = keep_for.map(date_before);
         // Before the work, so that whoever took `6m` for months sees it even if that fails.

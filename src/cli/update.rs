@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 use std::time::Duration;
 
-use anyhow::{Result, anyhow};
+use anyhow::{Result, anyhow, bail};
 use bytesize::ByteSize;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use patchway_client::wire::{AppName, PlanOption, Version};
@@ -14,8 +14,10 @@ use patchway_client::{
 use super::key::read_public_keys;
 use super::progress::with_bar;
 use super::remote::{Line, Remote};
-use super::shared::{report, warn};
+use super::shared::{UsageError, report, warn};
 use super::values;
+
+const KEY_VARIABLE: &str = "PATCHWAY_PUBLIC_KEY";
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -31,7 +33,7 @@ pub struct Args {
     #[command(flatten)]
     remote: Remote,
     /// Take only releases signed by a key in this PEM file; repeat it for several
-    #[arg(long, value_name = "FILE", env = "PATCHWAY_PUBLIC_KEY")]
+    #[arg(long, value_name = "FILE", env = KEY_VARIABLE)]
     public_key: Vec<PathBuf>,
     /// Take a signed release even if it was signed before the one that FILE has
     #[arg(long)]
@@ -63,6 +65,12 @@ pub struct Args {
 }
 
 pub fn run(args: Args) -> Result<()> {
+    // A template that has lost the key must not turn the checks off.
+    if args.public_key.is_empty() && std::env::var_os(KEY_VARIABLE).is_some() {
+        bail!(UsageError(format!(
+            "{KEY_VARIABLE} is empty; name a key's file, or unset it to take unsigned releases"
+        )));
+    }
     let public_keys = read_public_keys(&args.public_key)?;
     let client = args.remote.client(args.token.as_deref())?;
     let client_id = args.client_id.filter(|id| !id.is_empty());
@@ -113,7 +121,7 @@ fn advise(error: Error) -> anyhow::Error {
     match &error {
         Error::Untrusted { version, reason: Distrust::Downgrade(_) } => anyhow!(
             "{error}; to go back, pass --allow-downgrade or --to {version}, \
-             or have the publisher run `patchway channel set` with --key"
+             or have the publisher run `patchway channel sign`"
         ),
         Error::Refused(problem) if problem.status == 401 => {
             anyhow!("{error}; a private app needs a valid --token or PATCHWAY_TOKEN")

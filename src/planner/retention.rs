@@ -13,11 +13,14 @@ pub struct Retention {
     pub latest: Option<u32>,
     /// How long to keep a release after its publication.
     pub age: Option<Duration>,
+    /// No job can finish on a full disk, so one that waits keeps nothing then.
+    pub is_disk_full: bool,
 }
 
 impl Retention {
     /// The releases that neither a rule, nor a channel, nor an unfinished job needs.
-    pub fn expired(self, Holdings { releases, entries, busy }: Holdings) -> Vec<ReleaseRecord> {
+    pub fn expired(self, holdings: Holdings) -> Vec<ReleaseRecord> {
+        let Holdings { releases, entries, busy, awaited } = holdings;
         if self.latest.is_none() && self.age.is_none() {
             return Vec::new();
         }
@@ -36,7 +39,8 @@ impl Retention {
             let kept = self.latest.is_some_and(|latest| *later < latest)
                 || self.age.is_some_and(|limit| age < limit)
                 || in_use.contains(&record.id)
-                || busy.contains(&record.release.sha256);
+                || busy.contains(&record.release.sha256)
+                || !self.is_disk_full && awaited.contains(&record.release.sha256);
             *later += u32::from(!record.withdrawn);
             !kept
         };

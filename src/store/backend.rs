@@ -103,7 +103,10 @@ impl Backend {
                     path.display()
                 )
             })?;
-        } else if blobs.metadata().is_ok_and(|folder| folder.mode() & 0o011 == 0) {
+        } else if blobs.metadata().is_ok_and(|folder| folder.mode() & 0o011 == 0)
+            // A worker, which knows of no CDN, may just have made it. While empty it can be made anew.
+            && std::fs::remove_dir(&blobs).is_err()
+        {
             let blobs = blobs.display();
             tracing::warn!(
                 "no other user can read {blobs}; for the CDN's origin, run `chmod go+rx {blobs}`"

@@ -62,7 +62,8 @@ fn a_new_program_can_be_run_within_the_umask() {
 }
 
 #[test]
-fn every_empty_variable_counts_as_unset() {
+fn every_empty_variable_but_the_public_key_counts_as_unset() {
+    const KEY: &str = "PATCHWAY_PUBLIC_KEY";
     let sandbox = Sandbox::new();
     let nowhere = "--server http://127.0.0.1:0 --retry-for 0";
     for (subcommand, rest) in [
@@ -78,13 +79,16 @@ fn every_empty_variable_counts_as_unset() {
         ("channel show", "app"),
     ] {
         let command = || sandbox.command(&format!("{subcommand} {rest}"));
-        let empty = variables(&sandbox, subcommand).into_iter().map(|name| (name, ""));
-        assert!(empty.len() > 0);
+        let names = variables(&sandbox, subcommand).into_iter().filter(|name| name != KEY);
+        let empty: Vec<_> = names.map(|name| (name, "")).collect();
+        assert!(!empty.is_empty());
         let [with, without] = [said(command().envs(empty)), said(&mut command())];
         // A server's log comes first, and has times in it.
         assert_eq!(with.lines().last(), without.lines().last(), "{subcommand}");
         assert!(with.lines().last().is_some_and(|it| it.starts_with("patchway: ")), "{with}");
     }
+    let mut update = sandbox.command(&format!("update app old {nowhere}"));
+    assert!(said(update.env(KEY, "")).contains("PATCHWAY_PUBLIC_KEY is empty"));
 }
 
 #[test]

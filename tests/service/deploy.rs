@@ -109,7 +109,9 @@ fn no_pod_can_be_evicted_for_its_spool_and_every_release_fits() {
         // The logs count towards the pod's storage too.
         assert!(pod.flag("--max-spool") < volume && volume < request && request <= limit);
     }
-    let release = api.flag("--max-upload");
+    let settings = read("deploy/kubernetes/kustomization.yaml");
+    let release = settings.split_once("PATCHWAY_MAX_UPLOAD=").unwrap().1.lines().next().unwrap();
+    let release = size(&release.into());
     assert!(release <= api.flag("--max-spool"));
     // Two inputs, a payload and a temporary file, the last two with room to grow.
     assert!(4 * release + release / 16 <= worker.flag("--max-spool"));

@@ -124,8 +124,9 @@ fn in_a_folder_gc_frees_a_disk_that_is_full_to_the_last_byte() {
     if !is_on_a_small_disk() {
         return;
     }
-    let mut app = TestApp::start("--workers 0 --bases 0");
-    // Each so small that its removal takes more room than it leaves.
+    let mut app = TestApp::start("--workers 0 --bases 1");
+    // Each has a job that cannot finish, and is so small that its removal takes more room than it
+    // leaves.
     let files: Vec<_> = (1..=300).map(|seed| noise(seed, 1000)).collect();
     app.publish_all(&files);
     let on_full_disk = |app: &TestApp, arguments: &str| {

@@ -49,6 +49,8 @@ fn a_store_that_a_web_server_may_read_is_left_to_the_umask() {
     {
         let home = tempfile::tempdir().unwrap();
         let flags = flags.replace("HOME", home.path().to_str().unwrap());
+        // As when a worker is the first to start.
+        Process::start(&mut command(home.path(), "worker --data-dir data")).wait_for("waiting");
         let (_server, address) = serve(home.path(), &format!("{flags} --admin-token secret"));
         let url = format!("http://{address}/v1/apps/demo/releases/1");
         request("PUT", &url, &[("authorization", "Bearer secret")], b"file").expect(201);

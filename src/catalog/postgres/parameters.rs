@@ -1,12 +1,13 @@
 //! What a `postgres://` URL and the `PG*` variables ask for.
 //!
-//! As in libpq, the URL wins over a variable, and a parameter that is unknown is an error: it may be
-//! a misspelt `sslmode`. No error quotes a value, since a slip can put a password anywhere.
+//! As in libpq, the URL wins over a variable. An unknown parameter is an error if it may be a misspelt
+//! `sslmode` or the like; other drivers' parameters are passed over. No error quotes a value, since a slip can put a password anywhere.
 
 use std::collections::HashMap;
 use std::path::PathBuf;
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
+use percent_encoding::percent_decode_str;
 use sqlx::ConnectOptions;
 use sqlx::postgres::PgConnectOptions;
 use url::Url;
@@ -27,6 +28,7 @@ const VARIABLES: &[(&str, &str)] = &[
     ("sslcert", "PGSSLCERT"),
     ("sslkey", "PGSSLKEY"),
     ("ssl_min_protocol_version", "PGSSLMINPROTOCOLVERSION"),
+    ("sslcertmode", "PGSSLCERTMODE"),
     ("channel_binding", "PGCHANNELBINDING"),
     ("gssencmode", "PGGSSENCMODE"),
 ];
@@ -42,8 +44,12 @@ const UNSUPPORTED: &[(&str, &str)] = &[
 /// libpq's parameters that only tune a connection.
 const IGNORED: &str = "client_encoding connect_timeout fallback_application_name gssdelegation \
     gsslib keepalives keepalives_count keepalives_idle keepalives_interval krbsrvname \
-    load_balance_hosts ssl_max_protocol_version sslcertmode sslcompression sslnegotiation sslsni \
+    load_balance_hosts ssl_max_protocol_version sslcompression sslnegotiation sslsni \
     target_session_attrs tcp_user_timeout";
+
+/// An unknown parameter with one of these in its name was meant to make the connection safer.
+const SECURITY_WORDS: [&str; 9] =
+    ["ssl", "tls", "mode", "cert", "root", "crl", "pass", "pwd", "secur"];
 
 /// The parameters of a connection.
 pub struct Parameters {
@@ -91,8 +97,10 @@ impl Parameters {
                 bail!("--database-url has an option that is not supported: {key}");
             } else if may_be_password || !key.bytes().all(is_in_name) {
                 bail!("--database-url has an unknown option; check the spelling, and {ESCAPE}");
-            } else {
+            } else if SECURITY_WORDS.iter().any(|word| key.to_ascii_lowercase().contains(word)) {
                 bail!("--database-url has an unknown option, {key}; check its spelling");
+            } else {
+                tracing::warn!("--database-url has an unknown option, {key}, which has no effect");
             }
         }
         let sign_in = PgConnectOptions::from_url(&sign_in_url).map_err(|_| anyhow!(FORMS))?;
@@ -144,9 +152,11 @@ impl Parameters {
 fn parse(text: &str) -> Result<Url> {
     let url = Url::parse(text).with_context(|| format!("{FORMS}; {ESCAPE}"))?;
     ensure!(matches!(url.scheme(), "postgres" | "postgresql") && url.has_authority(), FORMS);
-    ensure!(!url.path().contains('@') && url.fragment().is_none(), "{FORMS}; {ESCAPE}");
-    let shown = [url.username(), url.host_str().unwrap_or_default(), url.path()];
-    ensure!(!shown.concat().contains('='), "{FORMS}; put ? before its options");
+    let [user, host, path] = [url.username(), url.host_str().unwrap_or_default(), url.path()]
+        .map(|part| percent_decode_str(part).decode_utf8_lossy());
+    ensure!(!path.contains('@') && url.fragment().is_none(), "{FORMS}; {ESCAPE}");
+    ensure!(!user.contains(':'), "{FORMS}; do not encode the colon before the password");
+    ensure!(![user, host, path].concat().contains('='), "{FORMS}; put ? before its options");
     Ok(url)
 }
 

@@ -4,6 +4,7 @@
 //! whatever the `sslmode`. Unlike libpq, this never goes on without a file that was named, and
 //! never falls back to plain text after a failed handshake.
 
+use std::os::unix::fs::MetadataExt;
 use std::path::PathBuf;
 use std::sync::Arc;
 
@@ -59,13 +60,26 @@ impl Tls {
             Some("system") => Some(Roots::System),
             _ => or_default("sslrootcert", "root.crt").map(Roots::Given),
         };
-        let mode = mode(parameters, roots.as_ref())?;
+        // Channel binding proves who the server is, as only a check of its name can here.
+        let is_bound = !is_optional(parameters, "channel_binding");
+        let roots = roots.or(is_bound.then_some(Roots::System));
+        let mode = if is_bound { PgSslMode::VerifyFull } else { mode(parameters, roots.as_ref())? };
+        ensure!(
+            is_optional(parameters, "gssencmode"),
+            "gssencmode is not supported; use sslmode=verify-full"
+        );
+        ensure!(is_optional(parameters, "sslcertmode"), "sslcertmode=require is not supported");
         let identity = match (pem("sslcert"), pem("sslkey")) {
             (None, None) => None,
             (certificate, key) => {
                 Some(certificate.zip(key).context("sslcert and sslkey go together")?)
             }
         };
+        if let Some((_, Pem::File(key))) = &identity
+            && key.metadata().is_ok_and(|file| file.mode() & 0o007 != 0)
+        {
+            tracing::warn!("every user may read sslkey; run `chmod o= {}`", key.display());
+        }
         let oldest = parameters.get("ssl_min_protocol_version").map(str::to_ascii_lowercase);
         let allows_tls12 = match oldest.as_deref() {
             None | Some("" | "tlsv1" | "tlsv1.1" | "tlsv1.2") => true,
@@ -178,13 +192,11 @@ fn mode(parameters: &Parameters, roots: Option<&Roots>) -> Result<PgSslMode> {
         "this sslmode needs a root certificate, and there is no ~/.postgresql/root.crt; set \
          sslrootcert to the file of the server's authority, or to `system` for a public one"
     );
-    let is_optional = |key| matches!(parameters.get(key), None | Some("disable" | "prefer"));
-    ensure!(is_optional("gssencmode"), "gssencmode is not supported; use sslmode=verify-full");
-    ensure!(
-        is_full || is_optional("channel_binding"),
-        "channel_binding is not supported; set sslmode=verify-full, which also proves who the server is"
-    );
     Ok(mode)
+}
+
+fn is_optional(parameters: &Parameters, key: &str) -> bool {
+    matches!(parameters.get(key), None | Some("disable" | "allow" | "prefer"))
 }
 
 impl Roots {
@@ -233,8 +245,11 @@ impl Pem {
 
     fn name(&self, key: &str) -> String {
         match self {
-            Self::File(path) => format!("{key} {}", path.display()),
-            Self::Inline(_) => key.into(),
+            // What names no file may be the key itself.
+            Self::File(path) if key != "sslkey" || path.exists() => {
+                format!("{key} {}", path.display())
+            }
+            _ => key.into(),
         }
     }
 }
