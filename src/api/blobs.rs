@@ -123,7 +123,7 @@ pub async fn get_blob(
         Body::empty()
     } else {
         let mut count = node.metrics.download(blob, range.start);
-        let bytes = node.store.read(sha256, range).await.map_err(service::Error::from)?;
+        let bytes = api.service.read_blob(&blob.app, sha256, range).await?;
         Body::from_stream(bytes.inspect_ok(move |piece| count(piece.len())))
     };
     Ok((status, caching, content, part, body).into_response())

@@ -33,12 +33,25 @@ fn is_url(text: &str) -> bool {
     text.starts_with("http://") || text.starts_with("https://")
 }
 
+/// `localhost:8080/…` is a path, though hardly meant as one.
+fn hint(path: &Path, error: io::Error) -> io::Error {
+    let text = path.to_string_lossy();
+    let port = text.split_once('/').and_then(|(host, _)| host.rsplit_once(':'));
+    if port.is_none_or(|(_, port)| port.parse::<u16>().is_err()) {
+        return error;
+    }
+    io::Error::new(error.kind(), format!("{error}; a URL starts with http:// or https://"))
+}
+
 impl PatchSource {
-    pub fn open(&self, roots: &Roots, patience: Duration) -> io::Result<Box<dyn Read>> {
+    pub fn open(&self, roots: &Roots, patience: Option<Duration>) -> io::Result<Box<dyn Read>> {
         Ok(match self {
-            Self::Path(path) => Box::new(File::open(path)?),
+            Self::Path(path) => Box::new(File::open(path).map_err(|error| hint(path, error))?),
             Self::Stdin => Box::new(io::stdin()),
-            Self::Url(url) => Box::new(HttpStream::new(url, roots).with_patience(patience)),
+            Self::Url(url) => {
+                let stream = HttpStream::new(url, roots);
+                Box::new(patience.into_iter().fold(stream, HttpStream::with_patience))
+            }
         })
     }
 

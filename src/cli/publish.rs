@@ -11,7 +11,7 @@ use super::channel;
 use super::key::read_private_key;
 use super::progress::with_bar;
 use super::remote::{Admin, Line, percent};
-use super::shared::report;
+use super::shared::{complain, input_path, report, warn};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -19,7 +19,7 @@ pub struct Args {
     app: AppName,
     /// Any label, such as 1.2.3-rc.1+build5
     version: Version,
-    /// The release's file
+    /// The release's file, or `-` for standard input
     file: PathBuf,
     /// Sign the release with this private key, from `patchway keygen`
     #[arg(long, value_name = "FILE")]
@@ -47,7 +47,7 @@ pub fn run(args: Args) -> Result<()> {
         options.rollout_percent = args.rollout;
         options.key = key.as_ref();
         options.progress = progress;
-        client.publish(&args.app, &args.version, &args.file, &options)
+        client.publish(&args.app, &args.version, input_path(&args.file), &options)
     })?;
     let Release { app, version, platform, sha256, size, .. } = release;
     let verb = match (created, restored, args.repair) {
@@ -67,16 +67,16 @@ pub fn run(args: Args) -> Result<()> {
             let is_as_asked =
                 head.version == version && args.rollout.is_none_or(|it| it == *rollout_percent);
             if !created && !is_as_asked {
-                eprintln!(
-                    "patchway: note: {name} stays at {} for {rollout_percent}% of clients; \
+                complain(format_args!(
+                    "note: {name} stays at {} for {rollout_percent}% of clients; \
                      `patchway channel set` moves it",
                     head.version
-                );
+                ));
             }
             channel::warn(&details);
         }
         // The release is published, so this is no failure.
-        Err(error) => eprintln!("patchway: warning: cannot check the channel {name}: {error}"),
+        Err(error) => warn(format_args!("cannot check the channel {name}: {error}")),
     }
     Ok(())
 }

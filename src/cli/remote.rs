@@ -18,10 +18,10 @@ pub struct Network {
     /// Trust only the certificates in this PEM file for HTTPS: authorities, or the server's own
     #[arg(long, value_name = "FILE", env = "PATCHWAY_CA_CERT", global = true)]
     ca_cert: Option<OsString>,
-    /// How long to repeat a request that gets no further, such as 90s or 10m
+    /// How long to repeat a request that gets no further, such as 90s or 10m [default: 30s, or 4s for a server that has never answered]
     #[arg(long, value_name = "TIME", env = "PATCHWAY_RETRY_FOR", global = true)]
-    #[arg(default_value = "30s", value_parser = values::time)]
-    pub retry_for: Duration,
+    #[arg(value_parser = values::time)]
+    pub retry_for: Option<Duration>,
 }
 
 impl Network {
@@ -47,7 +47,7 @@ pub struct Remote {
 impl Remote {
     pub fn client(&self, token: Option<&str>) -> Result<Client> {
         let client = Client::new(self.server.clone()).with_roots(&self.network.roots()?);
-        let client = client.with_patience(self.network.retry_for);
+        let client = self.network.retry_for.into_iter().fold(client, Client::with_patience);
         Ok(match token.and_then(tidy) {
             Some(token) => client.with_token(token)?,
             None => client,

@@ -6,6 +6,8 @@
 use std::env;
 use std::path::Path;
 
+use crate::service::TOKEN_PREFIX;
+
 pub const HIDDEN: &str = "[hidden]";
 /// A shorter token or piece of a key would blank out ordinary words.
 const MIN_LEN: usize = 8;
@@ -71,6 +73,7 @@ fn secrets_in<'a>(name: &str, value: &'a str) -> Vec<&'a str> {
         .filter(|piece| !piece.ends_with("-----") && !piece.starts_with("-----"))
         .filter(|piece| is_secret || (may_be_random && is_random(piece)))
         .chain(is_secret.then_some(value))
+        .chain(marked_tokens(value))
         .filter(|secret| secret.len() >= MIN_LEN)
         .collect();
     if !path.exists() {
@@ -79,10 +82,20 @@ fn secrets_in<'a>(name: &str, value: &'a str) -> Vec<&'a str> {
     secrets
 }
 
+/// The tokens in `text` that start as Patchway's or JSON web tokens do, wherever they stand.
+fn marked_tokens(text: &str) -> impl Iterator<Item = &str> {
+    let is_part = |it: char| it.is_ascii_alphanumeric() || "._-".contains(it);
+    let words = text.split(move |it| !is_part(it));
+    let tokens =
+        words.filter_map(|word| Some(&word[word.find(TOKEN_PREFIX).or(word.find("eyJ"))?..]));
+    tokens.filter(|token| token.len() >= RANDOM_RUN)
+}
+
 fn is_random(text: &str) -> bool {
     let is_mixed = |run: &str| {
         run.len() >= RANDOM_RUN
-            && !run.bytes().all(|it| it.is_ascii_lowercase() || it.is_ascii_uppercase())
+            && !run.bytes().all(|it| it.is_ascii_alphabetic())
+            && !run.bytes().all(|it| it.is_ascii_digit())
     };
     let is_commit = text.len() == COMMIT_LEN && text.bytes().all(|it| it.is_ascii_hexdigit());
     text.bytes().all(|it| it.is_ascii_alphanumeric() || b"+/=_-".contains(&it))
@@ -120,6 +133,7 @@ mod tests {
             ("--key", "keys/production-signing.key"),
             ("--sha256", &hash),
             ("--to", &commit),
+            ("--to", "20240101120000123456"),
         ] {
             assert_eq!(secrets_in(name, value), [""; 0]);
         }

@@ -32,9 +32,13 @@ pub fn is_dash(path: &Path) -> bool {
     path.as_os_str() == "-"
 }
 
+/// Where to open an input that may be a dash.
+pub fn input_path(path: &Path) -> &Path {
+    if is_dash(path) { "/dev/stdin".as_ref() } else { path }
+}
+
 pub fn open_input(path: &Path) -> Result<MappedFile> {
-    let file = if is_dash(path) { "/dev/stdin".as_ref() } else { path };
-    MappedFile::open(file).with_context(|| format!("cannot read {}", path.display()))
+    MappedFile::open(input_path(path)).with_context(|| format!("cannot read {}", path.display()))
 }
 
 pub fn is_same_file(a: &Path, b: &Path) -> bool {

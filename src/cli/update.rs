@@ -14,7 +14,7 @@ use patchway_client::{
 use super::key::read_public_keys;
 use super::progress::with_bar;
 use super::remote::{Line, Remote};
-use super::shared::{UsageError, report, warn};
+use super::shared::{UsageError, is_dash, report, warn};
 use super::values;
 
 const KEY_VARIABLE: &str = "PATCHWAY_PUBLIC_KEY";
@@ -65,6 +65,9 @@ pub struct Args {
 }
 
 pub fn run(args: Args) -> Result<()> {
+    if is_dash(&args.file) {
+        bail!(UsageError("update changes a file; name one instead of standard output".into()));
+    }
     // A template that has lost the key must not turn the checks off.
     if args.public_key.is_empty() && std::env::var_os(KEY_VARIABLE).is_some() {
         bail!(UsageError(format!(
@@ -125,6 +128,9 @@ fn advise(error: Error) -> anyhow::Error {
         ),
         Error::Refused(problem) if problem.status == 401 => {
             anyhow!("{error}; a private app needs a valid --token or PATCHWAY_TOKEN")
+        }
+        Error::Refused(problem) if problem.status >= 500 => {
+            anyhow!("{error}; run this again to go on, or with `--formats full` to take no patch")
         }
         _ => error.into(),
     }

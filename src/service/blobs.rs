@@ -1,13 +1,16 @@
 //! Who may download a blob, and the signed URLs that open a private one.
 
+use std::io::ErrorKind::{NotFound, UnexpectedEof};
+use std::ops::Range;
 use std::sync::Arc;
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
-use patchway_client::wire::{Plan, Sha256};
+use patchway_client::wire::{AppName, Plan, Sha256};
 
 use super::{Error, Grant, Result, Service};
 use crate::catalog::ServedBlob;
 use crate::planner::blob_url;
+use crate::store::Chunks;
 
 const PURPOSE: &str = "blob-url";
 
@@ -45,6 +48,21 @@ impl Service {
             }
             Err(error) => Err(error.into()),
         }
+    }
+
+    /// Part of one of `app`'s blobs. One that the store lacks, whole or in part, is rechecked: its
+    /// clients take the failure for an outage, and report nothing.
+    pub async fn read_blob(
+        &self,
+        app: &AppName,
+        sha256: Sha256,
+        range: Range<u64>,
+    ) -> Result<Chunks> {
+        let read = self.node.store.read(sha256, range).await;
+        if read.as_ref().is_err_and(|error| matches!(error.kind(), NotFound | UnexpectedEof)) {
+            self.blame(app, sha256).await?;
+        }
+        Ok(read?)
     }
 
     /// A URL at which anyone can download the blob until it expires.

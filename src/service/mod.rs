@@ -36,6 +36,7 @@ pub use explanations::Summary;
 pub use patches::Pair;
 pub use releases::{Receipt, Upload};
 pub use sessions::{SESSION_LIFE, Session};
+pub use tokens::TOKEN_PREFIX;
 pub use tokens::is_token_secret;
 pub use updates::{Base, UpdateCheck};
 use views::Views;

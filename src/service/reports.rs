@@ -20,16 +20,18 @@ impl Service {
 
         let mut failures = Vec::new();
         for failure in &report.failures {
-            let blame = self.blame(app, failure.sha256);
-            let format = self.blamed.get((app.clone(), failure.sha256), blame).await?;
-            failures.push((format, failure.stage));
+            failures.push((self.blame(app, failure.sha256).await?, failure.stage));
         }
         self.node.metrics.reported(app, report.updated, &failures);
         Ok(())
     }
 
     /// Asks for a blob's recheck if one is due, and returns its format.
-    async fn blame(&self, app: &AppName, sha256: Sha256) -> catalog::Result<Option<String>> {
+    pub(super) async fn blame(&self, app: &AppName, sha256: Sha256) -> Result<Option<String>> {
+        Ok(self.blamed.get((app.clone(), sha256), self.ask_recheck(app, sha256)).await?)
+    }
+
+    async fn ask_recheck(&self, app: &AppName, sha256: Sha256) -> catalog::Result<Option<String>> {
         let catalog = &self.node.catalog;
         let Some(blob) = catalog.reported_blob(app, sha256).await? else { return Ok(None) };
         if catalog.ask_recheck(&blob, self.settings.recheck_interval).await? {

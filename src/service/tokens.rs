@@ -5,7 +5,7 @@ use patchway_client::wire::{CreatedToken, NewToken, Sha256, Token};
 use super::{Error, Result, Service};
 
 /// Lets people and secret scanners know a token when they see one.
-const PREFIX: &str = "pwy_";
+pub const TOKEN_PREFIX: &str = "pwy_";
 /// Too many to guess, so a fast hash is enough to store a secret.
 const SECRET_BYTES: usize = 32;
 
@@ -17,7 +17,7 @@ pub(super) fn random_hex() -> String {
 
 /// Whether `secret` looks like one that [`Service::create_token`] made.
 pub fn is_token_secret(secret: &str) -> bool {
-    secret.strip_prefix(PREFIX).is_some_and(|random| random.len() == 2 * SECRET_BYTES)
+    secret.strip_prefix(TOKEN_PREFIX).is_some_and(|random| random.len() == 2 * SECRET_BYTES)
 }
 
 impl Service {
@@ -30,7 +30,7 @@ impl Service {
             apps.sort();
             apps.dedup();
         }
-        let token = format!("{PREFIX}{}", random_hex());
+        let token = format!("{TOKEN_PREFIX}{}", random_hex());
         let details = self.node.catalog.create_token(&new, Sha256::of(token.as_bytes())).await?;
         tracing::info!(id = details.id, name = %new.name, scope = ?new.scope, "token created");
         Ok(CreatedToken { details, token })

@@ -35,7 +35,7 @@ use cache::BlobCache;
 pub use integrity::Fault;
 use quota::Quota;
 pub use quota::{Room, Shortage};
-pub use reading::LocalFile;
+pub use reading::{Chunks, LocalFile};
 use redirect::Redirects;
 use scratch::Scratch;
 pub use staging::BlobWriter;

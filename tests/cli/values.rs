@@ -112,6 +112,8 @@ fn no_message_quotes_a_secret_wherever_it_was_put() {
         (body.into(), &body[30..50]),
         (format!("pwy_{random}"), &random[20..40]),
         (random.clone(), &random[20..40]),
+        (format!("http://127.0.0.1:0/pwy_{random}/x#a"), &random[20..40]),
+        ("eyJhbGciOiJub25lIn0.eyJzdWIiOiJtZSJ9.x".into(), "eyJzdWIi"),
         ("our-own-token".into(), "own-token"),
         ("http://me:hunter2@127.0.0.1:0/x".into(), "hunter2"),
         ("http://127.0.0.1:0/x?sig=hunter2".into(), "hunter2"),

@@ -186,6 +186,20 @@ fn a_damaged_or_missing_release_is_logged_with_its_remedy_and_counted() {
 }
 
 #[test]
+fn a_download_that_finds_a_patch_missing_or_short_has_it_built_again() {
+    for remains in [None, Some(b"short")] {
+        let Patched { app, .. } = Patched::start("--blob-cache 0");
+        let patch = app.plan("from=1").options.remove(0);
+        match remains {
+            Some(bytes) => app.backend.write_blob(patch.sha256, bytes),
+            None => app.backend.remove_blob(patch.sha256),
+        }
+        app.get(&patch.url).expect(503);
+        eventually("the patch", || (app.get(&patch.url).status == 200).then_some(()));
+    }
+}
+
+#[test]
 fn a_flood_of_reports_on_a_release_costs_one_recheck() {
     let Patched { app, target, .. } = Patched::start("");
     for _ in 0..20 {

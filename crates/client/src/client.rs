@@ -24,7 +24,7 @@ impl Client {
 
     /// Checks HTTPS servers against `roots`.
     pub fn with_roots(self, roots: &Roots) -> Self {
-        Self { http: Http::new(roots).with_patience(self.http.patience()), ..self }
+        Self { http: self.http.with_roots(roots), ..self }
     }
 
     /// Repeats a request that gets no further for this long, instead of 30 seconds.

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use crate::Distrust;
-use crate::net::Fault;
+use crate::net::{Fault, is_missing_page};
 use crate::wire::{Problem, Sha256, Target, Version};
 
 /// The result of a client operation.
@@ -136,7 +136,9 @@ impl Error {
             Self::Patch(patchway_delta::Error::Io(error)) => {
                 matches!(error.kind(), InvalidData | OutOfMemory | UnexpectedEof)
             }
-            Self::Refused(problem) => matches!(problem.status, 404 | 410),
+            Self::Refused(problem) => {
+                matches!(problem.status, 404 | 410) && !is_missing_page(problem)
+            }
             Self::Patch(_) | Self::Mismatch { .. } | Self::Protocol(_) => true,
             _ => false,
         }

@@ -78,6 +78,9 @@ pub struct ApplyOptions<'a> {
     pub partition: Option<&'a str>,
     /// Refuses any patch that is not signed for this key.
     pub public_key: Option<&'a VerifyingKey>,
+    /// Moves a streamed payload's reader ahead by this many bytes, which a resumed update has no use
+    /// for. Without it, or with a [`public_key`](Self::public_key), they are read.
+    pub skip: Option<&'a (dyn Fn(u64) + Sync)>,
     /// Who hears of progress.
     pub progress: Option<Progress<'a>>,
 }
@@ -91,6 +94,7 @@ impl Default for ApplyOptions<'_> {
             bsdiff_applier: None,
             partition: None,
             public_key: None,
+            skip: None,
             progress: None,
         }
     }

@@ -4,6 +4,7 @@ use anyhow::Result;
 use patchway_client::wire::{Channel, ChannelDetails, Rollout};
 
 use crate::cli::output::{Column, Output, or_dash};
+use crate::cli::shared;
 
 const COLUMNS: &[Column<ChannelDetails>] = &[
     ("CHANNEL", |it| it.channel.name.to_string()),
@@ -43,7 +44,7 @@ pub fn warn(ChannelDetails { channel, warnings, .. }: &ChannelDetails) {
     for warning in warnings {
         // What a server sends must not steer the terminal.
         let warning = warning.replace(char::is_control, " ");
-        eprintln!("patchway: warning: in {name} ({platform}), {warning}");
+        shared::warn(format_args!("in {name} ({platform}), {warning}"));
     }
 }
 

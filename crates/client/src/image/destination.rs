@@ -1,6 +1,5 @@
 //! The file or device that an applier writes.
 
-use std::cell::Cell;
 use std::fs::File;
 use std::io::{self, BufReader, Read, Seek, SeekFrom, Write};
 
@@ -15,14 +14,13 @@ const COPY_LEN: usize = 256 << 10;
 pub(super) struct Destination {
     pub file: File,
     holes: Holes,
-    /// Where the last read ended. An applier ends by reading the new image to check it, so that is
-    /// then the image's length, which a device does not tell.
-    read_to: Cell<u64>,
+    /// As the applier has set it. A device does not tell.
+    image_len: u64,
 }
 
 impl Destination {
     pub fn new(file: File, holes: Holes) -> Self {
-        Self { file, holes, read_to: Cell::new(0) }
+        Self { file, holes, image_len: 0 }
     }
 
     /// Replaces its content with that of `old`.
@@ -39,7 +37,7 @@ impl Destination {
         if !self.is_device()? {
             return whole();
         }
-        let (image, _) = hash_start(&self.file, self.read_to.get())?;
+        let (image, _) = hash_start(&self.file, self.image_len)?;
         Ok(if image != expected && whole()? == expected { expected } else { image })
     }
 }
@@ -50,9 +48,7 @@ impl Image for Destination {
     }
 
     fn read_at(&self, at: u64, buffer: &mut [u8]) -> io::Result<()> {
-        self.file.read_at(at, buffer)?;
-        self.read_to.set(at + buffer.len() as u64);
-        Ok(())
+        self.file.read_at(at, buffer)
     }
 }
 
@@ -63,8 +59,7 @@ impl Disk for Destination {
     }
 
     fn set_len(&mut self, len: u64) -> io::Result<()> {
-        // An empty image is checked without a read.
-        self.read_to.set(len);
+        self.image_len = len;
         Disk::set_len(&mut self.file, len)
     }
 

@@ -29,7 +29,7 @@ const MAX_REDIRECTS: usize = 10;
 pub(crate) struct Http {
     agent: Agent,
     proxies: Arc<Proxies>,
-    patience: Duration,
+    patience: Option<Duration>,
     /// Whether any request has been answered, which shows that the address is right.
     was_answered: Arc<AtomicBool>,
 }
@@ -48,17 +48,17 @@ impl Http {
         Self {
             agent: Agent::with_parts(config, Connector::new(roots), Resolver::default()),
             proxies: Proxies::from_env().into(),
-            patience: retry::PATIENCE,
+            patience: None,
             was_answered: Arc::default(),
         }
     }
 
-    pub fn patience(&self) -> Duration {
-        self.patience
+    pub fn with_roots(self, roots: &Roots) -> Self {
+        Self { patience: self.patience, ..Self::new(roots) }
     }
 
     pub fn with_patience(self, patience: Duration) -> Self {
-        Self { patience, ..self }
+        Self { patience: Some(patience), ..self }
     }
 
     /// Runs `attempt` until it succeeds, fails in a way that waiting cannot cure, or has used up our

@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use ureq::http::{Method, StatusCode, header};
 
+use super::page::is_missing_page;
 use super::{Http, Request, Response};
 use crate::wire::Problem;
 use crate::{Error, Result};
@@ -22,20 +23,28 @@ pub(crate) struct Link {
 
 impl Link {
     /// Asks for the bytes from `offset` on, if the file still has `etag`. Redirects are followed
-    /// anew each time, with the range. A URL that is turned down is renewed, once.
+    /// anew each time, with the range.
+    ///
+    /// A URL that is turned down may have expired, or a portal may have answered for it. A fresh one
+    /// rules out both, so only the refusal of that says that the file is gone.
     pub(super) fn get(&mut self, http: &Http, offset: u64, etag: Option<&str>) -> Result<Response> {
-        let result = self.request(http, offset, etag);
-        if let Err(
-            Error::Refused(Problem { status: 401 | 403, .. })
-            | Error::Intercepted { status: 403, .. },
-        ) = result
-            && let Some(renew) = &self.renewal
-        {
-            let gone = || Error::Refused(problem(StatusCode::GONE, "it is no longer offered"));
-            self.url = renew()?.ok_or_else(gone)?;
-            return self.request(http, offset, etag);
-        }
-        result
+        let (refusal, renew) = match (self.request(http, offset, etag), &self.renewal) {
+            (Err(error), Some(renew)) if is_turned_down(&error) => (error, renew),
+            (result, _) => return result,
+        };
+        let gone = |why: &str| Error::Refused(problem(StatusCode::GONE, why));
+        self.url = match renew() {
+            Ok(url) => url.ok_or_else(|| gone("it is no longer offered"))?,
+            // What answers is not the server.
+            Err(Error::Protocol(_)) => return Err(refusal),
+            Err(error) => return Err(error),
+        };
+        self.request(http, offset, etag).map_err(|error| match &error {
+            Error::Refused(Problem { status, title, .. }) if is_turned_down(&error) => {
+                gone(&format!("a fresh URL of it gets {status} {title} too"))
+            }
+            _ => error,
+        })
     }
 
     fn request(&self, http: &Http, offset: u64, etag: Option<&str>) -> Result<Response> {
@@ -57,6 +66,17 @@ impl Link {
             });
         }
         Ok(response)
+    }
+}
+
+fn is_turned_down(error: &Error) -> bool {
+    match error {
+        // S3 and GCS answer 400 to a URL whose keys have expired.
+        Error::Refused(problem) => {
+            matches!(problem.status, 400 | 401 | 403) || is_missing_page(problem)
+        }
+        Error::Intercepted { status, .. } => *status == 403,
+        _ => false,
     }
 }
 

@@ -4,6 +4,16 @@ use ureq::http::header;
 
 use super::Response;
 use crate::Result;
+use crate::wire::Problem;
+
+/// The detail of a 404 or 410 that is a web page.
+pub(super) const MISSING_PAGE: &str =
+    "that is a web page, and not Patchway's answer; check the URL, or sign in to the network";
+
+/// Such a page may be a CDN's word that a file is gone, or a portal's answer to any URL.
+pub(crate) fn is_missing_page(problem: &Problem) -> bool {
+    problem.detail == MISSING_PAGE
+}
 
 /// Whether a successful `response` looks like a page rather than the file, whose size it `fits` or
 /// not. No label can be relied on: portals omit theirs, and CDNs guess.
@@ -11,14 +21,15 @@ pub(super) fn is_page(response: &mut Response, fits: bool) -> Result<bool> {
     let (says_html, says_binary) = (response.is_html(), response.has_type("octet-stream"));
     let is_compressed =
         response.header(header::CONTENT_ENCODING).is_some_and(|it| it != "identity");
-    let is_open_ended_text = response.len.is_none() && response.has_type("text/");
+    let (is_open_ended, says_image) = (response.len.is_none(), response.has_type("image/"));
     let head = response.peek()?;
     Ok(if says_html {
         !fits || is_compressed || is_text(head) || is_html(head)
     } else if says_binary {
         !fits && is_html(head)
     } else {
-        is_html(head) || (is_text(head) && (!fits || is_open_ended_text || is_markup(head)))
+        let is_odd_text = is_text(head) && (!fits || is_open_ended || is_markup(head));
+        is_html(head) || is_odd_text || (says_image && !fits)
     })
 }
 

@@ -114,10 +114,14 @@ impl Response {
             let origin = url::origin(location);
             problem.detail = format!("it leads to {origin}; name that server, or sign in there");
         }
+        let is_page = self.is_html() || page::is_html(&body);
+        if is_page && matches!(problem.status, 404 | 410) {
+            problem.detail = page::MISSING_PAGE.into();
+        }
         Err(match (problem.status, self.retry_after()) {
             (429 | 503, Some(wait)) => Error::Later { problem, wait },
             (511, _) => self.intercepted(),
-            (403, _) if self.is_html() || page::is_html(&body) => self.intercepted(),
+            (403, _) if is_page => self.intercepted(),
             (407, _) => self.route.lasting(Proxy::WANTS_CREDENTIALS),
             // What nginx, Apache and Go say to plain HTTP on a TLS port.
             (400, _) if is_foreign && String::from_utf8_lossy(&body).contains("HTTPS") => {

@@ -8,9 +8,9 @@ use super::fault::Fault;
 use crate::{Error, Result};
 
 /// How long a request may get no further. A longer wait is left to whoever runs us.
-pub(super) const PATIENCE: Duration = Duration::from_secs(30);
+const PATIENCE: Duration = Duration::from_secs(30);
 /// The same while no connection has ever been made: enough for a server to restart, and soon over
-/// for someone who mistyped its address.
+/// for someone who mistyped its address. A patience that was asked for has no such exception.
 const FIRST_CONTACT_PATIENCE: Duration = Duration::from_secs(4);
 /// Pauses double from the first to the last: a blip costs little time, an outage few requests.
 const FIRST_PAUSE: Duration = Duration::from_millis(100);
@@ -26,7 +26,7 @@ pub(crate) enum Repeat {
 }
 
 pub(super) fn patiently<T>(
-    patience: Duration,
+    patience: Option<Duration>,
     repeat: Repeat,
     was_answered: &AtomicBool,
     mut attempt: impl FnMut() -> Result<T>,
@@ -42,9 +42,10 @@ pub(super) fn patiently<T>(
         }
         let is_unsent = Fault::of(&error).is_some_and(|fault| fault.is_unsent);
         let left = if is_unsent && !was_answered.load(Ordering::Relaxed) {
-            patience.min(FIRST_CONTACT_PATIENCE).saturating_sub(start.elapsed())
+            patience.unwrap_or(FIRST_CONTACT_PATIENCE).saturating_sub(start.elapsed())
         } else {
-            patience.saturating_sub(first_failure.get_or_insert_with(Instant::now).elapsed())
+            let waited = first_failure.get_or_insert_with(Instant::now).elapsed();
+            patience.unwrap_or(PATIENCE).saturating_sub(waited)
         };
         let asked = if let Error::Later { wait, .. } = error { wait } else { Duration::ZERO };
         if left.is_zero() || asked > left {

@@ -2,6 +2,7 @@
 
 use std::collections::VecDeque;
 use std::io::{self, Read};
+use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use ureq::http::{StatusCode, header};
@@ -14,6 +15,8 @@ use crate::{Error, Result};
 /// A release may itself look like a web page. One up to this size is held in memory, for its hash
 /// to tell.
 const MAX_LOOKALIKE_BYTES: u64 = 16 << 20;
+/// About what a new request costs.
+const MAX_DISCARDED_BYTES: u64 = 64 << 10;
 
 /// The body of a URL. When a connection breaks, the next one asks for the rest.
 ///
@@ -75,6 +78,14 @@ impl HttpStream {
     /// The bytes of the body that came over the network.
     pub fn received(&self) -> u64 {
         self.received
+    }
+
+    /// Passes over `len` bytes. Unless they are few, the next read asks for what follows them.
+    pub(crate) fn skip(&mut self, len: u64) {
+        self.at = self.at.saturating_add(len);
+        if len > MAX_DISCARDED_BYTES {
+            (self.body, self.held) = (None, VecDeque::new());
+        }
     }
 
     /// As [`Read::read`]. Every byte that arrives renews our patience.
@@ -190,6 +201,25 @@ impl HttpStream {
 impl Read for HttpStream {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         self.next(buffer).map_err(io::Error::other)
+    }
+}
+
+/// A stream that an applier reads through one reference, and moves ahead through another.
+pub(crate) struct SharedStream(Mutex<HttpStream>);
+
+impl SharedStream {
+    pub fn new(stream: HttpStream) -> Self {
+        Self(stream.into())
+    }
+
+    pub fn lock(&self) -> MutexGuard<'_, HttpStream> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+impl Read for &SharedStream {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        self.lock().read(buffer)
     }
 }
 

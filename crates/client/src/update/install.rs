@@ -9,7 +9,7 @@ use super::{Failure, Outcome, Update};
 use crate::download::Download;
 use crate::error::verify;
 use crate::files::{self, AtomicFile, HashingWriter, Holes, MappedFile};
-use crate::net::Link;
+use crate::net::{Link, SharedStream};
 use crate::staging::Part;
 use crate::wire::{Plan, PlanOption, Sha256, Target};
 use crate::{Error, Format, HttpStream, Query, Result, image};
@@ -139,23 +139,26 @@ impl<'a> Install<'a> {
     /// Applies an image's payload as it arrives.
     fn stream(&mut self, option: &PlanOption, in_place: bool) -> Result<()> {
         let path = &self.update.local.path;
-        let mut stream = self.open(option, 0);
-        let warn = |warning| self.update.warn([warning]);
+        let stream = SharedStream::new(self.open(option, 0));
+        let (warn, skip) =
+            (|warning| self.update.warnings().push(warning), |len| stream.lock().skip(len));
+        let mut options = self.limits(self.target.size);
+        options.skip = Some(&skip);
         let settings = image::Settings {
-            options: self.limits(self.target.size),
+            options,
             sha256: Some(self.target.sha256),
             on_warning: Some(&warn),
             lock: Some(self.update.lock),
             origin: Some((option.clone(), self.target.clone())),
             ..image::Settings::default()
         };
-        let payload = &mut stream;
+        let payload = &mut &stream;
         let result = if in_place {
             image::apply_in_place(path, payload, &settings)
         } else {
             image::apply(path, payload, path, &settings)
         };
-        self.downloaded += stream.received();
+        self.downloaded += stream.lock().received();
         result
     }
 
@@ -181,7 +184,7 @@ impl<'a> Install<'a> {
         let path = &self.update.local.path;
         if option.is_full() {
             let lost = files::replace(&part.file, &part.path, path).map_err(Error::file(path))?;
-            self.update.warn(lost);
+            self.update.warnings().extend(lost);
             return Ok(());
         }
         self.patch_to_target(self.open_local()?, part)
@@ -197,7 +200,7 @@ impl<'a> Install<'a> {
         let path = &self.update.local.path;
         let new = AtomicFile::create(path).map_err(Error::file(path))?;
         let new = self.apply(old, patch, new, (self.target.sha256, self.target.size))?;
-        self.update.warn(new.commit_with_warnings().map_err(Error::file(path))?);
+        self.update.warnings().extend(new.commit_with_warnings().map_err(Error::file(path))?);
         Ok(())
     }
 

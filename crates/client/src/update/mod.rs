@@ -5,7 +5,7 @@ mod install;
 mod report;
 
 use std::path::{Path, PathBuf};
-use std::sync::mpsc::{self, Sender};
+use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::{fs, io};
 
 use self::install::Install;
@@ -78,10 +78,10 @@ impl Client {
         let path = &LocalFile::resolve(path).map_err(Error::file(path))?;
         let lock = &Lock::beside(path)?;
         let (local, staging) = (LocalFile::identify(path)?, &Staging::beside(path));
-        let (warnings, warned) = mpsc::channel();
+        let warnings = Mutex::default();
         let result = Update { client: self, app, local, lock, staging, options, warnings }.run();
         staging.keep_only(|_| result.is_err());
-        result.map(|outcome| Outcome { warnings: warned.try_iter().collect(), ..outcome })
+        result
     }
 }
 
@@ -118,7 +118,7 @@ struct Update<'a> {
     lock: &'a Lock,
     staging: &'a Staging,
     options: &'a UpdateOptions<'a>,
-    warnings: Sender<Warning>,
+    warnings: Mutex<Vec<Warning>>,
 }
 
 impl<'a> Update<'a> {
@@ -149,13 +149,12 @@ impl<'a> Update<'a> {
             outcome.used = [resumed.used, outcome.used].concat();
             outcome.downloaded += resumed.downloaded;
         }
+        outcome.warnings.append(&mut self.warnings());
         Ok(outcome)
     }
 
-    fn warn(&self, warnings: impl IntoIterator<Item = Warning>) {
-        for warning in warnings {
-            self.warnings.send(warning).expect("the receiver outlives the update");
-        }
+    fn warnings(&self) -> MutexGuard<'_, Vec<Warning>> {
+        self.warnings.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     fn floor(&self) -> Result<Option<Floor<'a>>> {

@@ -9,6 +9,7 @@ use super::install::Install;
 use super::{Failure, Update};
 use crate::Error;
 use crate::download::DOWNLOAD;
+use crate::net::is_missing_page;
 use crate::wire::{FailedDownload, Report, Stage};
 
 /// The update is over, so its report may not hold anyone up.
@@ -34,6 +35,7 @@ impl Install<'_> {
 /// What to hold against a download. This device's network, disk and limits are not its fault.
 fn blame(Failure { option, error }: &Failure) -> Option<FailedDownload> {
     let stage = match error {
+        Error::Refused(problem) if is_missing_page(problem) => return None,
         Error::Refused(_) | Error::Protocol(_) | Error::Mismatch { what: DOWNLOAD, .. } => {
             Stage::Download
         }

@@ -24,6 +24,7 @@ pub enum UploadState {
         /// False if the server already had these bytes under this version.
         created: bool,
         /// The release was withdrawn until now.
+        #[serde(default)]
         restored: bool,
     },
     /// It was refused, or could not be stored.

@@ -3,8 +3,9 @@
 use std::io::Read;
 use std::time::Duration;
 
-use patchway_client::wire::{NewToken, Rollback, Scope};
-use patchway_client::{ChannelId, Error, HttpStream, Roots};
+use patchway_client::wire::{NewToken, Rollback, Scope, Sha256};
+use patchway_client::{ChannelId, Error, Format, HttpStream, Roots, UpdateOptions};
+use patchway_delta::DiffOptions;
 use serde_json::json;
 
 use crate::mock::{Mock, answer, cut, json, ok, rest};
@@ -34,6 +35,8 @@ fn portals(device: &Device, size: usize) -> Vec<Vec<Vec<u8>>> {
         vec![[b"HTTP/1.0 200 OK\r\n\r\n", &page(9000)[..]].concat()],
         vec![answer(302, "location: login?from=x\r\n", b""), answer(200, HTML, &page(50))],
         vec![b"HTTP/1.0 200 OK\r\ncontent-type: text/plain\r\n\r\nPlease sign in".into()],
+        vec![b"HTTP/1.0 200 OK\r\ncontent-type: application/json\r\n\r\n{\"captive\": 1}".into()],
+        vec![answer(200, "content-type: image/gif\r\n", b"GIF89a\x01\0")],
         vec![answer(204, "", b"")],
         vec![answer(511, "", b"")],
         vec![forbidden.clone(), forbidden.clone()],
@@ -81,7 +84,8 @@ fn a_release_that_is_a_web_page_or_is_labelled_as_one_still_arrives() {
 
 #[test]
 fn an_outage_or_a_portal_ends_the_run_and_the_next_finishes_the_patch() {
-    for outage in [SILENCE, answer(502, HTML, &page(50)), answer(200, HTML, &page(50))] {
+    let pages = [200, 404, 502].map(|status| answer(status, HTML, &page(50)));
+    for outage in [SILENCE, answer(403, "", b"Sign in")].into_iter().chain(pages) {
         let device = Device::new();
         let patch = device.patch_to(&device.new);
         let script = [vec![device.offer(&[&patch]), cut(&patch, 50)], vec![outage; 20]].concat();
@@ -97,10 +101,49 @@ fn an_outage_or_a_portal_ends_the_run_and_the_next_finishes_the_patch() {
 #[test]
 fn a_patch_of_the_wrong_size_or_no_longer_offered_gives_way_to_the_full_file() {
     let patch = Device::new().patch_to(&Device::new().new);
-    for fault in [vec![ok(&patch[..60])], vec![answer(403, "", b""), Device::new().offer(&[])]] {
+    let refused = |answer: Vec<u8>| vec![answer.clone(), Device::new().offer(&[&patch]), answer];
+    for fault in [
+        vec![ok(&patch[..60])],
+        vec![answer(403, "", b""), Device::new().offer(&[])],
+        refused(answer(403, "", b"<Error><Code>AccessDenied</Code></Error>")),
+        refused(answer(404, HTML, &page(50))),
+    ] {
         let device = Device::new();
         let script = [vec![device.offer(&[&patch])], fault, vec![ok(&device.new)]].concat();
         assert!(device.update(&Mock::start(script)).unwrap().used[0].is_full());
+    }
+}
+
+#[test]
+fn an_interrupted_payload_goes_on_from_a_fresh_url_without_what_it_has_applied() {
+    for format in [Format::Crau, Format::CrauInPlace] {
+        let mut device = Device::new();
+        let noise = (0..400_000u32).flat_map(|i| *Sha256::of(&i.to_be_bytes()).as_bytes());
+        device.new = noise.collect();
+        let mut payload = Vec::new();
+        patchway_delta::diff(&device.old, &device.new, &mut payload, &DiffOptions::new(format))
+            .unwrap();
+        let mut plan = device.plan(&[&payload]);
+        plan.options[0].format = format.name().into();
+        let mut options = UpdateOptions::default();
+        (options.in_place, options.no_report) = (format == Format::CrauInPlace, true);
+        let update = |script: &[Vec<u8>]| {
+            let mock = Mock::start(script).with_patience(Duration::ZERO);
+            (mock.client.update(&"app".parse().unwrap(), &device.path, &options), mock.requests())
+        };
+        let (offer, sent) = (json(200, &plan), payload.len() * 9 / 10);
+        update(&[offer.clone(), cut(&payload, sent)]).0.unwrap_err();
+
+        // An image that is half updated is finished before a plan is asked for.
+        let first = (!options.in_place).then(|| offer.clone());
+        let expired = answer(400, "", b"ExpiredToken");
+        let rest = [expired, offer.clone(), ok(&payload), ok(&payload), offer];
+        let (outcome, requests) = update(&Vec::from_iter(first.into_iter().chain(rest)));
+        outcome.unwrap();
+        device.assert_holds_only(&device.new);
+        let range = requests.iter().find_map(|request| request.header("range")).unwrap();
+        let start: usize = range.trim_matches(|it: char| !it.is_ascii_digit()).parse().unwrap();
+        assert!((sent / 2..=sent).contains(&start), "{format}: {range}");
     }
 }
 

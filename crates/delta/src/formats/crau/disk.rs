@@ -23,6 +23,7 @@ pub trait Disk: Image {
     fn write_at(&mut self, at: u64, bytes: &[u8]) -> io::Result<()>;
 
     /// Cuts the image, or extends it with zeros. A device keeps its length, which must suffice.
+    /// The last call of an applier that succeeds on a device has the new image's length.
     fn set_len(&mut self, len: u64) -> io::Result<()>;
 
     /// Whether the length is fixed, so that an image may be shorter than the disk.

@@ -29,6 +29,7 @@ pub struct PayloadReader<'a> {
     blobs_len: u64,
     signatures_len: u64,
     key: Option<&'a VerifyingKey>,
+    skip: Option<&'a (dyn Fn(u64) + Sync)>,
     max_blob_len: u64,
 }
 
@@ -79,6 +80,8 @@ impl<'a> PayloadReader<'a> {
             blobs_len: blobs_len(&manifest)?,
             signatures_len,
             key,
+            // A signature covers every byte.
+            skip: options.skip.filter(|_| key.is_none()),
             max_blob_len: options.max_expanded,
         };
         Ok((reader, manifest))
@@ -116,7 +119,10 @@ impl<'a> PayloadReader<'a> {
 
     fn skip_to(&mut self, at: u64) -> Result<()> {
         ensure!(at >= self.at, "the blobs are not in the order of their operations");
-        copy(self.input, at - self.at, &mut self.signed)?;
+        match self.skip {
+            Some(skip) => skip(at - self.at),
+            None => copy(self.input, at - self.at, &mut self.signed)?,
+        }
         self.at = at;
         Ok(())
     }

@@ -107,6 +107,8 @@ fn run(
             return Err(Error::wrong_old("it has changed since the interruption; apply it again"));
         }
         ensure!(is_right, "{WRONG_RESULT}");
+    } else if image.is_device()? {
+        image.set_len(update.new.len)?;
     }
     payload.finish()?;
     image.sync()?;
