@@ -254,7 +254,8 @@ fn update_finishes_the_payload_that_it_began_before_it_asks_again() {
     let plan = plan(&sandbox, "crau-in-place");
     let mut answers = vec![plan.clone(), answer(&payload, payload.len() - 1)];
     answers.push(("503 Unavailable\r\nretry-after: 600".into(), Vec::new()));
-    answers.extend([answer(&payload, payload.len()), plan]);
+    // Once for its manifest, and once for the rest.
+    answers.extend([answer(&payload, payload.len()), answer(&payload, payload.len()), plan]);
     let (url, _server) = serve(answers);
 
     let arguments = format!("update app old --in-place --no-report --server {url}");
