@@ -2801,7 +2801,6 @@ components:
         required:
         - release
         - created
-        - restored
         - state
         properties:
           created:
