@@ -53,7 +53,7 @@ fn a_held_lock_ends_requests_jobs_upkeep_and_starts() {
     app.put("1", b"file").expect(201);
 
     let _locker = Locker::new(&app, "BEGIN; LOCK _sqlx_migrations");
-    assert_fails(&mut app.worker(""), "end the session that holds its lock");
+    assert_fails(&mut app.worker(""), "end what locks it, or raise --database-timeout");
 }
 
 #[test]
