@@ -50,6 +50,9 @@ pub enum Error {
         /// The limit in force.
         limit: u64,
     },
+    /// The `cancel` flag of the options was set.
+    #[error("cancelled")]
+    Cancelled,
 }
 
 /// A stage that is fed through [`io::Write`] wraps its own errors; this unwraps them.

@@ -30,14 +30,16 @@
 //!
 //! Without the default `generate` feature the crate holds the appliers alone.
 
+mod buffers;
 mod bytes;
+mod codec;
 mod coding;
 mod compression;
 mod container;
 mod content;
-mod deflate;
 mod error;
 mod executable;
+mod explanation;
 mod formats;
 #[cfg(any(all(test, feature = "generate"), feature = "fuzzing"))]
 #[doc(hidden)]
@@ -46,8 +48,10 @@ mod matches;
 #[cfg(feature = "generate")]
 mod matching;
 mod names;
+mod native;
 mod options;
 mod rereads;
+mod revision;
 
 // The unit tests and the fuzzers share the integration tests' inputs, and use a part of them.
 #[cfg(any(test, feature = "fuzzing"))]
@@ -77,9 +81,12 @@ pub mod crau {
 
 pub use content::Content;
 pub use error::{Error, Result};
+pub use explanation::{Explanation, Part, Section};
+pub use formats::apply;
 #[cfg(feature = "generate")]
 pub use formats::diff;
-pub use formats::explain::{Explanation, Part, Section, explain};
-pub use formats::{NATIVE_REVISION, apply};
+pub use formats::explain::explain;
 pub use names::{Effort, Encoding, Format, UnknownName};
+pub use native::native_revision;
 pub use options::{ApplyOptions, BsdiffApplier, DiffOptions, Progress};
+pub use revision::NATIVE_REVISION;

@@ -1,10 +1,10 @@
 //! The settings of a diff and of an apply.
 
 use std::io;
-use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 
 use crate::crau::{SigningKey, VerifyingKey};
-use crate::{Effort, Encoding, Format};
+use crate::{Effort, Encoding, Error, Format, NATIVE_REVISION, Result};
 
 const DEFAULT_MAX_EXPANDED: u64 = 1 << 30;
 
@@ -25,6 +25,9 @@ pub struct DiffOptions<'a> {
     pub encoding: Option<Encoding>,
     /// How hard to try.
     pub effort: Effort,
+    /// The newest revision that a native patch may need. It is stamped with the lowest that it does
+    /// need. Default: [`NATIVE_REVISION`].
+    pub revision: u32,
     /// How many threads to use; 0 means one per core. The patch is the same for any number.
     pub threads: usize,
     /// The most bytes to inflate out of either file. Default: 1 GiB.
@@ -40,6 +43,8 @@ pub struct DiffOptions<'a> {
     pub signing_key: Option<&'a SigningKey>,
     /// Who hears of progress.
     pub progress: Option<Progress<'a>>,
+    /// Setting this, from any thread, soon ends the call with [`Error::Cancelled`].
+    pub cancel: Option<&'a AtomicBool>,
 }
 
 impl DiffOptions<'_> {
@@ -49,6 +54,7 @@ impl DiffOptions<'_> {
             format,
             encoding: None,
             effort: Effort::Default,
+            revision: NATIVE_REVISION,
             threads: 0,
             max_expanded: DEFAULT_MAX_EXPANDED,
             recompress_budget: 256 << 20,
@@ -56,6 +62,7 @@ impl DiffOptions<'_> {
             partition: "system",
             signing_key: None,
             progress: None,
+            cancel: None,
         }
     }
 }
@@ -83,6 +90,8 @@ pub struct ApplyOptions<'a> {
     pub skip: Option<&'a (dyn Fn(u64) + Sync)>,
     /// Who hears of progress.
     pub progress: Option<Progress<'a>>,
+    /// Setting this, from any thread, soon ends the call with [`Error::Cancelled`].
+    pub cancel: Option<&'a AtomicBool>,
 }
 
 impl Default for ApplyOptions<'_> {
@@ -96,29 +105,59 @@ impl Default for ApplyOptions<'_> {
             public_key: None,
             skip: None,
             progress: None,
+            cancel: None,
         }
+    }
+}
+
+/// Whoever watches an operation, and may cancel it.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Monitor<'a> {
+    pub progress: Option<Progress<'a>>,
+    cancel: Option<&'a AtomicBool>,
+}
+
+impl<'a> DiffOptions<'a> {
+    #[cfg(feature = "generate")]
+    pub(crate) fn monitor(&self) -> Monitor<'a> {
+        Monitor { progress: self.progress, cancel: self.cancel }
+    }
+}
+
+impl<'a> ApplyOptions<'a> {
+    pub(crate) fn monitor(&self) -> Monitor<'a> {
+        Monitor { progress: self.progress, cancel: self.cancel }
+    }
+}
+
+impl Monitor<'_> {
+    /// Fails once the operation has been cancelled.
+    pub fn check(self) -> Result<()> {
+        let is_cancelled = self.cancel.is_some_and(|flag| flag.load(Ordering::Relaxed));
+        if is_cancelled { Err(Error::Cancelled) } else { Ok(()) }
     }
 }
 
 /// Counts the work of one stage, for whoever listens.
 pub(crate) struct Stage<'a> {
-    progress: Option<Progress<'a>>,
+    monitor: Monitor<'a>,
     name: &'static str,
     done: AtomicU64,
     total: u64,
 }
 
 impl<'a> Stage<'a> {
-    pub fn start(progress: Option<Progress<'a>>, name: &'static str, total: u64) -> Self {
-        let stage = Self { progress, name, done: 0.into(), total };
-        stage.advance(0);
-        stage
+    pub fn start(monitor: Monitor<'a>, name: &'static str, total: u64) -> Self {
+        monitor.progress.inspect(|progress| progress(name, 0, total));
+        Self { monitor, name, done: 0.into(), total }
     }
 
-    pub fn advance(&self, bytes: usize) {
-        if let Some(progress) = self.progress {
+    /// Fails once the operation has been cancelled.
+    pub fn advance(&self, bytes: usize) -> Result<()> {
+        if let Some(progress) = self.monitor.progress {
             let before = self.done.fetch_add(bytes as u64, Ordering::Relaxed);
             progress(self.name, before + bytes as u64, self.total);
         }
+        self.monitor.check()
     }
 }

@@ -4,7 +4,7 @@ use std::io::{self, Write};
 
 use liblzma::stream::{Check, Filters, LzmaOptions, Stream};
 
-use super::{BUFFER_LEN, Codec, sparse};
+use super::{BUFFER_LEN, Compressor, sparse};
 use crate::Effort;
 
 /// A decoder holds a whole dictionary, so this bounds a client's memory.
@@ -14,7 +14,7 @@ const BROTLI_WINDOW_BITS: u32 = 22;
 /// Quality 10 gains about 3% over 9 at a tenth of the speed, which only short streams can afford.
 const MAX_THOROUGH_BROTLI_LEN: usize = 768 << 10;
 
-impl Codec {
+impl Compressor {
     pub fn compress(self, bytes: &[u8], effort: Effort) -> io::Result<Vec<u8>> {
         self.compress_from(bytes.len(), effort, |encoder| encoder.write_all(bytes))
     }

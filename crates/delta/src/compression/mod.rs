@@ -17,7 +17,7 @@ const BUFFER_LEN: usize = 64 << 10;
 
 /// A compressed stream's format.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Codec {
+pub enum Compressor {
     Bzip2,
     Brotli,
     Gzip,
@@ -25,7 +25,7 @@ pub enum Codec {
     Zstd,
 }
 
-impl Codec {
+impl Compressor {
     pub fn name(self) -> &'static str {
         match self {
             Self::Bzip2 => "bzip2",
@@ -72,7 +72,7 @@ impl Codec {
     }
 }
 
-/// Whether reading from a [decoder](Codec::decoder) failed for want of memory.
+/// Whether reading from a [decoder](Compressor::decoder) failed for want of memory.
 pub fn is_out_of_memory(error: &std::io::Error) -> bool {
     let cause = error.get_ref().and_then(|cause| cause.downcast_ref());
     error.kind() == std::io::ErrorKind::OutOfMemory || cause == Some(&liblzma::stream::Error::Mem)

@@ -20,9 +20,9 @@ pub mod zip;
 #[cfg(feature = "generate")]
 pub use self::{
     members::{Member, members},
-    streams::{Stream, deflate_streams, embedded_deflate_streams},
+    streams::{DeflateStream, deflate_streams, embedded_deflate_streams},
 };
-use crate::deflate::{InflateError, measure};
+use crate::codec::deflate::{InflateError, measure};
 
 /// How a member's content is kept.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

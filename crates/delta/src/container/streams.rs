@@ -8,20 +8,20 @@ use memchr::memmem;
 use super::{Method, gzip, members};
 use crate::Result;
 use crate::bytes::Fields;
+use crate::codec::deflate::bits::BitOffset;
 use crate::content::{PNG_MAGIC, starts_like_zlib};
-use crate::deflate::bits::BitOffset;
 
 const ZLIB_HEADER_LEN: usize = 2;
 /// How many stored entries deep the search goes.
 const MAX_DEPTH: u32 = 3;
 
 /// Bytes that may lie in several pieces of a file, as the deflate stream of a PNG does.
-pub struct Stream {
+pub struct DeflateStream {
     /// Each piece's offset in the stream, and its range in the file.
     pieces: Vec<(usize, Range<usize>)>,
 }
 
-impl Stream {
+impl DeflateStream {
     pub fn new(ranges: impl IntoIterator<Item = Range<usize>>) -> Self {
         let pieces = ranges
             .into_iter()
@@ -55,7 +55,7 @@ impl Stream {
 }
 
 /// The streams of `file` and of the entries stored in it, in order.
-pub fn deflate_streams(file: &[u8], max_expanded: u64) -> Result<Vec<Stream>> {
+pub fn deflate_streams(file: &[u8], max_expanded: u64) -> Result<Vec<DeflateStream>> {
     let mut streams = Vec::new();
     collect(file, 0, MAX_DEPTH, max_expanded, &mut streams)?;
     Ok(streams)
@@ -63,7 +63,7 @@ pub fn deflate_streams(file: &[u8], max_expanded: u64) -> Result<Vec<Stream>> {
 
 /// The streams behind every zip, gzip and PNG header in `bytes`, which may hold many files and
 /// parts of files. They are in order, but one may lie within another, or be no stream at all.
-pub fn embedded_deflate_streams(bytes: &[u8]) -> Vec<Stream> {
+pub fn embedded_deflate_streams(bytes: &[u8]) -> Vec<DeflateStream> {
     let in_zip = memmem::find_iter(bytes, b"PK\x03\x04").filter_map(|at| {
         let [method, name, extra] = [8, 26, 28].map(|field| bytes.u16_at(at + field));
         (method? == 8).then_some(at + 30 + usize::from(name?) + usize::from(extra?))
@@ -73,9 +73,11 @@ pub fn embedded_deflate_streams(bytes: &[u8]) -> Vec<Stream> {
         .filter_map(|at| gzip::header_end(bytes, at));
     let starts = in_zip.chain(in_gzip).filter(|&start| start < bytes.len());
     let in_png = memmem::find_iter(bytes, PNG_MAGIC).map(|at| {
-        Stream::new(png_image_data(&bytes[at..]).into_iter().map(|it| at + it.start..at + it.end))
+        DeflateStream::new(
+            png_image_data(&bytes[at..]).into_iter().map(|it| at + it.start..at + it.end),
+        )
     });
-    let whole = starts.map(|start| Stream::new(std::iter::once(start..bytes.len())));
+    let whole = starts.map(|start| DeflateStream::new(std::iter::once(start..bytes.len())));
     let mut streams: Vec<_> = whole.chain(in_png).filter(|it| !it.pieces.is_empty()).collect();
     streams.sort_by_key(|stream| stream.pieces[0].1.start);
     streams
@@ -87,20 +89,20 @@ fn collect(
     base: usize,
     depth: u32,
     limit: u64,
-    streams: &mut Vec<Stream>,
+    streams: &mut Vec<DeflateStream>,
 ) -> Result<()> {
     let in_file = |range: Range<usize>| base + range.start..base + range.end;
     if part.starts_with(PNG_MAGIC) {
-        streams.push(Stream::new(png_image_data(part).into_iter().map(in_file)));
+        streams.push(DeflateStream::new(png_image_data(part).into_iter().map(in_file)));
         return Ok(());
     }
     let members = members(part, limit)?;
     if members.is_empty() && starts_like_zlib(part) {
-        streams.push(Stream::new([in_file(ZLIB_HEADER_LEN..part.len())]));
+        streams.push(DeflateStream::new([in_file(ZLIB_HEADER_LEN..part.len())]));
     }
     for member in members {
         match member.method {
-            Method::Deflate => streams.push(Stream::new([in_file(member.data)])),
+            Method::Deflate => streams.push(DeflateStream::new([in_file(member.data)])),
             Method::Stored if depth > 0 => {
                 collect(
                     member.stored_bytes(part),

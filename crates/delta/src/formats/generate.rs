@@ -2,8 +2,9 @@
 
 use std::io::{self, Write};
 
-use super::{bsdiff, crau, file_by_file, native, puffin, zucchini};
-use crate::compression::Codec;
+use super::{bsdiff, crau, file_by_file, puffin, zucchini};
+use crate::compression::Compressor;
+use crate::native;
 use crate::options::Stage;
 use crate::{DiffOptions, Encoding, Error, Format, Result};
 
@@ -41,11 +42,11 @@ pub fn diff(old: &[u8], new: &[u8], out: &mut dyn Write, options: &DiffOptions) 
 type Generator<T> = fn(&[u8], &[u8], &DiffOptions) -> Result<T>;
 
 fn encode(patch: Vec<u8>, encoding: Encoding, options: &DiffOptions) -> Result<Vec<u8>> {
-    let codec = match encoding {
+    let compressor = match encoding {
         Encoding::None => return Ok(patch),
-        Encoding::Xz => Codec::Xz,
-        Encoding::Zstd => Codec::Zstd,
+        Encoding::Xz => Compressor::Xz,
+        Encoding::Zstd => Compressor::Zstd,
     };
-    let stage = Stage::start(options.progress, "compressing", patch.len() as u64);
-    Ok(codec.envelop(&patch, options.effort, |len| stage.advance(len))?)
+    let stage = Stage::start(options.monitor(), "compressing", patch.len() as u64);
+    Ok(compressor.envelop(&patch, options.effort, |len| _ = stage.advance(len))?)
 }

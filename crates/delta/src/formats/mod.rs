@@ -4,22 +4,17 @@ pub mod bsdiff;
 pub mod crau;
 pub mod explain;
 mod file_by_file;
-pub mod native;
-mod pieces;
 pub mod puffin;
-mod source;
 mod tally;
-mod tap;
 mod zucchini;
 
 use std::io::{BufRead, Write};
 
-pub use self::native::NATIVE_REVISION;
-use self::tap::tap;
+use crate::buffers::tap::tap;
 use crate::bytes::Reader;
-use crate::compression::Codec;
+use crate::compression::Compressor;
 use crate::error::check_limit;
-use crate::{ApplyOptions, Error, Format, Result};
+use crate::{ApplyOptions, Error, Format, Result, native};
 
 #[cfg(feature = "generate")]
 mod generate;
@@ -43,8 +38,8 @@ pub fn apply(old: &[u8], patch: &[u8], out: &mut dyn Write, options: &ApplyOptio
         written += bytes.len() as u64;
         check_limit("the new file", written, options.max_output)
     });
-    match Codec::of_envelope(patch) {
-        Some(codec) => apply_encoded(old, codec.decoder(patch)?, &mut out, options),
+    match Compressor::of_envelope(patch) {
+        Some(compressor) => apply_encoded(old, compressor.decoder(patch)?, &mut out, options),
         None => apply_plain(old, patch, &mut out, options),
     }
 }
@@ -93,8 +88,10 @@ fn apply_plain(
 impl Format {
     /// The format of `patch`, inside any outer compression.
     pub fn of_patch(patch: &[u8]) -> Result<Self> {
-        match Codec::of_envelope(patch) {
-            Some(codec) => recognise(Reader::new(codec.decoder(patch)?, "the patch").peek()?),
+        match Compressor::of_envelope(patch) {
+            Some(compressor) => {
+                recognise(Reader::new(compressor.decoder(patch)?, "the patch").peek()?)
+            }
             None => recognise(patch),
         }
     }

@@ -2,8 +2,8 @@
 
 use std::io::{self, Write};
 
-use super::explain::{Breakdown, Part, Section, rescale};
 use crate::Result;
+use crate::explanation::{Breakdown, Part, Section, rescale};
 
 /// Bounds the memory of an explanation. Any further parts are listed as one.
 const MAX_PARTS: usize = 100_000;

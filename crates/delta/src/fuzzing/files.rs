@@ -8,15 +8,15 @@ use std::ops::Range;
 
 use super::pairs::{self, Pair};
 use super::{Input, MAX_LEN, Sink, Target, diff_options, round_trip, seed};
+use crate::codec::deflate::puff::{huff_stream, puff_stream};
+use crate::codec::deflate::replay::{Replayer, analyse};
+use crate::codec::deflate::{inflate, measure};
 use crate::container::scan::scan;
 use crate::container::{Method, deflate_streams, embedded_deflate_streams, ext4, members, tar};
-use crate::deflate::puff::{huff_stream, puff_stream};
-use crate::deflate::replay::{Replayer, analyse};
-use crate::deflate::{inflate, measure};
 use crate::executable::outline::Outline;
 use crate::executable::{self, Reference};
-use crate::formats::native::flat::{collapse, flatten};
-use crate::formats::native::plan::plan;
+use crate::native::flat::{collapse, flatten};
+use crate::native::plan::plan;
 use crate::{Content, DiffOptions, Effort, Format};
 
 const PARSE: u8 = 0;

@@ -10,9 +10,9 @@ use crate::fixtures::Random;
 use crate::formats::crau::format::{
     Extent, ImageInfo, Kind, Major, Manifest, Operation, Partition,
 };
-use crate::formats::native::flat::{collapse, flatten};
-use crate::formats::native::format::{Patch, Window};
-use crate::formats::native::plan::plan;
+use crate::native::flat::{collapse, flatten};
+use crate::native::format::{Patch, Window};
+use crate::native::plan::plan;
 use crate::{ApplyOptions, Format};
 
 const REREAD: &str = "corrupt patch: it reads the old file over 256 times";

@@ -6,11 +6,11 @@ use super::{
     seed,
 };
 use crate::coding::{Coder, Decoder, Encoder};
-use crate::formats::native::delta::layout::Layout;
-use crate::formats::native::delta::script::Script;
-use crate::formats::native::flat::{collapse, flatten};
-use crate::formats::native::format::Patch;
-use crate::formats::native::plan::plan;
+use crate::native::delta::layout::Layout;
+use crate::native::delta::script::Script;
+use crate::native::flat::{collapse, flatten};
+use crate::native::format::Patch;
+use crate::native::plan::plan;
 use crate::{Format, Result};
 
 /// The input is a patch without its checksum.

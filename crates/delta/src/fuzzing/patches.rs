@@ -10,7 +10,7 @@ use prost::Message;
 use super::pairs::{self, Pair};
 use super::{Input, Target, apply_and_explain, apply_options, diff, diff_options, seed};
 use crate::bytes::{Fields, Reader};
-use crate::compression::Codec;
+use crate::compression::Compressor;
 use crate::crau::{SigningKey, VerifyingKey, apply_ab, apply_in_place, verify_in_place};
 use crate::formats::bsdiff::format as bsdiff;
 use crate::formats::crau::format::{self as crau, Kind, Major, Manifest, Operation};
@@ -128,20 +128,20 @@ fn brotli(bytes: &[u8]) -> Vec<u8> {
     }
 }
 
-fn decompress(codec: Codec, bytes: &[u8]) -> Vec<u8> {
-    Reader::new(codec.decoder(bytes).unwrap(), "a seed").rest(u64::MAX).unwrap()
+fn decompress(compressor: Compressor, bytes: &[u8]) -> Vec<u8> {
+    Reader::new(compressor.decoder(bytes).unwrap(), "a seed").rest(u64::MAX).unwrap()
 }
 
 fn open_bsdiff(patch: &[u8]) -> Vec<Vec<u8>> {
     let patch = bsdiff::Patch::parse(patch).unwrap();
-    let streams = patch.streams.map(|(codec, bytes)| decompress(codec, bytes));
+    let streams = patch.streams.map(|(compressor, bytes)| decompress(compressor, bytes));
     [&[patch.new_len.to_le_bytes().to_vec()], &streams[..]].concat()
 }
 
 fn pack_bsdiff(input: &mut Input) -> Vec<u8> {
     let new_len = input.field().u64_at(0).unwrap_or(0);
     let streams = [(); 3].map(|()| brotli(input.field()));
-    let streams = streams.each_ref().map(|bytes| (Codec::Brotli, &bytes[..]));
+    let streams = streams.each_ref().map(|bytes| (Compressor::Brotli, &bytes[..]));
     bsdiff::Patch { new_len, streams }.to_bytes(true)
 }
 
@@ -149,7 +149,7 @@ fn open_puffin(bytes: &[u8]) -> Vec<Vec<u8>> {
     let patch = puffin::Patch::parse(bytes).unwrap();
     let body = match patch.body_type {
         Body::Bsdiff => open_bsdiff(patch.body),
-        Body::Zucchini => vec![decompress(Codec::Brotli, patch.body)],
+        Body::Zucchini => vec![decompress(Compressor::Brotli, patch.body)],
     };
     [vec![bytes[8..bytes.len() - patch.body.len()].to_vec()], body].concat()
 }
@@ -179,7 +179,7 @@ fn open_payload(mut payload: &[u8]) -> Vec<Vec<u8>> {
         fields.extend(match operation.kind() {
             Kind::Bsdiff | Kind::SourceBsdiff | Kind::BrotliBsdiff => open_bsdiff(&blob),
             Kind::Puffdiff => open_puffin(&blob),
-            Kind::Zucchini => vec![decompress(Codec::Brotli, &blob)],
+            Kind::Zucchini => vec![decompress(Compressor::Brotli, &blob)],
             _ => vec![blob],
         });
     }

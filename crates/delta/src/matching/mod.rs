@@ -20,8 +20,8 @@ pub use self::costs::Costs;
 use self::seeds::BlockIndex;
 use self::suffixes::SuffixIndex;
 pub use crate::matches::{Match, common_prefix};
-use crate::options::Stage;
-use crate::{Effort, Progress, Result};
+use crate::options::{Monitor, Stage};
+use crate::{Effort, Result};
 
 /// The unit of parallel work. A border can cost a few bytes; a longer piece balances worse.
 const PIECE_LEN: usize = 512 << 10;
@@ -41,17 +41,17 @@ pub struct Matcher<'a> {
     /// Beyond [`ALWAYS_SORTED`], how many old bytes are worth sorting for each new one that no
     /// identical run covers.
     pub sorted_per_byte: usize,
-    pub progress: Option<Progress<'a>>,
+    pub monitor: Monitor<'a>,
 }
 
 impl<'a> Matcher<'a> {
-    pub fn new(costs: Costs, effort: Effort, progress: Option<Progress<'a>>) -> Self {
+    pub fn new(costs: Costs, effort: Effort, monitor: Monitor<'a>) -> Self {
         let (settled_len, lookup_interval, sorted_per_byte) = match effort {
             Effort::Fast => (64, 480, 16),
             Effort::Default => (256, 160, 256),
             Effort::Best => (1 << 20, 80, usize::MAX),
         };
-        Self { costs, settled_len, lookup_interval, sorted_per_byte, progress }
+        Self { costs, settled_len, lookup_interval, sorted_per_byte, monitor }
     }
 
     /// Matches in ascending order of their new offsets, which do not overlap.
@@ -59,7 +59,7 @@ impl<'a> Matcher<'a> {
         let pieces: Vec<_> =
             (0..new.len()).step_by(PIECE_LEN).map(|at| at..new.len().min(at + PIECE_LEN)).collect();
 
-        let indexing = Stage::start(self.progress, "indexing", old.len() as u64);
+        let indexing = Stage::start(self.monitor, "indexing", old.len() as u64);
         let blocks = BlockIndex::new(old);
         let seeds: Vec<_> = pieces.par_iter().map(|piece| blocks.seeds(new, piece)).collect();
         drop(blocks);
@@ -70,15 +70,14 @@ impl<'a> Matcher<'a> {
             unsettled.clear();
         }
         let suffixes = SuffixIndex::new(old, unsettled)?;
-        indexing.advance(old.len());
+        indexing.advance(old.len())?;
 
-        let matching = Stage::start(self.progress, "matching", new.len() as u64);
+        let matching = Stage::start(self.monitor, "matching", new.len() as u64);
         let paths = pieces.par_iter().zip(&seeds).map(|(piece, seeds)| {
             let path = path::cheapest(old, new, piece, seeds, &suffixes, self);
-            matching.advance(piece.len());
-            path
+            matching.advance(piece.len()).map(|()| path)
         });
-        let mut matches: Vec<_> = paths.flatten_iter().collect();
+        let mut matches = paths.collect::<Result<Vec<_>>>()?.concat();
         matches.dedup_by(|next, last| {
             let continues = last.new_range().end == next.new && last.shift() == next.shift();
             if continues {

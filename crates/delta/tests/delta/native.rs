@@ -1,6 +1,6 @@
 //! The native format: containers, derived metadata, windows, limits and refusals.
 
-use patchway_delta::{ApplyOptions, DiffOptions, Format, NATIVE_REVISION, explain};
+use patchway_delta::{ApplyOptions, DiffOptions, Format, explain, native_revision};
 use proptest::prelude::*;
 
 use crate::containers::*;
@@ -188,7 +188,7 @@ fn a_wrong_old_file_is_named_before_any_output() {
 fn what_a_later_revision_adds_is_refused_by_name() {
     let (old, new) = small_zips();
     let patch = native(&old, &new);
-    assert_eq!(u32::from(patch[REVISION_AT]), NATIVE_REVISION);
+    assert_eq!(native_revision(&patch), Some(1));
     let mut later = patch.clone();
     later[REVISION_AT] = 9;
     assert_fails(apply(&old, &later), "unsupported: native revision 9");

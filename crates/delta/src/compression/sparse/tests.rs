@@ -5,12 +5,12 @@ use proptest::test_runner::{Config, RngSeed};
 
 use super::*;
 use crate::Effort;
-use crate::compression::Codec;
+use crate::compression::Compressor;
 
 /// Compresses `bytes`, has liblzma read them back, and returns the stream's length.
 fn round_trip(bytes: &[u8]) -> usize {
     let (stream, mut read) = (xz(bytes, |_| ()), Vec::new());
-    Codec::Xz.decoder(&stream).unwrap().read_to_end(&mut read).unwrap();
+    Compressor::Xz.decoder(&stream).unwrap().read_to_end(&mut read).unwrap();
     assert!(read == bytes);
     stream.len()
 }
@@ -36,7 +36,7 @@ fn moved_addresses(count: usize) -> Vec<u8> {
 fn a_delta_is_about_as_small_as_liblzma_makes_it() {
     let delta = moved_addresses(40_000);
     assert!(is_sparse(&delta));
-    let theirs = Codec::Xz.compress(&delta, Effort::Default).unwrap().len();
+    let theirs = Compressor::Xz.compress(&delta, Effort::Default).unwrap().len();
     let ours = round_trip(&delta);
     assert!(ours * 100 <= theirs * 105, "{ours} against {theirs}");
 }

@@ -5,7 +5,7 @@ mod zip;
 use std::ops::Range;
 
 use super::{Gauge, Method, gzip};
-use crate::deflate::inflate;
+use crate::codec::deflate::inflate;
 use crate::{Error, Result};
 
 /// A zip entry or a gzip member.

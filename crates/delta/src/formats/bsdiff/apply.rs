@@ -3,9 +3,9 @@
 use std::io::{BufRead, Write};
 
 use super::format::{Control, INTERLEAVED_MAGIC, Patch, read_len};
+use crate::buffers::source::{PIECE_LEN, Source};
 use crate::bytes::Reader;
 use crate::error::{check_limit, ensure};
-use crate::formats::source::{PIECE_LEN, Source};
 use crate::options::Stage;
 use crate::{ApplyOptions, BsdiffApplier, Error, Result};
 
@@ -20,10 +20,10 @@ pub fn apply(
     options: &ApplyOptions,
 ) -> Result<()> {
     let Patch { new_len, streams } = Patch::parse(patch)?;
-    let open = |(codec, bytes): (crate::compression::Codec, _), name| {
+    let open = |(compressor, bytes): (crate::compression::Compressor, _), name| {
         // Some generators write nothing at all for a stream that is never read.
         let stream =
-            if <[u8]>::is_empty(bytes) { Box::new(bytes) } else { codec.decoder(bytes)? };
+            if <[u8]>::is_empty(bytes) { Box::new(bytes) } else { compressor.decoder(bytes)? };
         Ok::<_, Error>(Reader::new(stream, name))
     };
     let mut streams = [
@@ -81,18 +81,18 @@ fn run(
         return Ok(cursor.controls);
     }
 
-    let stage = Stage::start(options.progress, "applying", new_len);
+    let stage = Stage::start(options.monitor(), "applying", new_len);
     let mut buffer = vec![0; PIECE_LEN];
     while let Some((control, old_at)) = cursor.next(&mut streams)? {
         old.visit(old_at..old_at + control.diff_len, |old| {
             let new = &mut buffer[..old.len()];
             streams.diff().fill(new)?;
             new.iter_mut().zip(old).for_each(|(new, old)| *new = new.wrapping_add(*old));
-            stage.advance(new.len());
+            stage.advance(new.len())?;
             Ok(out.write_all(new)?)
         })?;
         streams.extra().copy_to(control.extra_len, out)?;
-        stage.advance(control.extra_len as usize);
+        stage.advance(control.extra_len as usize)?;
     }
     Ok(cursor.controls)
 }

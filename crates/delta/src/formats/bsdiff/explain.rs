@@ -4,10 +4,10 @@ use std::io::BufRead;
 
 use super::format::{Control, INTERLEAVED_MAGIC, Patch};
 use crate::Result;
+use crate::buffers::source::PIECE_LEN;
 use crate::bytes::Reader;
 use crate::error::ensure;
-use crate::formats::explain::{Breakdown, Section};
-use crate::formats::source::PIECE_LEN;
+use crate::explanation::{Breakdown, Section};
 use crate::formats::tally::Tally;
 
 pub const SECTIONS: [&str; 4] = ["header", "control", "diff", "extra"];

@@ -3,18 +3,18 @@
 use std::io::BufRead;
 
 use crate::bytes::Reader;
-use crate::compression::Codec;
+use crate::compression::Compressor;
 use crate::error::ensure;
 use crate::{Error, Result};
 
 pub const BSDIFF40_MAGIC: &[u8] = b"BSDIFF40";
-/// Followed by one byte for each stream, which names its codec.
+/// Followed by one byte for each stream, which names its compressor.
 pub const BSDF2_MAGIC: &[u8] = b"BSDF2";
 /// Followed by the new size, then each control with its diff and extra bytes.
 pub const INTERLEAVED_MAGIC: &[u8; 16] = b"ENDSLEY/BSDIFF43";
 
-/// The codecs of BSDF2, and their numbers there.
-pub const CODECS: [(u8, Codec); 2] = [(1, Codec::Bzip2), (2, Codec::Brotli)];
+/// The compressors of BSDF2, and their numbers there.
+pub const COMPRESSORS: [(u8, Compressor); 2] = [(1, Compressor::Bzip2), (2, Compressor::Brotli)];
 
 const SIGN: u64 = 1 << 63;
 
@@ -63,29 +63,33 @@ impl Control {
 pub struct Patch<'a> {
     pub new_len: u64,
     /// The compressed control, diff and extra streams.
-    pub streams: [(Codec, &'a [u8]); 3],
+    pub streams: [(Compressor, &'a [u8]); 3],
 }
 
 impl<'a> Patch<'a> {
     pub fn parse(bytes: &'a [u8]) -> Result<Self> {
         let mut reader = Reader::new(bytes, "the bsdiff patch");
         let magic: [u8; 8] = reader.array()?;
-        let codecs = match magic.strip_prefix(BSDF2_MAGIC) {
-            Some(&[control, diff, extra]) => [codec(control)?, codec(diff)?, codec(extra)?],
-            _ if magic == BSDIFF40_MAGIC => [Codec::Bzip2; 3],
+        let compressors = match magic.strip_prefix(BSDF2_MAGIC) {
+            Some(&[control, diff, extra]) => {
+                [compressor(control)?, compressor(diff)?, compressor(extra)?]
+            }
+            _ if magic == BSDIFF40_MAGIC => [Compressor::Bzip2; 3],
             _ => return Err(Error::corrupt("the bsdiff magic is missing")),
         };
         let control_len = read_len(&mut reader, "the control stream's size")?;
         let diff_len = read_len(&mut reader, "the diff stream's size")?;
         let new_len = read_len(&mut reader, "the new size")?;
         let streams = [reader.take(control_len)?, reader.take(diff_len)?, reader.remaining()];
-        Ok(Self { new_len, streams: std::array::from_fn(|at| (codecs[at], streams[at])) })
+        Ok(Self { new_len, streams: std::array::from_fn(|at| (compressors[at], streams[at])) })
     }
 
     /// The patch as `BSDF2`, or as `BSDIFF40`, whose streams must all be bzip2.
     #[cfg(feature = "generate")]
     pub fn to_bytes(&self, bsdf2: bool) -> Vec<u8> {
-        let number = |codec| CODECS.iter().find(|entry| entry.1 == codec).map(|entry| entry.0);
+        let number = |compressor| {
+            COMPRESSORS.iter().find(|entry| entry.1 == compressor).map(|entry| entry.0)
+        };
         let mut bytes = if bsdf2 { BSDF2_MAGIC } else { BSDIFF40_MAGIC }.to_vec();
         if bsdf2 {
             bytes.extend(self.streams.iter().filter_map(|stream| number(stream.0)));
@@ -98,7 +102,7 @@ impl<'a> Patch<'a> {
     }
 }
 
-fn codec(number: u8) -> Result<Codec> {
-    let known = CODECS.iter().find(|entry| entry.0 == number).map(|entry| entry.1);
+fn compressor(number: u8) -> Result<Compressor> {
+    let known = COMPRESSORS.iter().find(|entry| entry.0 == number).map(|entry| entry.1);
     known.ok_or_else(|| Error::unsupported(format!("BSDF2 compressor number {number}")))
 }

@@ -4,15 +4,15 @@ use std::io::{self, Write};
 
 use rayon::prelude::*;
 
-use super::format::{CODECS, Control, INTERLEAVED_MAGIC, Patch, encode_int};
-use crate::compression::Codec;
+use super::format::{COMPRESSORS, Control, INTERLEAVED_MAGIC, Patch, encode_int};
+use crate::compression::Compressor;
 use crate::matching::{Costs, Match, Matcher};
 use crate::options::Stage;
 use crate::{DiffOptions, Format, Result};
 
 /// Generates a `BSDIFF40` patch for [`Format::Bsdiff`], and a `BSDF2` patch for any other format.
 pub fn generate(old: &[u8], new: &[u8], options: &DiffOptions) -> Result<Vec<u8>> {
-    let matcher = Matcher::new(Costs::BSDIFF, options.effort, options.progress);
+    let matcher = Matcher::new(Costs::BSDIFF, options.effort, options.monitor());
     Delta::new(old, new, &matcher)?.compress(options)
 }
 
@@ -62,24 +62,26 @@ impl<'a> Delta<'a> {
         self.write(&[Stream::Control, Stream::Diff, Stream::Extra], out)
     }
 
-    /// Compresses each stream with each codec that the format allows, and keeps the smallest.
+    /// Compresses each stream with each compressor that the format allows, and keeps the smallest.
     fn compress(&self, options: &DiffOptions) -> Result<Vec<u8>> {
         let bsdf2 = options.format != Format::Bsdiff;
-        let codecs: &[Codec] = if bsdf2 { &CODECS.map(|entry| entry.1) } else { &[Codec::Bzip2] };
+        let compressors: &[Compressor] =
+            if bsdf2 { &COMPRESSORS.map(|entry| entry.1) } else { &[Compressor::Bzip2] };
         let streams = [Stream::Control, Stream::Diff, Stream::Extra];
-        let total = streams.iter().map(|&stream| self.len(stream)).sum::<usize>() * codecs.len();
-        let stage = Stage::start(options.progress, "compressing", total as u64);
+        let total =
+            streams.iter().map(|&stream| self.len(stream)).sum::<usize>() * compressors.len();
+        let stage = Stage::start(options.monitor(), "compressing", total as u64);
 
         let smallest = |stream| {
-            let attempts = codecs.par_iter().map(|&codec| {
+            let attempts = compressors.par_iter().map(|&compressor| {
                 let len = self.len(stream);
-                let bytes =
-                    codec.compress_from(len, options.effort, |out| self.write(&[stream], out))?;
-                stage.advance(len);
-                Ok((codec, bytes))
+                let bytes = compressor
+                    .compress_from(len, options.effort, |out| self.write(&[stream], out))?;
+                _ = stage.advance(len);
+                Ok((compressor, bytes))
             });
             let attempts = attempts.collect::<Result<Vec<_>>>()?;
-            Ok(attempts.into_iter().min_by_key(|attempt| attempt.1.len()).expect("a codec"))
+            Ok(attempts.into_iter().min_by_key(|attempt| attempt.1.len()).expect("a compressor"))
         };
         let compressed = streams.into_par_iter().map(smallest).collect::<Result<Vec<_>>>()?;
         let streams = std::array::from_fn(|at| (compressed[at].0, &compressed[at].1[..]));

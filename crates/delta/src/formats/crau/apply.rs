@@ -37,14 +37,14 @@ pub fn apply_ab(
     }
     target.set_len(update.new.len)?;
 
-    let stage = Stage::start(options.progress, "applying", update.len());
+    let stage = Stage::start(options.monitor(), "applying", update.len());
     for (step, count) in update.steps.iter().zip(1u64..) {
         if count > finished {
             update.run(step, &mut payload, &mut OnDisk(target), options)?;
             target.sync()?;
             journal.store(&[&payload.id[..], &count.to_be_bytes()].concat())?;
         }
-        stage.advance(step.new.byte_len() as usize);
+        stage.advance(step.new.byte_len() as usize)?;
     }
     payload.finish()?;
     target.sync()?;
@@ -65,10 +65,10 @@ pub fn apply(
     let (mut payload, manifest) = PayloadReader::open(&mut payload, options)?;
     let update = Update::new(&old, payload.major, &manifest, options)?;
     let mut target = Sequencer::new(out);
-    let stage = Stage::start(options.progress, "applying", update.len());
+    let stage = Stage::start(options.monitor(), "applying", update.len());
     for step in &update.steps {
         update.run(step, &mut payload, &mut target, options)?;
-        stage.advance(step.new.byte_len() as usize);
+        stage.advance(step.new.byte_len() as usize)?;
     }
     payload.finish()?;
     ensure!(target.finish() == update.new.hash, "{WRONG_RESULT}");

@@ -6,7 +6,7 @@ use std::io::{self, Read, Seek, SeekFrom, Write};
 use sha2::{Digest, Sha256};
 
 use super::format::Identity;
-use crate::formats::source::PIECE_LEN;
+use crate::buffers::source::PIECE_LEN;
 
 /// An image that is read piece by piece, so that none of it need stay in memory.
 pub trait Image {

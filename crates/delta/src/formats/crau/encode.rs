@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::format::Kind;
-use crate::compression::Codec;
+use crate::compression::Compressor;
 use crate::executable::{self, ensemble};
 use crate::formats::{bsdiff, puffin, zucchini};
 use crate::{DiffOptions, Effort, Format, Result, container};
@@ -56,7 +56,7 @@ fn delta(
     let is_puffed = !tried.is_empty();
     if paired_len > 0 && (!is_puffed || paired_len * 4 >= new.len()) {
         let patch = zucchini::generate(old, new, options)?;
-        tried.push((Kind::Zucchini, Codec::Brotli.compress(&patch, options.effort)?));
+        tried.push((Kind::Zucchini, Compressor::Brotli.compress(&patch, options.effort)?));
     }
     // Puffin is bsdiff wherever it finds nothing to puff, but Zucchini is not.
     let is_covered = is_puffed || paired_len * 2 >= new.len();
@@ -92,11 +92,11 @@ fn paired_executables_len(old: &[u8], new: &[u8]) -> usize {
 }
 
 fn replacement(new: &[u8], effort: Effort) -> Result<Encoded> {
-    let bzip2 = || Codec::Bzip2.compress(new, effort).map(|blob| (Kind::ReplaceBz, blob));
+    let bzip2 = || Compressor::Bzip2.compress(new, effort).map(|blob| (Kind::ReplaceBz, blob));
     if new.iter().all(|&byte| byte == 0) {
         return Ok(bzip2()?);
     }
-    let mut tried = vec![(Kind::ReplaceXz, Codec::Xz.compress(new, effort)?)];
+    let mut tried = vec![(Kind::ReplaceXz, Compressor::Xz.compress(new, effort)?)];
     if new.len() <= SMALL_LEN || effort == Effort::Best {
         tried.push(bzip2()?);
     }

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use super::format::{Kind, Listing, Operation};
 use super::reader::PayloadReader;
 use crate::error::ensure;
-use crate::formats::explain::{Breakdown, Part, Section};
+use crate::explanation::{Breakdown, Part, Section};
 use crate::{ApplyOptions, Result};
 
 pub fn explain(payload: &[u8]) -> Result<Breakdown> {

@@ -8,10 +8,10 @@ use sha2::{Digest, Sha256};
 use super::disk::Image;
 use super::extents::Extents;
 use super::format::{BLOCK_LEN, Identity, Kind, Operation};
+use crate::buffers::source::{PIECE_LEN, Source};
 use crate::bytes::Reader;
-use crate::compression::Codec;
+use crate::compression::Compressor;
 use crate::error::{check_limit, ensure};
-use crate::formats::source::{PIECE_LEN, Source};
 use crate::formats::{bsdiff, puffin, zucchini};
 use crate::{ApplyOptions, Error, Result};
 
@@ -107,14 +107,15 @@ impl<'a> Step<'a> {
             }
             Kind::Zero => out.zeros(len)?,
             Kind::Replace => out.write_all(blob)?,
-            Kind::ReplaceBz => decompress(Codec::Bzip2, blob, out)?,
-            Kind::ReplaceXz => decompress(Codec::Xz, blob, out)?,
+            Kind::ReplaceBz => decompress(Compressor::Bzip2, blob, out)?,
+            Kind::ReplaceXz => decompress(Compressor::Xz, blob, out)?,
             Kind::Bsdiff | Kind::SourceBsdiff | Kind::BrotliBsdiff => {
                 bsdiff::apply(source, blob, out, options)?
             }
             Kind::Puffdiff => puffin::apply(&whole(source)?, blob, out, options)?,
             Kind::Zucchini => {
-                let mut patch = Reader::new(Codec::Brotli.decoder(blob)?, "the Zucchini patch");
+                let mut patch =
+                    Reader::new(Compressor::Brotli.decoder(blob)?, "the Zucchini patch");
                 zucchini::apply(source, &patch.rest(options.max_expanded)?, out, options)?;
             }
             _ => unreachable!("a step has a supported kind"),
@@ -137,8 +138,8 @@ impl<'a> Step<'a> {
     }
 }
 
-fn decompress(codec: Codec, blob: &[u8], out: &mut dyn Write) -> Result<()> {
-    let mut data = Reader::new(codec.decoder(blob)?, "an operation's data");
+fn decompress(compressor: Compressor, blob: &[u8], out: &mut dyn Write) -> Result<()> {
+    let mut data = Reader::new(compressor.decoder(blob)?, "an operation's data");
     loop {
         match data.peek()?.len() {
             0 => return Ok(()),

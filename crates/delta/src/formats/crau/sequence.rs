@@ -9,7 +9,7 @@ use sha2::{Digest, Sha256};
 use super::disk::{Disk, Image};
 use super::format::Hash;
 use super::operation::Target;
-use crate::formats::source::PIECE_LEN;
+use crate::buffers::source::PIECE_LEN;
 
 /// How many bytes that came early may wait in memory. Our own payloads seldom need more.
 const MAX_HELD_LEN: usize = 8 << 20;

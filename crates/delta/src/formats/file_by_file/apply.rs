@@ -3,12 +3,12 @@
 use std::io::{self, BufRead, Write};
 
 use super::format::{Header, Recompression};
+use crate::buffers::pieces::Pieces;
 use crate::bytes::Reader;
-use crate::deflate::zlib::{self, Deflater};
-use crate::deflate::{InflateError, inflate};
+use crate::codec::deflate::zlib::{self, Deflater};
+use crate::codec::deflate::{InflateError, inflate};
 use crate::error::{check_limit, ensure};
 use crate::formats::bsdiff;
-use crate::formats::pieces::Pieces;
 use crate::{ApplyOptions, Error, Result};
 
 pub fn apply(

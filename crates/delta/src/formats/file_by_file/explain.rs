@@ -5,8 +5,8 @@ use std::io::BufRead;
 use super::format::{Header, Recompression};
 use crate::bytes::Reader;
 use crate::error::check_limit;
+use crate::explanation::{Breakdown, Part};
 use crate::formats::bsdiff;
-use crate::formats::explain::{Breakdown, Part};
 use crate::formats::tally::Tally;
 use crate::{ApplyOptions, Result};
 

@@ -4,7 +4,7 @@ use std::io::BufRead;
 use std::ops::Range;
 
 use crate::bytes::Reader;
-use crate::deflate::zlib::{Settings, Strategy};
+use crate::codec::deflate::zlib::{Settings, Strategy};
 use crate::error::{check_limit, ensure};
 use crate::{Error, Result};
 

@@ -17,7 +17,7 @@ pub fn generate(old: &[u8], new: &[u8], options: &DiffOptions) -> Result<Vec<u8>
     let (new_blob, plain_ranges) = expand(new, opened)?;
     let recompressions = plain_ranges.iter().zip(settings);
 
-    let matcher = Matcher::new(Costs::BSDIFF, options.effort, options.progress);
+    let matcher = Matcher::new(Costs::BSDIFF, options.effort, options.monitor());
     let delta = Delta::new(&old_blob, &new_blob, &matcher)?;
     let header = Header {
         old_blob_len: old_blob.len() as u64,

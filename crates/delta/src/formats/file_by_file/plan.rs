@@ -9,8 +9,8 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
+use crate::codec::deflate::zlib::{self, Settings};
 use crate::container::{self, Member, Method};
-use crate::deflate::zlib::{self, Settings};
 use crate::error::check_limit;
 use crate::matching::resemblance::{Sketch, Wanted};
 use crate::options::Stage;
@@ -161,12 +161,12 @@ impl<'a> Opener<'a> {
         let expansion = members.iter().fold(0, |sum, member| member.plain_len.saturating_add(sum));
         check_limit("the new archive's expansion", expansion, self.options.max_expanded)?;
         zlib::check_fingerprint()?;
-        let stage = Stage::start(self.options.progress, "inflating", expansion);
+        let stage = Stage::start(self.options.monitor(), "inflating", expansion);
         let affordable =
             members.par_iter().with_max_len(1).filter(|member| member.plain_len <= self.budget);
         let reproducible = affordable.filter_map(|&member| {
             let found = self.reproduce(member);
-            stage.advance(member.plain_len as usize);
+            _ = stage.advance(member.plain_len as usize);
             found.map(|(opened, settings)| (member, opened, settings))
         });
         let mut opened: Vec<_> = reproducible.collect();

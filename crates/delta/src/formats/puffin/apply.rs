@@ -4,12 +4,12 @@ use std::collections::{HashMap, VecDeque};
 use std::io::{self, Write};
 
 use super::format::{Body, Layout, Patch, Run};
-use crate::deflate::Malformed;
-use crate::deflate::bits::{BitReader, BitWriter};
-use crate::deflate::block::Block;
-use crate::deflate::puff::{huff, puff};
+use crate::buffers::source::Source;
+use crate::codec::deflate::Malformed;
+use crate::codec::deflate::bits::{BitReader, BitWriter};
+use crate::codec::deflate::block::Block;
+use crate::codec::deflate::puff::{huff, puff};
 use crate::error::{check_limit, ensure};
-use crate::formats::source::Source;
 use crate::formats::{bsdiff, zucchini};
 use crate::{ApplyOptions, Error, Result};
 

@@ -1,7 +1,7 @@
 //! The header's size, and the body as its own format explains it.
 
 use super::format::{Body, Patch};
-use crate::formats::explain::{Breakdown, Section};
+use crate::explanation::{Breakdown, Section};
 use crate::formats::{bsdiff, zucchini};
 use crate::{ApplyOptions, Result};
 

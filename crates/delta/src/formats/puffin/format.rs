@@ -5,8 +5,8 @@ use std::ops::Range;
 use prost::Message;
 
 use crate::bytes::Reader;
-use crate::compression::Codec;
-use crate::deflate::bits::BitOffset;
+use crate::codec::deflate::bits::BitOffset;
+use crate::compression::Compressor;
 use crate::error::ensure;
 use crate::{Error, Format, Result};
 
@@ -144,7 +144,7 @@ impl<'a> Patch<'a> {
 
     /// The Zucchini patch inside a body of that type, if it has at most `limit` bytes.
     pub fn zucchini_body(&self, limit: u64) -> Result<Vec<u8>> {
-        Reader::new(Codec::Brotli.decoder(self.body)?, "the Zucchini body").rest(limit)
+        Reader::new(Compressor::Brotli.decoder(self.body)?, "the Zucchini body").rest(limit)
     }
 
     #[cfg(feature = "generate")]

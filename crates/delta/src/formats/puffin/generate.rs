@@ -8,12 +8,12 @@ use rayon::prelude::*;
 
 use super::apply::CACHE_LEN;
 use super::format::{Body, Gap, Layout, Patch, Run};
-use crate::compression::Codec;
-use crate::container::{self, Stream};
-use crate::deflate::bits::{BitOffset, BitReader, BitWriter};
-use crate::deflate::block::{Block, Coding};
-use crate::deflate::puff::{huff, puff};
-use crate::deflate::token::END_OF_BLOCK;
+use crate::codec::deflate::bits::{BitOffset, BitReader, BitWriter};
+use crate::codec::deflate::block::{Block, Coding};
+use crate::codec::deflate::puff::{huff, puff};
+use crate::codec::deflate::token::END_OF_BLOCK;
+use crate::compression::Compressor;
+use crate::container::{self, DeflateStream};
 use crate::error::check_limit;
 use crate::formats::{bsdiff, zucchini};
 use crate::{DiffOptions, Format, Result};
@@ -46,7 +46,7 @@ pub fn generate_for_blocks(
     options: &DiffOptions,
 ) -> Result<Vec<u8>> {
     let blocks = |disk, order: &[Range<usize>]| {
-        let order = Stream::new(order.iter().cloned());
+        let order = DeflateStream::new(order.iter().cloned());
         let files = order.bytes(disk);
         let found = find_blocks(&files, &container::embedded_deflate_streams(&files));
         // A block with a break in it may still puff, with the bytes in the break as its tokens,
@@ -80,7 +80,7 @@ fn generate_with(
 
     let (body_type, body) = if options.format == Format::PuffinZucchini {
         let body = zucchini::generate(&old, &new, options)?;
-        (Body::Zucchini, Codec::Brotli.compress(&body, options.effort)?)
+        (Body::Zucchini, Compressor::Brotli.compress(&body, options.effort)?)
     } else {
         (Body::Bsdiff, bsdiff::generate(&old, &new, options)?)
     };
@@ -97,7 +97,7 @@ fn contents<'a>(file: &'a [u8], blocks: &[Bits]) -> HashSet<(u32, u64, &'a [u8])
 }
 
 /// The Huffman-coded blocks of `streams`, in order and apart.
-fn find_blocks(file: &[u8], streams: &[Stream]) -> Vec<Bits> {
+fn find_blocks(file: &[u8], streams: &[DeflateStream]) -> Vec<Bits> {
     let blocks = streams.par_iter().flat_map_iter(|stream| {
         let bytes = stream.bytes(file);
         let (mut bits, mut block) = (BitReader::new(&bytes, BitOffset(0)), Block::default());

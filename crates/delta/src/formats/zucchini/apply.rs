@@ -4,10 +4,10 @@ use std::io::Write;
 
 use super::format::{Check, Element, Header};
 use super::projection::{Pool, Projection, pool_tags, types_in};
+use crate::buffers::source::Source;
 use crate::bytes::Reader;
 use crate::error::{check_limit, ensure};
 use crate::executable::{self, Disassembler, Kind, Reference};
-use crate::formats::source::Source;
 use crate::options::Stage;
 use crate::rereads::Rereads;
 use crate::{ApplyOptions, Error, Result};
@@ -25,11 +25,11 @@ pub fn apply(
 
     let mut has_ties = false;
     let mut rebuild_all = || {
-        let stage = Stage::start(options.progress, "applying", header.new.len.into());
+        let stage = Stage::start(options.monitor(), "applying", header.new.len.into());
         let (mut written, mut crc) = (0, crc32fast::Hasher::new());
         let mut emit = |bytes: &[u8]| {
             crc.update(bytes);
-            stage.advance(bytes.len());
+            stage.advance(bytes.len())?;
             Ok(out.write_all(bytes)?)
         };
         let mut rereads = Rereads::new(old.size());

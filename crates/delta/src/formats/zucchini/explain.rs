@@ -4,7 +4,7 @@ use super::format::{Element, Header, read_buffer};
 use crate::Result;
 use crate::bytes::Reader;
 use crate::executable::Kind;
-use crate::formats::explain::{Breakdown, Part};
+use crate::explanation::{Breakdown, Part};
 use crate::formats::tally::Tally;
 
 const SECTIONS: [&str; 6] =

@@ -24,7 +24,7 @@ pub fn generate(old: &[u8], new: &[u8], options: &DiffOptions) -> Result<Vec<u8>
     }
     let standalone = matches!(options.format, Format::Zucchini | Format::ZucchiniV1);
     let major_version = if options.format == Format::Zucchini { 2 } else { 1 };
-    let matcher = Matcher::new(Costs::ZUCCHINI, options.effort, options.progress);
+    let matcher = Matcher::new(Costs::ZUCCHINI, options.effort, options.monitor());
 
     let pairs = ensemble::pairs(old, new, |image| {
         let found = executable::parse(image).map(|it| (it.kind(), it.size()));

@@ -215,7 +215,7 @@ impl<'a> Update<'a> {
         let (finished, mut inherited) = record.map_or((0, &[][..]), |it| (it.finished, it.saved));
         image.set_len(self.longer.len)?;
         let blocks = self.steps.iter().fold(0, |sum, step| step.new.count().saturating_add(sum));
-        let stage = Stage::start(options.progress, "applying", blocks.saturating_mul(BLOCK_LEN));
+        let stage = Stage::start(options.monitor(), "applying", blocks.saturating_mul(BLOCK_LEN));
         for (step, number) in self.steps.iter().zip(0..) {
             if number >= finished {
                 let ranges = self.overlap(step);
@@ -229,7 +229,7 @@ impl<'a> Update<'a> {
                 let source = Snapshot::new(&shared, &ranges, &saved);
                 step.run((&source, self.longer.len), &blob, self.longer, &mut &shared, options)?;
             }
-            stage.advance(step.new.byte_len() as usize);
+            stage.advance(step.new.byte_len() as usize)?;
         }
         // The last operations may have read what is about to be cut off.
         checkpoint(image, self.steps.len() as u64, &[])?;

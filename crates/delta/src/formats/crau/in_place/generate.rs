@@ -3,7 +3,7 @@
 use rayon::prelude::*;
 
 use super::order::{Order, Step, Work, order};
-use crate::compression::Codec;
+use crate::compression::Compressor;
 use crate::formats::bsdiff;
 use crate::formats::crau::extents::Extents;
 use crate::formats::crau::format::{BLOCK_LEN, ImageInfo, Kind, Major, Manifest, Operation};
@@ -115,7 +115,7 @@ impl Encoder<'_> {
         // An applier fills up the last block with zeros.
         let padding = new.iter().rev().take(BLOCK_LEN as usize - 1).take_while(|&&it| it == 0);
         let plain = &new[..new.len() - padding.count()];
-        let packed = Codec::Bzip2.compress(plain, self.options.effort)?;
+        let packed = Compressor::Bzip2.compress(plain, self.options.effort)?;
         let replacement = match packed.len() < plain.len() {
             true => (Kind::ReplaceBz, packed),
             false => (Kind::Replace, plain.to_vec()),

@@ -8,10 +8,10 @@ use std::ops::Range;
 
 use sha2::{Digest, Sha256};
 
+use crate::buffers::source::PIECE_LEN;
 use crate::formats::crau::disk::Image;
 use crate::formats::crau::extents::Extents;
 use crate::formats::crau::format::Hash;
-use crate::formats::source::PIECE_LEN;
 
 pub struct Record<'a> {
     /// The hash of the bytes that the payload leaves alone, which tells images apart.

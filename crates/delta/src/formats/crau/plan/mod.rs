@@ -118,7 +118,7 @@ pub fn map_chunks<T: Send>(
     work: impl Fn(&Chunk) -> Result<T> + Sync,
 ) -> Result<Vec<T>> {
     let total = chunks.iter().map(|chunk| chunk.new.byte_len()).sum();
-    let stage = Stage::start(options.progress, "diffing", total);
+    let stage = Stage::start(options.monitor(), "diffing", total);
     let mut queue: Vec<_> = chunks.iter().enumerate().collect();
     queue.sort_by_key(|(_, chunk)| std::cmp::Reverse(chunk.new.count()));
     let next = AtomicUsize::new(0);
@@ -127,7 +127,7 @@ pub fn map_chunks<T: Send>(
         while let Some(&(index, chunk)) = queue.get(next.fetch_add(1, Ordering::Relaxed)) {
             let result = work(chunk).inspect_err(|_| next.store(queue.len(), Ordering::Relaxed));
             done.push((index, result?));
-            stage.advance(chunk.new.byte_len() as usize);
+            stage.advance(chunk.new.byte_len() as usize)?;
         }
         Ok(done)
     });

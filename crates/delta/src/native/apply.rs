@@ -1,0 +1,87 @@
+//! Checks the old file, flattens it, and collapses the delta's output into the new file.
+
+use std::io::{BufWriter, Write};
+
+use sha2::{Digest, Sha256};
+
+use super::delta;
+use super::flat::{collapse, flatten};
+use super::format::{Allowance, Identity, Patch};
+use super::tree::Tree;
+use crate::buffers::pieces::Pieces;
+use crate::buffers::pipe::pipe;
+use crate::buffers::tap::tap;
+use crate::error::{check_limit, ensure};
+use crate::options::Stage;
+use crate::{ApplyOptions, Error, Result};
+
+/// Headers are short, and are gathered into writes of this length.
+const BUFFER_LEN: usize = 64 << 10;
+/// Deflate makes at most this many bytes of one.
+const MAX_DEFLATE_RATIO: u64 = 1032;
+/// A window may take time for each byte of its sources. So all but the last write at least one byte
+/// for this many of those.
+const MAX_SOURCE_PER_BYTE: u64 = 16;
+
+pub fn apply(old: &[u8], patch: &[u8], out: &mut dyn Write, options: &ApplyOptions) -> Result<()> {
+    let patch = Patch::parse(patch)?;
+    check_limit("the new file", patch.new.len, options.max_output)?;
+    check_limit("the memory that the patch needs", patch.memory.total(), options.max_memory)?;
+    if patch.old.len != old.len() as u64 {
+        let (len, expected) = (old.len(), patch.old.len);
+        return Err(Error::wrong_old(format!("it has {len} bytes instead of {expected}")));
+    }
+    if patch.old != Identity::of(old) {
+        return Err(Error::wrong_old("its SHA-256 is not the one that the patch was made for"));
+    }
+
+    let tree = Tree::of_old(old, &patch, options.max_expanded)?;
+    let flat_old = flatten(&tree).bytes;
+    let stage = Stage::start(options.monitor(), "applying", patch.new.len);
+    let (mut sha256, mut left) = (Sha256::new(), patch.new.len);
+    let mut out = BufWriter::with_capacity(BUFFER_LEN, out);
+    let mut new = tap(&mut out, |bytes| {
+        ensure!(bytes.len() as u64 <= left, "it makes a longer file than its header states");
+        left -= bytes.len() as u64;
+        sha256.update(bytes);
+        if !bytes.is_empty() {
+            stage.advance(bytes.len())?;
+        }
+        Ok(())
+    });
+    let memory = Allowance::new(patch.memory.new);
+    memory.take(patch.new_arrangement.scatter_memory())?;
+    let mut segments = patch.new_arrangement.scatter(&mut new);
+    if patch.transforms == 0 {
+        decode(&flat_old, &patch, &mut segments)?;
+    } else {
+        // Only streams inside streams can expand further, and then without end.
+        let max_replayed =
+            patch.new.len.saturating_mul(MAX_DEFLATE_RATIO).saturating_add(options.max_expanded);
+        pipe(
+            |flat| decode(&flat_old, &patch, flat),
+            |flat| collapse(flat, memory.left(), max_replayed, &mut segments),
+        )?;
+    }
+    drop(new);
+    ensure!(left == 0, "it makes a shorter file than its header states");
+    out.flush()?;
+    ensure!(sha256.finalize()[..] == patch.new.sha256, "the new file has the wrong SHA-256");
+    Ok(())
+}
+
+/// Writes flat new.
+fn decode(old: &Pieces, patch: &Patch, out: &mut dyn Write) -> Result<()> {
+    for (window, count) in patch.windows.iter().zip(1..) {
+        let end = window.sources.last().map(|last| last.end);
+        ensure!(end <= Some(old.len()), "a window's source is out of range");
+        let selected = end.map(|_| old.select(&window.sources));
+        let old = selected.as_ref().unwrap_or(old);
+        ensure!(
+            count == patch.windows.len() || old.len() as u64 / MAX_SOURCE_PER_BYTE <= window.len,
+            "a window is too short for its sources"
+        );
+        delta::decode(old, window.delta, window.len, patch.memory.delta, out)?;
+    }
+    Ok(())
+}

@@ -1,0 +1,34 @@
+//! Where the bytes of a native patch went.
+
+use super::format::Patch;
+use super::{delta, notes};
+use crate::Result;
+use crate::explanation::{Breakdown, Part, Section, rescale};
+
+pub fn explain(bytes: &[u8]) -> Result<Breakdown> {
+    let patch = Patch::parse(bytes)?;
+    let mut sections = vec![
+        Section::new("header", 0),
+        Section::new("old streams to open", patch.choices.len() as u64),
+        Section::new("notes", patch.notes.len() as u64),
+    ];
+    for window in &patch.windows {
+        for (name, len) in delta::sections(window.delta)? {
+            match sections.iter_mut().find(|section| section.name == name) {
+                Some(section) => section.bytes += len,
+                None => sections.push(Section::new(name, len)),
+            }
+        }
+    }
+    sections[0].bytes += bytes.len() as u64 - sections.iter().map(|it| it.bytes).sum::<u64>();
+
+    let mut parts = notes::read(patch.notes)?;
+    let noted = parts.iter().fold(0, |sum, part| part.bytes.saturating_add(sum));
+    let deltas = patch.windows.iter().map(|window| window.delta.len() as u64).sum();
+    if noted > deltas {
+        rescale(parts.iter_mut().map(|part| &mut part.bytes), noted, deltas);
+    } else if !parts.is_empty() {
+        parts.push(Part::new("all other parts", "various", "each costs less", deltas - noted));
+    }
+    Ok(Breakdown { sections, parts, estimated: false })
+}

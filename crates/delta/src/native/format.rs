@@ -1,0 +1,198 @@
+//! The wire layout: a header, the choices for the old file, notes, windows and a checksum.
+
+use std::cell::Cell;
+use std::ops::Range;
+
+use sha2::{Digest, Sha256};
+
+use super::arrangement::Arrangement;
+use super::flat::KNOWN_TRANSFORMS;
+use crate::bytes::Reader;
+#[cfg(feature = "generate")]
+use crate::bytes::put_varint;
+use crate::error::ensure;
+use crate::revision::Revision;
+use crate::{Error, Result};
+
+pub const MAGIC: &[u8] = b"PWAY";
+
+/// The revision that an applier of `patch` must know, if that is a native patch.
+pub fn native_revision(patch: &[u8]) -> Option<u32> {
+    Reader::new(patch.strip_prefix(MAGIC)?, "the patch").varint().ok()?.try_into().ok()
+}
+
+/// The transform that says that the header has an arrangement of each file.
+const ARRANGED: u64 = 1 << 9;
+
+/// Memory is stated in whole units of this many bytes.
+const MEMORY_UNIT: u64 = 64 << 10;
+/// What an applier needs for its buffers, whatever the patch.
+const BASE_MEMORY: u64 = 8 << 20;
+
+/// What identifies a file.
+#[derive(PartialEq, Eq)]
+pub struct Identity {
+    pub len: u64,
+    pub sha256: [u8; 32],
+}
+
+impl Identity {
+    pub fn of(file: &[u8]) -> Self {
+        Self { len: file.len() as u64, sha256: Sha256::digest(file).into() }
+    }
+}
+
+/// The bytes that each stage of applying needs. A stage that takes more finds the patch corrupt.
+pub struct Memory {
+    /// For the old file's flat form.
+    pub old: u64,
+    pub delta: u64,
+    /// For collapsing the new file's.
+    pub new: u64,
+}
+
+impl Memory {
+    pub fn total(&self) -> u64 {
+        [self.old, self.delta, self.new].into_iter().fold(BASE_MEMORY, u64::saturating_add)
+    }
+}
+
+/// What is left of the memory that the patch states for one stage.
+pub struct Allowance(Cell<u64>);
+
+impl Allowance {
+    pub fn new(bytes: u64) -> Self {
+        Self(bytes.into())
+    }
+
+    pub fn left(&self) -> u64 {
+        self.0.get()
+    }
+
+    pub fn take(&self, bytes: u64) -> Result<()> {
+        ensure!(bytes <= self.left(), "it needs more memory than its header states");
+        self.0.set(self.left() - bytes);
+        Ok(())
+    }
+
+    pub fn give_back(&self, bytes: u64) {
+        self.0.set(self.left() + bytes);
+    }
+}
+
+/// A stretch of flat new, as a delta from some ranges of flat old.
+pub struct Window<'a> {
+    pub len: u64,
+    /// Ascending and apart. None stands for the whole of flat old.
+    pub sources: Vec<Range<usize>>,
+    pub delta: &'a [u8],
+}
+
+pub struct Patch<'a> {
+    /// A bit for each transform in flat new. With none, flat new has no layout.
+    pub transforms: u64,
+    pub old: Identity,
+    pub new: Identity,
+    pub memory: Memory,
+    pub old_arrangement: Arrangement,
+    pub new_arrangement: Arrangement,
+    pub choices: &'a [u8],
+    pub notes: &'a [u8],
+    pub windows: Vec<Window<'a>>,
+}
+
+impl<'a> Patch<'a> {
+    pub fn parse(patch: &'a [u8]) -> Result<Self> {
+        let mut reader = Reader::new(patch, "the patch");
+        reader.take(MAGIC.len() as u64)?;
+        Revision::new(reader.varint()?)?;
+        let body = reader.take(reader.remaining().len().saturating_sub(4) as u64)?;
+        let checksum = reader.u32_le()?;
+        ensure!(
+            checksum == crc32fast::hash(&patch[..patch.len() - 4]),
+            "it is truncated or damaged: its checksum does not match"
+        );
+
+        let reader = &mut Reader::new(body, "the patch");
+        let transforms = reader.varint()?;
+        if let unknown @ 1.. = transforms & !(KNOWN_TRANSFORMS | ARRANGED) {
+            let number = unknown.trailing_zeros();
+            return Err(Error::unsupported(format!("native transform {number}")));
+        }
+        let mut identity =
+            || Ok::<_, Error>(Identity { len: reader.varint()?, sha256: reader.array()? });
+        let (old, new) = (identity()?, identity()?);
+        let mut need = || reader.varint().map(|units| units.saturating_mul(MEMORY_UNIT));
+        let memory = Memory { old: need()?, delta: need()?, new: need()? };
+        let mut arrangement = |file: &Identity| match transforms & ARRANGED {
+            0 => Ok(Arrangement::default()),
+            _ => Arrangement::parse(reader, file.len),
+        };
+        let (old_arrangement, new_arrangement) = (arrangement(&old)?, arrangement(&new)?);
+        let (choices, notes) = (reader.counted()?, reader.counted()?);
+        let mut windows = Vec::new();
+        while !reader.remaining().is_empty() {
+            windows.push(Window::parse(reader)?);
+        }
+        Ok(Self {
+            transforms: transforms & !ARRANGED,
+            old,
+            new,
+            memory,
+            old_arrangement,
+            new_arrangement,
+            choices,
+            notes,
+            windows,
+        })
+    }
+
+    #[cfg(feature = "generate")]
+    pub fn to_bytes(&self) -> Vec<u8> {
+        use crate::bytes::put_counted;
+
+        let mut out = MAGIC.to_vec();
+        put_varint(&mut out, Revision::One as u64);
+        let arrangements = [&self.old_arrangement, &self.new_arrangement];
+        let is_arranged = arrangements.iter().any(|arrangement| !arrangement.0.is_empty());
+        put_varint(&mut out, self.transforms | if is_arranged { ARRANGED } else { 0 });
+        for file in [&self.old, &self.new] {
+            put_varint(&mut out, file.len);
+            out.extend(file.sha256);
+        }
+        for need in [self.memory.old, self.memory.delta, self.memory.new] {
+            put_varint(&mut out, need.div_ceil(MEMORY_UNIT));
+        }
+        if is_arranged {
+            arrangements.iter().for_each(|arrangement| arrangement.put(&mut out));
+        }
+        put_counted(&mut out, self.choices);
+        put_counted(&mut out, self.notes);
+        for window in &self.windows {
+            put_varint(&mut out, window.len);
+            put_varint(&mut out, window.sources.len() as u64);
+            let mut at = 0;
+            for edge in window.sources.iter().flat_map(|range| [range.start, range.end]) {
+                put_varint(&mut out, (edge - std::mem::replace(&mut at, edge)) as u64);
+            }
+            put_counted(&mut out, window.delta);
+        }
+        out.extend(crc32fast::hash(&out).to_le_bytes());
+        out
+    }
+}
+
+impl<'a> Window<'a> {
+    fn parse(reader: &mut Reader<&'a [u8]>) -> Result<Self> {
+        let (len, count) = (reader.varint()?, reader.varint()?);
+        ensure!(len > 0, "a window is empty");
+        let mut at = 0usize;
+        let mut edge = || {
+            let next = usize::try_from(reader.varint()?).ok().and_then(|step| at.checked_add(step));
+            at = next.ok_or_else(|| Error::corrupt("a window's source is out of range"))?;
+            Ok::<_, Error>(at)
+        };
+        let sources = (0..count).map(|_| Ok(edge()?..edge()?)).collect::<Result<_>>()?;
+        Ok(Self { len, sources, delta: reader.counted()? })
+    }
+}

@@ -1,0 +1,120 @@
+//! What the costliest parts cost and why, so that a patch can be explained on its own.
+
+use super::tree::Closed;
+use crate::Result;
+use crate::bytes::Reader;
+use crate::explanation::Part;
+
+/// What was done with a part of the new file.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Treatment {
+    Plain,
+    Replayed,
+    Puffed,
+    Closed(Closed),
+}
+
+/// Each treatment in the order of its number, with its method and its reason.
+const TREATMENTS: [(Treatment, &str, &str); 9] = [
+    (Treatment::Plain, "delta", "not compressed"),
+    (Treatment::Replayed, "inflated", "changed, and its compressor can be replayed"),
+    (Treatment::Puffed, "puffed", "replaying its compressor would cost more"),
+    (Treatment::Closed(Closed::Unchanged), "copied", "unchanged"),
+    (Treatment::Closed(Closed::NotDeflate), "delta", "left compressed: encrypted, or not deflate"),
+    (Treatment::Closed(Closed::Broken), "delta", "left compressed: the stream is broken"),
+    (Treatment::Closed(Closed::TooLarge), "delta", "left compressed: over the expansion limit"),
+    (Treatment::Closed(Closed::TooDeep), "delta", "not searched: over the depth limit"),
+    (Treatment::Closed(Closed::NoGain), "delta", "left compressed: opening it would cost more"),
+];
+
+/// The one name under which unchanged parts are noted.
+const ALL_UNCHANGED: &[u8] = b"*";
+
+/// The layout, then the noted parts.
+pub fn read(notes: &[u8]) -> Result<Vec<Part>> {
+    let (mut reader, mut parts) = (Reader::new(notes, "the list of notes"), Vec::new());
+    if !notes.is_empty() {
+        let reason = "names, and the sizes and times that cannot be derived";
+        parts.push(Part::new("container metadata", "predicted", reason, reader.varint()?));
+    }
+    while !reader.remaining().is_empty() {
+        let known = TREATMENTS.get(usize::from(reader.u8()?));
+        let (method, reason) = known.map_or(("unknown", "unknown"), |it| (it.1, it.2));
+        let is_plain = known.is_some_and(|it| it.0 == Treatment::Plain);
+        let cost = reader.varint()?;
+        let name = match reader.counted()? {
+            [] if is_plain => "bytes outside any entry".into(),
+            [] => "unnamed compressed data".into(),
+            ALL_UNCHANGED => "all unchanged parts".into(),
+            name => String::from_utf8_lossy(name),
+        };
+        parts.push(Part::new(name, method, reason, cost));
+    }
+    Ok(parts)
+}
+
+/// Notes on the costliest of `parts`, each a name, a treatment and a cost.
+#[cfg(feature = "generate")]
+pub fn write<'a>(
+    layout_cost: u64,
+    parts: impl Iterator<Item = (&'a [u8], Treatment, u64)>,
+) -> Vec<u8> {
+    use crate::bytes::{put_counted, put_varint};
+
+    /// The notes take half a percent of the patch, within these bounds.
+    const MIN_LEN: usize = 56;
+    const MAX_LEN: usize = 1024;
+    /// Only the end of a longer name is kept.
+    const MAX_NAME_LEN: usize = 40;
+
+    let mut costs = std::collections::BTreeMap::<_, u64>::new();
+    for (name, treatment, cost) in parts {
+        let number = TREATMENTS.iter().take_while(|it| it.0 != treatment).count() as u8;
+        let unchanged = treatment == Treatment::Closed(Closed::Unchanged);
+        *costs.entry((if unchanged { ALL_UNCHANGED } else { name }, number)).or_default() += cost;
+    }
+    let mut costs = Vec::from_iter(costs);
+    if matches!(costs[..], [] | [((b"", 0), _)]) && layout_cost == 0 {
+        return Vec::new();
+    }
+    costs.sort_by_key(|&(_, cost)| std::cmp::Reverse(cost));
+    let total = layout_cost + costs.iter().map(|part| part.1).sum::<u64>();
+    let room = (total as usize / 200).clamp(MIN_LEN, MAX_LEN);
+
+    let mut out = Vec::new();
+    put_varint(&mut out, layout_cost);
+    for ((name, number), cost) in costs {
+        let mut note = vec![number];
+        put_varint(&mut note, cost);
+        match name.len().checked_sub(MAX_NAME_LEN) {
+            Some(cut @ 3..) => put_counted(&mut note, &[b"..", &name[cut..]].concat()),
+            _ => put_counted(&mut note, name),
+        }
+        // A part that costs less than its note, or a thousandth of the patch, explains nothing.
+        if out.len() + note.len() > room || cost < (total / 1000).max(note.len() as u64) {
+            break;
+        }
+        out.extend(note);
+    }
+    out
+}
+
+#[cfg(all(test, feature = "generate"))]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_part_without_a_name_is_called_what_it_is() {
+        let unchanged = Treatment::Closed(Closed::Unchanged);
+        let parts = [
+            (&b""[..], Treatment::Plain, 90),
+            (b"", Treatment::Replayed, 80),
+            (b"a", unchanged, 70),
+        ];
+        let parts = read(&write(0, parts.into_iter())).unwrap();
+        assert_eq!(
+            Vec::from_iter(parts[1..].iter().map(|part| &part.name)),
+            ["bytes outside any entry", "unnamed compressed data", "all unchanged parts"]
+        );
+    }
+}

@@ -1,0 +1,43 @@
+//! The revisions of the native format, and what a released one freezes.
+//!
+//! An applier repeats much of the generator's work, so that work is a part of the format. Devices
+//! hold appliers of revision 1, and stores hold its patches. For a patch of that revision, the
+//! results of this code must never change:
+//!
+//! | code | what the applier repeats |
+//! | --- | --- |
+//! | `coding` | all of it: the arithmetic coder, counters, mixers and `hash` |
+//! | `container`, but for `members`, `streams` and the listing of files | the search for records, and every prediction |
+//! | `codec/deflate`: `puff`, and `replay` but for its analysis | the puff form, and every guess at a compressor's choices |
+//! | `executable/magic` | which files are searched for records |
+//! | `executable/dex`: `operands` and what it calls | the references of a DEX file |
+//! | `instruction_set` | which bytes are references, and their targets |
+//! | `native`, but for what the `generate` feature alone builds | the flat form, the script, the shifts, and the context hashes of corrections and literals |
+//!
+//! The golden patches in `tests/golden` reach all of it, which `native/coverage` checks.
+//!
+//! To change any of it, make the change depend on the patch's [`Revision`] or on its parameters.
+//! There is one applier for all revisions. Revision 2 is not released, and may still change.
+
+use crate::{Error, Result};
+
+/// The newest revision of the native format that this build writes and applies.
+pub const NATIVE_REVISION: u32 = Revision::Two as u32;
+
+/// The version of the native format that an applier must know.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Revision {
+    #[default]
+    One = 1,
+    Two = 2,
+}
+
+impl Revision {
+    pub fn new(number: u64) -> Result<Self> {
+        [Self::One, Self::Two].into_iter().find(|&it| it as u64 == number).ok_or_else(|| {
+            Error::unsupported(format!(
+                "native revision {number}; this build knows revisions 1 to {NATIVE_REVISION}"
+            ))
+        })
+    }
+}
