@@ -38,6 +38,19 @@ impl Fields for [u8] {
     }
 }
 
+/// The little-endian word at `at`, with zeros for what is not there.
+#[inline]
+pub fn word_at(bytes: &[u8], at: usize) -> u32 {
+    let rest = || bytes.get(at..).unwrap_or_default().iter();
+    bytes.u32_at(at).unwrap_or_else(|| rest().rfold(0, |word, &byte| word << 8 | u32::from(byte)))
+}
+
+/// The four bytes before `at`, the nearest highest, or 0 if there are fewer.
+#[inline]
+pub fn word_before(bytes: &[u8], at: usize) -> u32 {
+    at.checked_sub(4).map_or(0, |at| word_at(bytes, at))
+}
+
 /// Reads a patch, or one stream of it, from a slice or a decompressor. Running out of bytes and a
 /// decompressor's complaint both become [`Error::Corrupt`], naming the stream.
 pub struct Reader<R> {

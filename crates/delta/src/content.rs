@@ -1,6 +1,8 @@
 //! What kind of file a release is, judged by its bytes.
 
 use crate::bytes::Fields;
+use crate::container::zlib::{self, PNG_MAGIC};
+use crate::executable::magic::Magic;
 use crate::names::named_enum;
 
 named_enum! {
@@ -22,17 +24,10 @@ named_enum! {
     }
 }
 
-pub const PNG_MAGIC: &[u8] = b"\x89PNG\r\n\x1a\n";
-
 /// The offset and the bytes of each magic number. The first that fits wins.
 const MAGICS: &[(usize, &[u8], Content)] = &[
     (0, b"PK\x03\x04", Content::Zip),
     (0, PNG_MAGIC, Content::Zlib),
-    (0, b"\x7fELF", Content::Executable),
-    (0, b"dex\n", Content::Executable),
-    (0, b"\xcf\xfa\xed\xfe", Content::Executable),
-    (0, b"\xce\xfa\xed\xfe", Content::Executable),
-    (0, b"\xca\xfe\xba\xbe\0\0\0", Content::Executable),
     (0, b"hsqs", Content::Image),
     (1024, b"\xe2\xe1\xf5\xe0", Content::Image),
     (0x438, b"\x53\xef", Content::Image),
@@ -47,15 +42,21 @@ impl Content {
     pub fn of(head: &[u8], tail: &[u8]) -> Self {
         let has =
             |at: usize, magic: &[u8]| head.get(at..).is_some_and(|rest| rest.starts_with(magic));
+        // Two bytes are too few to go by, and a Java class has its version after the magic.
+        let is_executable = Magic::of(head).is_some_and(|format| match format {
+            Magic::Pe => head.u32_at(0x3c).is_some_and(|at| has(at as usize, b"PE\0\0")),
+            Magic::Universal => has(4, &[0; 3]),
+            _ => true,
+        });
         if has(0, b"\x1f\x8b\x08") {
             Self::Gzip
         } else if ends_like_zip(tail) {
             Self::Zip
-        } else if has(0, b"MZ") && head.u32_at(0x3c).is_some_and(|at| has(at as usize, b"PE\0\0")) {
+        } else if is_executable {
             Self::Executable
         } else {
             let found = MAGICS.iter().find(|(at, magic, _)| has(*at, magic));
-            let otherwise = if starts_like_zlib(head) { Self::Zlib } else { Self::Other };
+            let otherwise = if zlib::has_header(head) { Self::Zlib } else { Self::Other };
             found.map_or(otherwise, |&(_, _, content)| content)
         }
     }
@@ -66,10 +67,4 @@ fn ends_like_zip(tail: &[u8]) -> bool {
     memchr::memmem::rfind_iter(tail, b"PK\x05\x06").any(|at| {
         tail.u16_at(at + 20).is_some_and(|comment| at + 22 + usize::from(comment) == tail.len())
     })
-}
-
-/// Whether `bytes` start with the header of a zlib stream (RFC 1950) that has no preset dictionary.
-pub fn starts_like_zlib(bytes: &[u8]) -> bool {
-    let header = bytes.array_at(0).map(u16::from_be_bytes);
-    header.is_some_and(|header| header & 0x8f20 == 0x0800 && header % 31 == 0)
 }

@@ -44,6 +44,7 @@ mod formats;
 #[cfg(any(all(test, feature = "generate"), feature = "fuzzing"))]
 #[doc(hidden)]
 pub mod fuzzing;
+mod instruction_set;
 mod matches;
 #[cfg(feature = "generate")]
 mod matching;

@@ -14,7 +14,7 @@
 //! | `instruction_set` | which bytes are references, and their targets |
 //! | `native`, but for what the `generate` feature alone builds | the flat form, the script, the shifts, and the context hashes of corrections and literals |
 //!
-//! The golden patches in `tests/golden` reach all of it, which `native/coverage` checks.
+//! The golden patches in `tests/golden` reach all of it, which `native/revision_tests` checks.
 //!
 //! To change any of it, make the change depend on the patch's [`Revision`] or on its parameters.
 //! There is one applier for all revisions. Revision 2 is not released, and may still change.
@@ -22,7 +22,7 @@
 use crate::{Error, Result};
 
 /// The newest revision of the native format that this build writes and applies.
-pub const NATIVE_REVISION: u32 = Revision::Two as u32;
+pub const NATIVE_REVISION: u32 = Revision::NEWEST as u32;
 
 /// The version of the native format that an applier must know.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
@@ -33,6 +33,8 @@ pub enum Revision {
 }
 
 impl Revision {
+    pub const NEWEST: Self = Self::Two;
+
     pub fn new(number: u64) -> Result<Self> {
         [Self::One, Self::Two].into_iter().find(|&it| it as u64 == number).ok_or_else(|| {
             Error::unsupported(format!(

@@ -5,13 +5,11 @@ use std::ops::Range;
 
 use memchr::memmem;
 
-use super::{Method, gzip, members};
+use super::{Method, gzip, members, zlib};
 use crate::Result;
 use crate::bytes::Fields;
 use crate::codec::deflate::bits::BitOffset;
-use crate::content::{PNG_MAGIC, starts_like_zlib};
 
-const ZLIB_HEADER_LEN: usize = 2;
 /// How many stored entries deep the search goes.
 const MAX_DEPTH: u32 = 3;
 
@@ -72,7 +70,7 @@ pub fn embedded_deflate_streams(bytes: &[u8]) -> Vec<DeflateStream> {
         .filter(|at| bytes.get(at + 3).is_some_and(|&flags| flags < 0x20))
         .filter_map(|at| gzip::header_end(bytes, at));
     let starts = in_zip.chain(in_gzip).filter(|&start| start < bytes.len());
-    let in_png = memmem::find_iter(bytes, PNG_MAGIC).map(|at| {
+    let in_png = memmem::find_iter(bytes, zlib::PNG_MAGIC).map(|at| {
         DeflateStream::new(
             png_image_data(&bytes[at..]).into_iter().map(|it| at + it.start..at + it.end),
         )
@@ -92,17 +90,17 @@ fn collect(
     streams: &mut Vec<DeflateStream>,
 ) -> Result<()> {
     let in_file = |range: Range<usize>| base + range.start..base + range.end;
-    if part.starts_with(PNG_MAGIC) {
+    if part.starts_with(zlib::PNG_MAGIC) {
         streams.push(DeflateStream::new(png_image_data(part).into_iter().map(in_file)));
         return Ok(());
     }
     let members = members(part, limit)?;
-    if members.is_empty() && starts_like_zlib(part) {
-        streams.push(DeflateStream::new([in_file(ZLIB_HEADER_LEN..part.len())]));
+    if members.is_empty() && zlib::has_header(part) {
+        streams.push(DeflateStream::new([in_file(zlib::HEADER_LEN..part.len())]));
     }
     for member in members {
         match member.method {
-            Method::Deflate => streams.push(DeflateStream::new([in_file(member.data)])),
+            Method::DEFLATE => streams.push(DeflateStream::new([in_file(member.data)])),
             Method::Stored if depth > 0 => {
                 collect(
                     member.stored_bytes(part),
@@ -120,7 +118,7 @@ fn collect(
 
 /// The data of the `IDAT` chunks, less the zlib header.
 fn png_image_data(png: &[u8]) -> Vec<Range<usize>> {
-    let (mut at, mut header_left) = (PNG_MAGIC.len(), ZLIB_HEADER_LEN);
+    let (mut at, mut header_left) = (zlib::PNG_MAGIC.len(), zlib::HEADER_LEN);
     let mut pieces = Vec::new();
     while let Some(len) = png.array_at(at).map(u32::from_be_bytes)
         && let Some(data) = png.slice_at(at + 8, len as usize)

@@ -1,25 +1,87 @@
-//! The header of a tar entry: ustar, GNU, pax and their ancestor alike.
+//! Tar archives: ustar, GNU, pax and their ancestor alike.
 
 use std::ops::Range;
 
+use super::predictor::{Clock, Facts, Predictor, Timestamp};
+use super::{Container, Kind, Record, Scanner, ar};
+
+const ENTRY: Kind = Kind(7);
 pub const BLOCK_LEN: usize = 512;
-pub const NAME: Range<usize> = 0..100;
-pub const SIZE: Range<usize> = 124..136;
-pub const TIME: Range<usize> = 136..148;
+const NAME: Range<usize> = 0..100;
+const SIZE: Range<usize> = 124..136;
+const TIME: Range<usize> = 136..148;
 pub const CHECKSUM: Range<usize> = 148..156;
 /// The folders of a long name.
-pub const PREFIX: Range<usize> = 345..500;
+const PREFIX: Range<usize> = 345..500;
 
-/// The length of the entry's data, if `bytes` start with a header whose checksum is right.
-pub fn data_len(bytes: &[u8]) -> Option<u64> {
-    let header = bytes.get(..BLOCK_LEN)?;
-    (octal(&header[CHECKSUM]) == checksum(header)).then(|| match header[SIZE] {
-        // GNU's binary form, for 8 GiB and more.
-        [0x80, _, _, _, ref binary @ ..] => {
-            binary.iter().fold(0, |sum, &it| sum << 8 | u64::from(it))
+pub struct Tar;
+
+impl Container for Tar {
+    fn kinds(&self) -> &'static [Kind] {
+        &[ENTRY]
+    }
+
+    fn record_at(&self, scanner: &mut Scanner, at: usize) -> Option<Record> {
+        let header = scanner.bytes[at..].get(..BLOCK_LEN)?;
+        if scanner.bytes.starts_with(ar::MAGIC) || octal(&header[CHECKSUM]) != checksum(header) {
+            return None;
         }
-        _ => octal(&header[SIZE]),
-    })
+        let len = match header[SIZE] {
+            // GNU's binary form, for 8 GiB and more.
+            [0x80, _, _, _, ref binary @ ..] => u64::from_be_bytes(binary.try_into().ok()?),
+            _ => octal(&header[SIZE]),
+        };
+        scanner.stored(ENTRY, at, BLOCK_LEN, len, BLOCK_LEN)
+    }
+
+    fn name<'a>(&self, _: Kind, head: &'a [u8]) -> &'a [u8] {
+        head[NAME].split(|&byte| byte == 0).next().unwrap_or(b"")
+    }
+
+    fn predictor(&self) -> Box<dyn Predictor> {
+        Box::new(LastHead(Vec::new()))
+    }
+}
+
+/// The last masked head, without its name.
+struct LastHead(Vec<u8>);
+
+impl Predictor for LastHead {
+    fn predict_head(&self, _: Kind, _: u64) -> Vec<u8> {
+        self.0.clone()
+    }
+
+    fn saw_masked_head(&mut self, masked: &[u8]) {
+        self.0 = masked.to_vec();
+        for name in [NAME, PREFIX] {
+            self.0.get_mut(name).unwrap_or_default().fill(0);
+        }
+    }
+
+    fn has_sizes(&self, _: &[u8]) -> bool {
+        true
+    }
+
+    fn mask_sizes(&self, head: &mut [u8], facts: Facts) {
+        if head.len() == BLOCK_LEN {
+            xor_octal(&mut head[SIZE], facts.stored_len);
+        }
+    }
+
+    fn mask_own(&self, _: Kind, head: &mut [u8]) {
+        if head.len() == BLOCK_LEN {
+            let checksum = checksum(head);
+            xor_octal(&mut head[CHECKSUM], checksum);
+        }
+    }
+
+    fn timestamps(&self, _: Kind, head: &[u8]) -> Vec<Timestamp> {
+        Vec::from_iter((head.len() == BLOCK_LEN).then_some(Timestamp(Clock::Tar, TIME)))
+    }
+
+    fn predict_tail(&self, _: &[u8], facts: Facts) -> Vec<u8> {
+        vec![0; facts.stored_len.wrapping_neg() as usize % BLOCK_LEN]
+    }
 }
 
 /// The sum of a header's bytes, with spaces in place of the checksum.

@@ -5,10 +5,10 @@ use std::ops::Range;
 use memchr::memmem;
 use rayon::prelude::*;
 
+use super::magic::{MAGICS, Magic};
 use crate::matching::resemblance::{Library, Sketch};
 use crate::rereads::Rereads;
 
-const MAGICS: [&[u8]; 5] = [b"\x7fELF", b"MZ", b"dex\n", b"\xcf\xfa\xed\xfe", b"\xce\xfa\xed\xfe"];
 /// A smaller executable saves less than it costs to describe.
 const MIN_LEN: usize = 512;
 /// Refusing a DEX file can take a pass over all of it, so the search gives up on them at some point.
@@ -70,8 +70,9 @@ pub fn parsed_pairs<T: Clone + Send + Sync, K: Eq>(
 
 /// The outermost executables in `file`.
 fn find<K>(file: &[u8], identify: impl Fn(&[u8]) -> Option<(K, usize)>) -> Vec<(K, Range<usize>)> {
-    let mut starts: Vec<_> =
-        MAGICS.iter().flat_map(|magic| memmem::find_iter(file, magic)).collect();
+    // The parts of a universal file are found by themselves.
+    let magics = MAGICS.iter().filter(|(_, format)| *format != Magic::Universal);
+    let mut starts: Vec<_> = magics.flat_map(|(magic, _)| memmem::find_iter(file, magic)).collect();
     starts.sort_unstable();
     let mut found = Vec::new();
     let (mut end, mut dex_attempts) = (0, MAX_FALSE_DEX);

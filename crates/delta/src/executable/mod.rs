@@ -8,10 +8,13 @@ pub mod dex;
 #[cfg(feature = "generate")]
 pub mod ensemble;
 mod machine;
+pub mod magic;
 #[cfg(feature = "generate")]
 pub mod outline;
 #[cfg(test)]
 mod tests;
+
+use self::magic::Magic;
 
 /// An executable format together with its architecture.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
@@ -72,10 +75,10 @@ pub trait Disassembler: Send + Sync {
 /// Parses the executable that `image` starts with. This looks for no references yet.
 /// What it accepts it also accepts when cut to its size, which is how an applier sees it.
 pub fn parse(image: &[u8]) -> Option<Box<dyn Disassembler>> {
-    match image {
-        [0x7F, b'E', b'L', b'F', ..] => machine::elf::parse(image),
-        [b'M', b'Z', ..] => machine::pe::parse(image),
-        [b'd', b'e', b'x', b'\n', ..] => dex::parse(image),
-        _ => None,
+    match Magic::of(image)? {
+        Magic::Elf => machine::elf::parse(image),
+        Magic::Pe => machine::pe::parse(image),
+        Magic::Dex => dex::parse(image),
+        Magic::MachO | Magic::Universal => None,
     }
 }

@@ -3,22 +3,15 @@
 
 use std::ops::Range;
 
-use object::{Architecture, Object, ObjectSection, ObjectSegment, SectionKind};
+use object::{Object, ObjectSection, ObjectSegment, SectionKind};
 
 use crate::bytes::Fields;
+use crate::instruction_set::InstructionSet;
 
 /// More than any linker makes, and few enough to try each against each.
 const MAX_SECTIONS: usize = 96;
 /// Names may overlap in the file, so this keeps an outline small.
 const MAX_NAME_LEN: usize = 128;
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Machine {
-    X86,
-    Arm32,
-    Arm64,
-    Other,
-}
 
 pub struct Section {
     pub name: Vec<u8>,
@@ -31,7 +24,8 @@ pub struct Section {
 }
 
 pub struct Outline {
-    pub machine: Machine,
+    /// Those that its code may be in.
+    pub instruction_sets: Vec<InstructionSet>,
     pub len: usize,
     /// The low half of the address at which the image expects to be loaded.
     pub base: u32,
@@ -42,12 +36,8 @@ impl Outline {
     /// The outline of the linked program that `image` starts with.
     pub fn parse(image: &[u8]) -> Option<Self> {
         let file = object::File::parse(image).ok().filter(|file| file.is_little_endian())?;
-        let machine = match file.architecture() {
-            Architecture::I386 | Architecture::X86_64 => Machine::X86,
-            Architecture::Arm => Machine::Arm32,
-            Architecture::Aarch64 => Machine::Arm64,
-            _ => Machine::Other,
-        };
+        let mut instruction_sets = InstructionSet::ALL.to_vec();
+        instruction_sets.retain(|set| set.architectures().contains(&file.architecture()));
         let mapped = file.segments().filter(|segment| segment.file_range().1 > 0);
         let base = match file.format() {
             object::BinaryFormat::Pe => file.relative_address_base(),
@@ -107,7 +97,7 @@ impl Outline {
                 .into_iter()
                 .map(|it| Section { address: memory_end + it.bytes.start - first, ..it }),
         );
-        Some(Self { machine, len: len as usize, base: base as u32, sections })
+        Some(Self { instruction_sets, len: len as usize, base: base as u32, sections })
     }
 
     /// The addresses from which fields may count, each under a name that holds across releases.

@@ -8,15 +8,19 @@ use std::ops::Range;
 
 use super::pairs::{self, Pair};
 use super::{Input, MAX_LEN, Sink, Target, diff_options, round_trip, seed};
+use crate::codec::CodecId;
 use crate::codec::deflate::puff::{huff_stream, puff_stream};
 use crate::codec::deflate::replay::{Replayer, analyse};
-use crate::codec::deflate::{inflate, measure};
-use crate::container::scan::scan;
-use crate::container::{Method, deflate_streams, embedded_deflate_streams, ext4, members, tar};
+use crate::container::{
+    self, Method, deflate_streams, embedded_deflate_streams, members, scan, tar,
+};
 use crate::executable::outline::Outline;
 use crate::executable::{self, Reference};
-use crate::native::flat::{collapse, flatten};
-use crate::native::plan::plan;
+use crate::native::open::flatten;
+use crate::native::open::plan::plan;
+use crate::native::parameters::{Allowance, Parameters};
+use crate::native::rebuild::{Scatter, rebuild};
+use crate::revision::Revision;
 use crate::{Content, DiffOptions, Effort, Format};
 
 const PARSE: u8 = 0;
@@ -53,7 +57,7 @@ pub const EXECUTABLES: Target = Target {
 pub const EXT4: Target = Target {
     name: "ext4",
     body: |input| {
-        let pieces = ext4::files(input.rest).into_iter().flat_map(|file| file.bytes);
+        let pieces = container::files(input.rest).into_iter().flat_map(|file| file.bytes);
         let mut pieces: Vec<_> = pieces.map(|it| it.start as usize..it.end as usize).collect();
         pieces.sort_by_key(|piece| piece.start);
         assert_apart(pieces, input.rest);
@@ -83,7 +87,7 @@ fn assert_apart(ranges: impl IntoIterator<Item = Range<usize>>, file: &[u8]) {
     assert!(edges.chain([file.len()]).is_sorted(), "ranges overlap, or leave the file");
 }
 
-/// Mends the checksum of each block that looks like a tar header.
+/// Fixes the checksum of each block that looks like a tar header.
 fn with_tar_checksums(file: &[u8]) -> Vec<u8> {
     let mut file = file.to_vec();
     for header in file.chunks_exact_mut(tar::BLOCK_LEN).filter(|it| it[257..].starts_with(b"ust")) {
@@ -98,21 +102,22 @@ fn parse_containers(old: &[u8], file: &[u8]) {
     assert_apart(members(file, MAX_LEN).into_iter().flatten().map(|it| it.data), file);
     let listed = deflate_streams(file, MAX_LEN).unwrap_or_default();
     listed.iter().chain(&embedded_deflate_streams(file)).for_each(|it| drop(it.bytes(file)));
-    let (records, _) = scan(file);
+    let records = scan(file, Revision::NEWEST).records;
     assert_apart(
         records.iter().flat_map(|it| [it.start..it.body.start, it.body.end..it.end]),
         file,
     );
 
     let options = DiffOptions { effort: Effort::Fast, ..diff_options(Format::Native) };
-    let (_, tree) = plan(old, file, &options);
-    let flat = flatten(&tree);
+    let (_, tree) = plan(old, file, Revision::NEWEST, &options);
+    let flat = flatten(&tree, Parameters::new(Revision::NEWEST));
     if flat.transforms != 0 {
         let mut made = Vec::new();
         let bytes = flat.bytes.joined(0..flat.bytes.len());
-        collapse(&mut &bytes[..], flat.memory, u64::MAX, &mut tree.arrangement.scatter(&mut made))
-            .unwrap();
-        assert!(made == file, "the flat form collapses to other bytes");
+        let (memory, out) =
+            (&Allowance::new(flat.memory), &mut Scatter::new(&tree.arrangement, &mut made));
+        rebuild(&mut &bytes[..], flat.needs, memory, u64::MAX, out).unwrap();
+        assert!(made == file, "the flat form rebuilds other bytes");
     }
 }
 
@@ -179,8 +184,9 @@ fn take_apart(bytes: &[u8]) {
         let (last, rest) = huffed.split_last().unwrap();
         assert!(bytes.starts_with(rest) && last & !bytes[rest.len()] == 0, "huffed to other bits");
     }
-    let Ok((len, plain_len)) = measure(bytes, MAX_LEN) else { return };
-    let (stream, plain) = (&bytes[..len], inflate(bytes, plain_len).unwrap());
+    let mut plain = Vec::new();
+    let decoded = CodecId::DEFLATE.decode(bytes, MAX_LEN, &mut |chunk| plain.extend(chunk));
+    let Ok(stream) = decoded.map(|lengths| &bytes[..lengths.stream]) else { return };
     if let Some(recipe) = analyse(stream, &plain, Effort::Fast) {
         assert!(replay(&recipe, &plain, Vec::new()).unwrap() == stream, "replayed to other bits");
     }
@@ -189,9 +195,13 @@ fn take_apart(bytes: &[u8]) {
 fn deflate_seeds() -> Vec<Vec<u8>> {
     let mut seeds = Vec::new();
     for pair in pairs::archives().iter().chain([pairs::compressors()]) {
-        for record in scan(&pair.new).0.into_iter().filter(|it| it.method == Method::Deflate) {
+        for record in scan(&pair.new, Revision::One)
+            .records
+            .into_iter()
+            .filter(|it| it.method == Method::DEFLATE)
+        {
             let stream = &pair.new[record.body];
-            let Ok(plain) = inflate(stream, MAX_LEN) else { continue };
+            let Ok(plain) = CodecId::DEFLATE.content(stream, MAX_LEN) else { continue };
             seeds.push(seed(STREAM, pair, &[stream]));
             seeds.extend(puff_stream(stream, usize::MAX).map(|it| seed(PUFFED, pair, &[it])));
             let recipe = analyse(stream, &plain, Effort::Fast);

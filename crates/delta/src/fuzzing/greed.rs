@@ -10,9 +10,12 @@ use crate::fixtures::Random;
 use crate::formats::crau::format::{
     Extent, ImageInfo, Kind, Major, Manifest, Operation, Partition,
 };
-use crate::native::flat::{collapse, flatten};
 use crate::native::format::{Patch, Window};
-use crate::native::plan::plan;
+use crate::native::open::flatten;
+use crate::native::open::plan::plan;
+use crate::native::parameters::{Allowance, Parameters};
+use crate::native::rebuild::rebuild;
+use crate::revision::Revision;
 use crate::{ApplyOptions, Format};
 
 const REREAD: &str = "corrupt patch: it reads the old file over 256 times";
@@ -92,11 +95,13 @@ fn short_native_windows_do_not_each_draw_on_a_long_old_file() {
 #[test]
 fn a_flat_form_has_no_more_deflated_than_is_allowed() {
     let pair = &pairs::archives()[1];
-    let (_, tree) = plan(&pair.old, &pair.new, &diff_options(Format::Native));
-    let flat = flatten(&tree);
+    let (_, tree) = plan(&pair.old, &pair.new, Revision::One, &diff_options(Format::Native));
+    let flat = flatten(&tree, Parameters::new(Revision::One));
     let bytes = flat.bytes.joined(0..flat.bytes.len());
-    let collapsed = |limit| collapse(&mut &bytes[..], flat.memory, limit, &mut io::sink());
-    collapsed(600).unwrap();
-    let error = collapsed(400).unwrap_err().to_string();
+    let rebuilt = |limit| {
+        rebuild(&mut &bytes[..], flat.needs, &Allowance::new(flat.memory), limit, &mut io::sink())
+    };
+    rebuilt(600).unwrap();
+    let error = rebuilt(400).unwrap_err().to_string();
     assert_eq!(error, "the new file's expansion is over the limit of 400 bytes");
 }

@@ -6,11 +6,14 @@ use super::{
     seed,
 };
 use crate::coding::{Coder, Decoder, Encoder};
-use crate::native::delta::layout::Layout;
-use crate::native::delta::script::Script;
-use crate::native::flat::{collapse, flatten};
+use crate::native::delta::streams::Streams;
 use crate::native::format::Patch;
-use crate::native::plan::plan;
+use crate::native::matching::script::Script;
+use crate::native::open::flatten;
+use crate::native::open::plan::plan;
+use crate::native::parameters::{Allowance, Frame, Parameters};
+use crate::native::rebuild::rebuild;
+use crate::revision::Revision;
 use crate::{Format, Result};
 
 /// The input is a patch without its checksum.
@@ -28,7 +31,10 @@ pub const NATIVE: Target = Target { name: "native", body, seeds };
 
 fn body(mut input: Input) {
     let patch = match input.mode {
-        FLAT => return drop(collapse(&mut input.rest, MAX_MEMORY, MAX_LEN, &mut Sink::default())),
+        FLAT => {
+            let (memory, out) = (&Allowance::new(MAX_MEMORY), &mut Sink::default());
+            return drop(rebuild(&mut input.rest, Revision::NEWEST, memory, MAX_LEN, out));
+        }
         OPENED => pack(&mut input).unwrap_or_default(),
         _ => sealed(input.rest),
     };
@@ -43,8 +49,8 @@ fn seeds() -> Vec<Vec<u8>> {
         seeds.extend([seed(WHOLE, pair, &[unsealed(patch)]), seed(OPENED, pair, &open(patch))]);
     }
     let flat = |pair: &Pair| {
-        let (_, tree) = plan(&pair.old, &pair.new, &diff_options(Format::Native));
-        let flat = flatten(&tree).bytes;
+        let (_, tree) = plan(&pair.old, &pair.new, Revision::NEWEST, &diff_options(Format::Native));
+        let flat = flatten(&tree, Parameters::new(Revision::NEWEST)).bytes;
         seed(FLAT, pair, &[flat.joined(0..flat.len())])
     };
     seeds.extend(pairs::archives()[1..].iter().map(flat));
@@ -85,18 +91,20 @@ fn replace_scripts(
 ) -> Result<Vec<u8>> {
     let (mut deltas, mut patch) = (Vec::new(), Patch::parse(patch)?);
     for window in &patch.windows {
-        let layout = Layout::parse(window.delta)?;
-        let script = &replace(layout.script, window.len.min(4 * MAX_LEN) as usize)?;
-        deltas.push(Layout { script, ..layout }.to_bytes());
+        let streams = Streams::parse(window.delta)?;
+        let script = &replace(streams.script, window.len.min(4 * MAX_LEN) as usize)?;
+        deltas.push(Streams { script, ..streams }.to_bytes());
     }
     patch.windows.iter_mut().zip(&deltas).for_each(|(window, delta)| window.delta = delta);
     Ok(patch.to_bytes())
 }
 
 fn recode(from: &mut impl Coder, to: &mut impl Coder, new_len: usize) -> Result<()> {
+    let parameters = Parameters::new(Revision::NEWEST);
+    let frame = Frame { parameters, old_len: ANY_LEN, new_len, max_memory: MAX_MEMORY };
     let mut script = Script::default();
-    script.code(from, (ANY_LEN, new_len), MAX_MEMORY, |_, _| ())?;
-    script.code(to, (ANY_LEN, new_len), MAX_MEMORY, |_, _| ())
+    script.code(from, frame, |_, _| ())?;
+    script.code(to, frame, |_, _| ())
 }
 
 /// Keeps bits as they are. A mutation of them changes one number, where one of arithmetic code

@@ -1,13 +1,15 @@
-//! Checks the old file, flattens it, and collapses the delta's output into the new file.
+//! Checks the old file, flattens it, and rebuilds the new file from the deltas' output.
 
 use std::io::{BufWriter, Write};
 
 use sha2::{Digest, Sha256};
 
 use super::delta;
-use super::flat::{collapse, flatten};
-use super::format::{Allowance, Identity, Patch};
-use super::tree::Tree;
+use super::format::{Identity, Patch};
+use super::open::flatten;
+use super::open::tree::Tree;
+use super::parameters::{Allowance, Frame};
+use super::rebuild::{Scatter, rebuild};
 use crate::buffers::pieces::Pieces;
 use crate::buffers::pipe::pipe;
 use crate::buffers::tap::tap;
@@ -35,8 +37,8 @@ pub fn apply(old: &[u8], patch: &[u8], out: &mut dyn Write, options: &ApplyOptio
         return Err(Error::wrong_old("its SHA-256 is not the one that the patch was made for"));
     }
 
-    let tree = Tree::of_old(old, &patch, options.max_expanded)?;
-    let flat_old = flatten(&tree).bytes;
+    let tree = Tree::of_old(old, &patch.old_arrangement, patch.choices, patch.memory.old, options)?;
+    let flat_old = flatten(&tree, patch.parameters).bytes;
     let stage = Stage::start(options.monitor(), "applying", patch.new.len);
     let (mut sha256, mut left) = (Sha256::new(), patch.new.len);
     let mut out = BufWriter::with_capacity(BUFFER_LEN, out);
@@ -51,16 +53,16 @@ pub fn apply(old: &[u8], patch: &[u8], out: &mut dyn Write, options: &ApplyOptio
     });
     let memory = Allowance::new(patch.memory.new);
     memory.take(patch.new_arrangement.scatter_memory())?;
-    let mut segments = patch.new_arrangement.scatter(&mut new);
+    let mut segments = Scatter::new(&patch.new_arrangement, &mut new);
     if patch.transforms == 0 {
         decode(&flat_old, &patch, &mut segments)?;
     } else {
         // Only streams inside streams can expand further, and then without end.
-        let max_replayed =
+        let max_work =
             patch.new.len.saturating_mul(MAX_DEFLATE_RATIO).saturating_add(options.max_expanded);
         pipe(
             |flat| decode(&flat_old, &patch, flat),
-            |flat| collapse(flat, memory.left(), max_replayed, &mut segments),
+            |flat| rebuild(flat, patch.parameters.revision, &memory, max_work, &mut segments),
         )?;
     }
     drop(new);
@@ -71,7 +73,7 @@ pub fn apply(old: &[u8], patch: &[u8], out: &mut dyn Write, options: &ApplyOptio
 }
 
 /// Writes flat new.
-fn decode(old: &Pieces, patch: &Patch, out: &mut dyn Write) -> Result<()> {
+pub(super) fn decode(old: &Pieces, patch: &Patch, out: &mut dyn Write) -> Result<()> {
     for (window, count) in patch.windows.iter().zip(1..) {
         let end = window.sources.last().map(|last| last.end);
         ensure!(end <= Some(old.len()), "a window's source is out of range");
@@ -81,7 +83,11 @@ fn decode(old: &Pieces, patch: &Patch, out: &mut dyn Write) -> Result<()> {
             count == patch.windows.len() || old.len() as u64 / MAX_SOURCE_PER_BYTE <= window.len,
             "a window is too short for its sources"
         );
-        delta::decode(old, window.delta, window.len, patch.memory.delta, out)?;
+        let too_large = |_| Error::unsupported("a file this large");
+        let new_len = isize::try_from(window.len).map_err(too_large)? as usize;
+        let (parameters, max_memory) = (patch.parameters, patch.memory.delta);
+        let frame = Frame { parameters, old_len: old.len(), new_len, max_memory };
+        delta::decode(old, window.delta, frame, out)?;
     }
     Ok(())
 }

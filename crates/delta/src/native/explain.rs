@@ -9,7 +9,7 @@ pub fn explain(bytes: &[u8]) -> Result<Breakdown> {
     let patch = Patch::parse(bytes)?;
     let mut sections = vec![
         Section::new("header", 0),
-        Section::new("old streams to open", patch.choices.len() as u64),
+        Section::new("old streams to open", patch.choices.runs.len() as u64),
         Section::new("notes", patch.notes.len() as u64),
     ];
     for window in &patch.windows {

@@ -1,15 +1,16 @@
-//! The wire layout: a header, the choices for the old file, notes, windows and a checksum.
+//! The envelope: a header, the choices for the old file, notes, windows and a checksum.
 
-use std::cell::Cell;
 use std::ops::Range;
 
 use sha2::{Digest, Sha256};
 
-use super::arrangement::Arrangement;
-use super::flat::KNOWN_TRANSFORMS;
+use super::layout::known_transforms;
+use super::open::arrangement::Arrangement;
+use super::open::tree::Choices;
+use super::parameters::Parameters;
 use crate::bytes::Reader;
 #[cfg(feature = "generate")]
-use crate::bytes::put_varint;
+use crate::bytes::{put_counted, put_varint};
 use crate::error::ensure;
 use crate::revision::Revision;
 use crate::{Error, Result};
@@ -21,8 +22,10 @@ pub fn native_revision(patch: &[u8]) -> Option<u32> {
     Reader::new(patch.strip_prefix(MAGIC)?, "the patch").varint().ok()?.try_into().ok()
 }
 
-/// The transform that says that the header has an arrangement of each file.
-const ARRANGED: u64 = 1 << 9;
+/// The flag that says that the header has an arrangement of each file.
+const ARRANGED: u64 = 1;
+/// Revision 1 has no field for flags, and keeps that one at this bit of its transforms.
+const FLAGS_IN_TRANSFORMS: u32 = 9;
 
 /// Memory is stated in whole units of this many bytes.
 const MEMORY_UNIT: u64 = 64 << 10;
@@ -47,36 +50,13 @@ pub struct Memory {
     /// For the old file's flat form.
     pub old: u64,
     pub delta: u64,
-    /// For collapsing the new file's.
+    /// For rebuilding the new file.
     pub new: u64,
 }
 
 impl Memory {
     pub fn total(&self) -> u64 {
         [self.old, self.delta, self.new].into_iter().fold(BASE_MEMORY, u64::saturating_add)
-    }
-}
-
-/// What is left of the memory that the patch states for one stage.
-pub struct Allowance(Cell<u64>);
-
-impl Allowance {
-    pub fn new(bytes: u64) -> Self {
-        Self(bytes.into())
-    }
-
-    pub fn left(&self) -> u64 {
-        self.0.get()
-    }
-
-    pub fn take(&self, bytes: u64) -> Result<()> {
-        ensure!(bytes <= self.left(), "it needs more memory than its header states");
-        self.0.set(self.left() - bytes);
-        Ok(())
-    }
-
-    pub fn give_back(&self, bytes: u64) {
-        self.0.set(self.left() + bytes);
     }
 }
 
@@ -89,6 +69,7 @@ pub struct Window<'a> {
 }
 
 pub struct Patch<'a> {
+    pub parameters: Parameters,
     /// A bit for each transform in flat new. With none, flat new has no layout.
     pub transforms: u64,
     pub old: Identity,
@@ -96,7 +77,7 @@ pub struct Patch<'a> {
     pub memory: Memory,
     pub old_arrangement: Arrangement,
     pub new_arrangement: Arrangement,
-    pub choices: &'a [u8],
+    pub choices: Choices<'a>,
     pub notes: &'a [u8],
     pub windows: Vec<Window<'a>>,
 }
@@ -105,7 +86,7 @@ impl<'a> Patch<'a> {
     pub fn parse(patch: &'a [u8]) -> Result<Self> {
         let mut reader = Reader::new(patch, "the patch");
         reader.take(MAGIC.len() as u64)?;
-        Revision::new(reader.varint()?)?;
+        let revision = Revision::new(reader.varint()?)?;
         let body = reader.take(reader.remaining().len().saturating_sub(4) as u64)?;
         let checksum = reader.u32_le()?;
         ensure!(
@@ -114,28 +95,34 @@ impl<'a> Patch<'a> {
         );
 
         let reader = &mut Reader::new(body, "the patch");
-        let transforms = reader.varint()?;
-        if let unknown @ 1.. = transforms & !(KNOWN_TRANSFORMS | ARRANGED) {
-            let number = unknown.trailing_zeros();
-            return Err(Error::unsupported(format!("native transform {number}")));
+        let (mut parameters, mut transforms) = (Parameters::new(revision), reader.varint()?);
+        let mut flags = transforms >> FLAGS_IN_TRANSFORMS & ARRANGED;
+        if revision == Revision::One {
+            transforms ^= flags << FLAGS_IN_TRANSFORMS;
+        } else {
+            flags = reader.varint()?;
+            parameters = parameters.with_sizes(reader.counted()?)?;
         }
+        refuse_unknown("transform", transforms & !known_transforms(revision))?;
+        refuse_unknown("flag", flags & !ARRANGED)?;
         let mut identity =
             || Ok::<_, Error>(Identity { len: reader.varint()?, sha256: reader.array()? });
         let (old, new) = (identity()?, identity()?);
         let mut need = || reader.varint().map(|units| units.saturating_mul(MEMORY_UNIT));
         let memory = Memory { old: need()?, delta: need()?, new: need()? };
-        let mut arrangement = |file: &Identity| match transforms & ARRANGED {
+        let mut arrangement = |file: &Identity| match flags & ARRANGED {
             0 => Ok(Arrangement::default()),
             _ => Arrangement::parse(reader, file.len),
         };
         let (old_arrangement, new_arrangement) = (arrangement(&old)?, arrangement(&new)?);
-        let (choices, notes) = (reader.counted()?, reader.counted()?);
+        let (choices, notes) = (Choices::new(reader.counted()?, revision), reader.counted()?);
         let mut windows = Vec::new();
         while !reader.remaining().is_empty() {
             windows.push(Window::parse(reader)?);
         }
         Ok(Self {
-            transforms: transforms & !ARRANGED,
+            parameters,
+            transforms,
             old,
             new,
             memory,
@@ -149,13 +136,17 @@ impl<'a> Patch<'a> {
 
     #[cfg(feature = "generate")]
     pub fn to_bytes(&self) -> Vec<u8> {
-        use crate::bytes::put_counted;
-
         let mut out = MAGIC.to_vec();
-        put_varint(&mut out, Revision::One as u64);
+        put_varint(&mut out, self.parameters.revision as u64);
         let arrangements = [&self.old_arrangement, &self.new_arrangement];
         let is_arranged = arrangements.iter().any(|arrangement| !arrangement.0.is_empty());
-        put_varint(&mut out, self.transforms | if is_arranged { ARRANGED } else { 0 });
+        let flags = if is_arranged { ARRANGED } else { 0 };
+        if self.parameters.revision == Revision::One {
+            put_varint(&mut out, self.transforms | flags << FLAGS_IN_TRANSFORMS);
+        } else {
+            [self.transforms, flags].into_iter().for_each(|field| put_varint(&mut out, field));
+            put_counted(&mut out, self.parameters.sizes());
+        }
         for file in [&self.old, &self.new] {
             put_varint(&mut out, file.len);
             out.extend(file.sha256);
@@ -166,7 +157,7 @@ impl<'a> Patch<'a> {
         if is_arranged {
             arrangements.iter().for_each(|arrangement| arrangement.put(&mut out));
         }
-        put_counted(&mut out, self.choices);
+        put_counted(&mut out, self.choices.runs);
         put_counted(&mut out, self.notes);
         for window in &self.windows {
             put_varint(&mut out, window.len);
@@ -180,6 +171,12 @@ impl<'a> Patch<'a> {
         out.extend(crc32fast::hash(&out).to_le_bytes());
         out
     }
+}
+
+/// Names the first of `bits`, if there is any.
+fn refuse_unknown(what: &str, bits: u64) -> Result<()> {
+    let unknown = || Error::unsupported(format!("native {what} {}", bits.trailing_zeros()));
+    if bits == 0 { Ok(()) } else { Err(unknown()) }
 }
 
 impl<'a> Window<'a> {

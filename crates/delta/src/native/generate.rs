@@ -1,17 +1,34 @@
 //! Flattens both files as planned, and writes a delta for each window.
 
-use super::flat::flatten;
 use super::format::{Identity, Memory, Patch, Window};
-use super::plan::plan;
-use super::{delta, notes, windows};
+use super::matching::windows;
+use super::open::flatten;
+use super::open::plan::plan;
+use super::open::tree::Choices;
+use super::parameters::Parameters;
+use super::{delta, notes};
+use crate::revision::Revision;
 use crate::{DiffOptions, Result};
 
 pub fn generate(old: &[u8], new: &[u8], options: &DiffOptions) -> Result<Vec<u8>> {
+    generate_with(old, new, Parameters::new(Revision::new(options.revision.into())?), options)
+}
+
+/// The patch uses nothing newer than the revision of `parameters`, and is stamped with the lowest
+/// revision that has all it uses.
+pub fn generate_with(
+    old: &[u8],
+    new: &[u8],
+    mut parameters: Parameters,
+    options: &DiffOptions,
+) -> Result<Vec<u8>> {
     let ((old_tree, new_tree), (old_identity, new_identity)) = rayon::join(
-        || plan(old, new, options),
+        || plan(old, new, parameters.revision, options),
         || rayon::join(|| Identity::of(old), || Identity::of(new)),
     );
-    let (old, new) = rayon::join(|| flatten(&old_tree).bytes, || flatten(&new_tree));
+    options.monitor().check()?;
+    let (old, new) =
+        rayon::join(|| flatten(&old_tree, parameters).bytes, || flatten(&new_tree, parameters));
 
     // The layout's cost, then each part's.
     let mut costs = vec![0; new.parts.len() + 1];
@@ -22,12 +39,18 @@ pub fn generate(old: &[u8], new: &[u8], options: &DiffOptions) -> Result<Vec<u8>
         let marks: Vec<_> = new.parts[first..end].iter().map(|it| it.start - range.start).collect();
         let selected = (!sources.is_empty()).then(|| old.select(&sources));
         let target = new.bytes.joined(range);
-        let encoded = delta::encode(selected.as_ref().unwrap_or(&old), &target, &marks, options)?;
+        let encoded =
+            delta::encode(selected.as_ref().unwrap_or(&old), &target, &marks, parameters, options)?;
         costs[first..].iter_mut().zip(&encoded.costs).for_each(|(sum, &it)| *sum += u64::from(it));
         deltas.push((target.len() as u64, sources, encoded));
     }
 
-    let (choices, old_memory) = old_tree.describe();
+    let of_sizes = if parameters.sizes().is_empty() { Revision::One } else { Revision::Two };
+    let of_search = old_tree.segments.iter().map(|segment| segment.level.needs());
+    let needs = deltas.iter().map(|(.., encoded)| encoded.needs).chain(of_search);
+    parameters.revision = needs.fold(new.needs.max(of_sizes), Revision::max);
+
+    let (choices, old_memory) = old_tree.describe(parameters.revision);
     let new_memory = new.memory + new_tree.arrangement.scatter_memory();
     let delta_memory = deltas.iter().map(|(.., encoded)| encoded.memory).max().unwrap_or(0);
     let parts = new.parts.iter().zip(&costs[1..]).map(|(it, &cost)| (it.name, it.treatment, cost));
@@ -37,13 +60,14 @@ pub fn generate(old: &[u8], new: &[u8], options: &DiffOptions) -> Result<Vec<u8>
         delta: &encoded.bytes,
     });
     let patch = Patch {
+        parameters,
         transforms: new.transforms,
         old: old_identity,
         new: new_identity,
         memory: Memory { old: old_memory, delta: delta_memory, new: new_memory },
         old_arrangement: old_tree.arrangement.clone(),
         new_arrangement: new_tree.arrangement.clone(),
-        choices: &choices,
+        choices: Choices::new(&choices, parameters.revision),
         notes: &notes::write(costs[0], parts),
         windows: windows.collect(),
     };

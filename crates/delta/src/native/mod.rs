@@ -1,24 +1,32 @@
-//! Patchway's own format, which docs/native.md specifies.
+//! Patchway's own format, which `docs/native.md` describes.
 //!
-//! Each file is parsed into a [`tree`] of records, with some of its deflate streams opened, and
-//! written out in a [`flat`] form in which whatever can be derived is zero. A [`delta`] for each
-//! window turns flat old into flat new, which the applier collapses as it arrives.
+//! | stage | folder | from, to |
+//! | --- | --- | --- |
+//! | 1 | `open` | each file, to its *flat form*: streams decoded, and metadata in a `layout` |
+//! | 2 | `matching` | the two flat forms, to a script of approximate matches |
+//! | 3 | `correct` | the old bytes of each match, to its new ones, by predicting their `references` |
+//! | 4 | `literals` | the new bytes between the matches |
+//! | 5 | `rebuild` | the new flat form, to the new file |
+//!
+//! A `delta` holds stages 2 to 4 for one window. `format` is the envelope around the deltas.
 
 mod apply;
-mod arrangement;
+mod correct;
 pub mod delta;
 mod explain;
-pub mod flat;
 pub mod format;
 #[cfg(feature = "generate")]
 mod generate;
+mod layout;
+mod literals;
+pub mod matching;
 mod notes;
-mod owners;
-#[cfg(feature = "generate")]
-pub mod plan;
-mod tree;
-#[cfg(feature = "generate")]
-mod windows;
+pub mod open;
+pub mod parameters;
+pub mod rebuild;
+mod references;
+#[cfg(all(test, feature = "generate"))]
+mod revision_tests;
 
 pub use apply::apply;
 pub use explain::explain;

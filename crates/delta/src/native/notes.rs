@@ -1,18 +1,9 @@
 //! What the costliest parts cost and why, so that a patch can be explained on its own.
 
-use super::tree::Closed;
+use super::open::tree::{Closed, Treatment};
 use crate::Result;
 use crate::bytes::Reader;
 use crate::explanation::Part;
-
-/// What was done with a part of the new file.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-pub enum Treatment {
-    Plain,
-    Replayed,
-    Puffed,
-    Closed(Closed),
-}
 
 /// Each treatment in the order of its number, with its method and its reason.
 const TREATMENTS: [(Treatment, &str, &str); 9] = [
@@ -20,7 +11,7 @@ const TREATMENTS: [(Treatment, &str, &str); 9] = [
     (Treatment::Replayed, "inflated", "changed, and its compressor can be replayed"),
     (Treatment::Puffed, "puffed", "replaying its compressor would cost more"),
     (Treatment::Closed(Closed::Unchanged), "copied", "unchanged"),
-    (Treatment::Closed(Closed::NotDeflate), "delta", "left compressed: encrypted, or not deflate"),
+    (Treatment::Closed(Closed::NoCodec), "delta", "left compressed: encrypted, or not deflate"),
     (Treatment::Closed(Closed::Broken), "delta", "left compressed: the stream is broken"),
     (Treatment::Closed(Closed::TooLarge), "delta", "left compressed: over the expansion limit"),
     (Treatment::Closed(Closed::TooDeep), "delta", "not searched: over the depth limit"),

@@ -15,8 +15,8 @@ use super::compressors::{self, Tuning};
 use super::puff::{huff, puff_stream};
 use super::replay::{Replayer, analyse};
 use super::zlib::{Deflater, Settings, Strategy};
-use super::{inflate, measure};
 use crate::Effort;
+use crate::codec::CodecId;
 use crate::container::deflate_streams;
 
 const LIMIT: u64 = 1 << 30;
@@ -30,7 +30,10 @@ const LEVEL_6: Settings = Settings { level: 6, strategy: Strategy::Default, wrap
 fn benchmark_huff_against_zlib() {
     for (name, file) in files_in("HUFF_FILES") {
         let open = |stream: &Vec<u8>| {
-            inflate(stream, LIMIT).ok().zip(puff_stream(stream, LIMIT as usize).ok())
+            CodecId::DEFLATE
+                .content(stream, LIMIT)
+                .ok()
+                .zip(puff_stream(stream, LIMIT as usize).ok())
         };
         let (plains, puffs): (Vec<_>, Vec<_>) = streams_of(&file).iter().filter_map(open).unzip();
         assert!(!plains.is_empty(), "{name} holds no deflate stream");
@@ -79,7 +82,7 @@ fn benchmark_replay() {
 fn report_replay(name: &str, streams: &[Vec<u8>]) {
     let recipe_of = |stream: &[u8], plain: &[u8]| analyse(stream, plain, Effort::Default).unwrap();
     let opened = streams.iter().map(|stream| {
-        let plain = inflate(stream, LIMIT).unwrap();
+        let plain = CodecId::DEFLATE.content(stream, LIMIT).unwrap();
         (stream, recipe_of(stream, &plain), plain)
     });
     let opened = Vec::from_iter(opened);
@@ -112,7 +115,9 @@ fn files_in(variable: &str) -> Vec<(String, Vec<u8>)> {
 
 /// The sound deflate streams of an archive.
 fn streams_of(file: &[u8]) -> Vec<Vec<u8>> {
-    let whole = |bytes: &[u8]| Some(bytes[..measure(bytes, LIMIT).ok()?.0].to_vec());
+    let whole = |bytes: &[u8]| {
+        Some(bytes[..CodecId::DEFLATE.decode(bytes, LIMIT, &mut |_| ()).ok()?.stream].to_vec())
+    };
     deflate_streams(file, LIMIT).unwrap().iter().filter_map(|it| whole(&it.bytes(file))).collect()
 }
 

@@ -15,27 +15,24 @@ use std::ops::Range;
 use self::claims::Claims;
 use self::inode::{Inode, Kind};
 use self::volume::Volume;
+use super::{Container, File};
 use crate::bytes::Fields;
 
 const ROOT_INODE: u32 = 2;
 /// Inode number, record length, name length and file type.
 const ENTRY_HEADER_LEN: usize = 8;
 
-/// A regular file.
-#[derive(Debug, Clone, PartialEq, Eq)]
-pub struct File {
-    /// From the root, with no leading slash. Of several hard links, the first of the shallowest.
-    pub path: Vec<u8>,
-    /// As the inode claims it, holes included.
-    pub len: u64,
-    /// Where the content lies in the image, in file order and up to `len`. Holes, uninitialised
-    /// extents and bytes that another file has are left out.
-    pub bytes: Vec<Range<u64>>,
+pub struct Ext4;
+
+impl Container for Ext4 {
+    fn files(&self, image: &[u8]) -> Vec<File> {
+        files(image)
+    }
 }
 
 /// The regular files that can be reached from the root, with no byte in two of them. Empty for
 /// anything that is not a readable ext2, ext3 or ext4 image.
-pub fn files(image: &[u8]) -> Vec<File> {
+fn files(image: &[u8]) -> Vec<File> {
     let Some(volume) = Volume::open(image) else { return Vec::new() };
     let (mut files, mut claims, mut seen) = (Vec::new(), Claims::default(), HashSet::new());
     // Deep nesting would make the paths quadratic.

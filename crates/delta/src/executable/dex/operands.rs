@@ -37,7 +37,7 @@ pub struct Operand {
     pub storage: Storage,
     pub meaning: Meaning,
     /// Zucchini's type, or a number from 42 on for the others.
-    pub sort: u8,
+    pub subtype: u8,
 }
 
 /// The operands of the DEX file that `image` starts with, by location. A section that stops making
@@ -45,7 +45,7 @@ pub struct Operand {
 pub fn operands(image: &[u8]) -> Vec<Operand> {
     let Some(dex) = Layout::parse(image).map(Dex) else { return Vec::new() };
     let mut found = Vec::new();
-    for ((references, of), sort) in dex.read(image).0.into_iter().zip(TYPES).zip(0..) {
+    for ((references, of), subtype) in dex.read(image).0.into_iter().zip(TYPES).zip(0..) {
         let meaning = match of.pool.encoding() {
             Encoding::Index(_) => Meaning::Index(of.pool as u8),
             Encoding::Offset => Meaning::Offset,
@@ -56,7 +56,7 @@ pub fn operands(image: &[u8]) -> Vec<Operand> {
             width: of.width,
             storage: Storage::Fixed,
             meaning,
-            sort,
+            subtype,
         };
         found.extend(references.iter().map(|it| operand(it.location)));
     }
@@ -66,7 +66,7 @@ pub fn operands(image: &[u8]) -> Vec<Operand> {
         width: 4,
         storage: Storage::Fixed,
         meaning: Meaning::Offset,
-        sort: 42,
+        subtype: 42,
     }));
 
     type Item = fn(&mut Items) -> Option<()>;
@@ -100,7 +100,7 @@ impl Items<'_> {
         Some(self.cursor.leb128()?.0)
     }
 
-    fn leb(&mut self, storage: Storage, meaning: Meaning, sort: u8) -> Option<()> {
+    fn leb(&mut self, storage: Storage, meaning: Meaning, subtype: u8) -> Option<()> {
         let start = self.cursor.at;
         let is_none = self.number()? == 0;
         if let width @ ..=4 = self.cursor.at - start
@@ -111,14 +111,14 @@ impl Items<'_> {
                 width: width as u8,
                 storage,
                 meaning,
-                sort,
+                subtype,
             });
         }
         Some(())
     }
 
-    fn index(&mut self, storage: Storage, pool: Pool, sort: u8) -> Option<()> {
-        self.leb(storage, Meaning::Index(pool as u8), sort)
+    fn index(&mut self, storage: Storage, pool: Pool, subtype: u8) -> Option<()> {
+        self.leb(storage, Meaning::Index(pool as u8), subtype)
     }
 
     fn class_data(&mut self) -> Option<()> {
@@ -194,7 +194,7 @@ impl Items<'_> {
             width,
             storage: Storage::Fixed,
             meaning,
-            sort: 50,
+            subtype: 50,
         }));
         Some(())
     }

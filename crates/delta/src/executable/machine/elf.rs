@@ -1,6 +1,6 @@
 //! Little-endian ELF programs and shared libraries, as their section headers describe them.
 
-use super::{Layout, Platform, Program, Relocations, Word, arm, is_linear, types, x86};
+use super::{Placement, Platform, Program, Relocations, Word, arm, is_linear, types, x86};
 use crate::bytes::Fields;
 use crate::executable::address_map::{AddressMap, Section};
 use crate::executable::{Disassembler, Kind};
@@ -118,8 +118,8 @@ fn read(image: &[u8]) -> Option<Program<Tables>> {
     if !is_linear(tables.iter().map(|(section, _)| section), size) {
         return None;
     }
-    let layout = Layout { size, base: 0, map: AddressMap::new(mapped)?, code };
-    Some(Program { platform, layout, relocations: Tables { platform, tables } })
+    let placement = Placement { size, base: 0, map: AddressMap::new(mapped)?, code };
+    Some(Program { platform, placement, relocations: Tables { platform, tables } })
 }
 
 /// A section's header.

@@ -6,8 +6,8 @@
 //! 1. those *pointers*, which hold absolute addresses;
 //! 2. *displacements* in the instructions that lie between the pointers.
 //!
-//! A file format supplies the [`Layout`] and the [`Relocations`], and an architecture supplies the
-//! [`InstructionSet`].
+//! A file format supplies the [`Placement`] and the [`Relocations`], and an architecture supplies the
+//! [`Displacements`].
 
 mod arm;
 pub mod elf;
@@ -49,12 +49,12 @@ struct Platform {
     word: Word,
     /// The number of the relocation that adds the load address to a word.
     relocation: u32,
-    instructions: &'static dyn InstructionSet,
+    instructions: &'static dyn Displacements,
     types: &'static [ReferenceType],
 }
 
 /// What the headers say of where things lie.
-struct Layout {
+struct Placement {
     size: usize,
     /// The address that pointers count from.
     base: u64,
@@ -72,7 +72,7 @@ trait Relocations: Send + Sync {
 }
 
 /// An architecture's ways of encoding a displacement, which are numbered from 0.
-trait InstructionSet: Sync {
+trait Displacements: Sync {
     /// Adds the references of one section to the list of their encoding.
     fn scan(&self, code: &Code, found: &mut [Vec<Reference>]);
 
@@ -86,7 +86,7 @@ trait InstructionSet: Sync {
 /// One section of instructions, and its surroundings.
 struct Code<'a> {
     image: &'a [u8],
-    layout: &'a Layout,
+    placement: &'a Placement,
     section: Section,
     /// The runs of the section that hold no pointer.
     gaps: Vec<Range<usize>>,
@@ -94,7 +94,7 @@ struct Code<'a> {
 
 struct Program<R> {
     platform: &'static Platform,
-    layout: Layout,
+    placement: Placement,
     relocations: R,
 }
 
@@ -105,8 +105,8 @@ fn parse<R: Relocations + 'static>(
     read: fn(&[u8]) -> Option<Program<R>>,
 ) -> Option<Box<dyn Disassembler>> {
     let program = read(image)?;
-    let Layout { size, code, .. } = &program.layout;
-    let stands_alone = *size == image.len() || read(image.get(..*size)?)?.layout.size == *size;
+    let Placement { size, code, .. } = &program.placement;
+    let stands_alone = *size == image.len() || read(image.get(..*size)?)?.placement.size == *size;
     (stands_alone && is_linear(code, *size)).then(|| Box::new(program) as _)
 }
 
@@ -118,7 +118,7 @@ fn is_linear<'a>(sections: impl IntoIterator<Item = &'a Section>, size: usize) -
 
 impl<R> Program<R> {
     fn pointers(&self) -> Pointers<'_> {
-        Pointers { word: self.platform.word, base: self.layout.base, map: &self.layout.map }
+        Pointers { word: self.platform.word, base: self.placement.base, map: &self.placement.map }
     }
 }
 
@@ -128,7 +128,7 @@ impl<R: Relocations> Disassembler for Program<R> {
     }
 
     fn size(&self) -> usize {
-        self.layout.size
+        self.placement.size
     }
 
     fn types(&self) -> &'static [ReferenceType] {
@@ -136,20 +136,20 @@ impl<R: Relocations> Disassembler for Program<R> {
     }
 
     fn references(&self, image: &[u8]) -> Vec<Vec<Reference>> {
-        let (layout, word) = (&self.layout, self.platform.word);
+        let (placement, word) = (&self.placement, self.platform.word);
         let mut found = vec![Vec::new(); self.types().len()];
-        let Some(image) = image.get(..layout.size) else { return found };
+        let Some(image) = image.get(..placement.size) else { return found };
 
         self.relocations.for_each(image, |location, address| {
-            let target = layout.map.offset_of(address);
+            let target = placement.map.offset_of(address);
             if let Some(target) = target.filter(|&at| word.read(image, at as usize).is_some()) {
                 found[RELOCATION].push(Reference { location, target });
             }
         });
         found[POINTER] = self.pointers().find(image, &found[RELOCATION]);
-        for &section in &layout.code {
+        for &section in &placement.code {
             let gaps = self.pointers().gaps(&found[POINTER], &section);
-            let code = Code { image, layout, section, gaps };
+            let code = Code { image, placement, section, gaps };
             self.platform.instructions.scan(&code, &mut found[FIRST_DISPLACEMENT..]);
         }
         // Only overlapping sections leave a list out of order.
@@ -167,7 +167,7 @@ impl<R: Relocations> Disassembler for Program<R> {
         let Some(body) = image.get_mut(location..).and_then(|rest| rest.get_mut(..width)) else {
             return;
         };
-        let address_of = |offset| self.layout.map.address_of(offset).unwrap_or(NOWHERE);
+        let address_of = |offset| self.placement.map.address_of(offset).unwrap_or(NOWHERE);
         match type_index {
             RELOCATION => _ = self.relocations.write(image, location, address_of(reference.target)),
             POINTER => _ = self.pointers().write(body, reference.target),

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::{Layout, Platform, Program, Relocations, Word, types, x86};
+use super::{Placement, Platform, Program, Relocations, Word, types, x86};
 use crate::bytes::Fields;
 use crate::executable::address_map::{AddressMap, Section, within};
 use crate::executable::{Disassembler, Kind};
@@ -96,7 +96,7 @@ fn read(image: &[u8]) -> Option<Program<Blocks>> {
     let relocations =
         Blocks { relocation: platform.relocation, blocks: blocks.unwrap_or_default() };
     let base = platform.word.read(optional, 32 - platform.word.width())?;
-    Some(Program { platform, layout: Layout { size, base, map, code }, relocations })
+    Some(Program { platform, placement: Placement { size, base, map, code }, relocations })
 }
 
 /// Splits the relocation table into blocks. `None` unless they fill it exactly.

@@ -3,9 +3,10 @@
 //! Instructions are not decoded. Any bytes that look like an opcode count as one if the four bytes
 //! after them lead somewhere plausible, and the search goes on after those.
 
-use super::{Code, InstructionSet};
+use super::{Code, Displacements};
 use crate::bytes::Fields;
 use crate::executable::Reference;
+use crate::instruction_set::x86::{is_conditional_jump, is_jump, is_rip_relative};
 
 /// How many positions are tested for an opcode at once: one for each bit of a mask.
 const BLOCK: usize = u64::BITS as usize;
@@ -17,21 +18,10 @@ pub struct Intel<const LONG_MODE: bool>;
 pub const X86: Intel<false> = Intel;
 pub const X64: Intel<true> = Intel;
 
-// The tests below use `&` and `|` so that they have no branches, and compile to vector code.
-
-/// `call` or `jmp`.
-fn is_jump(first: u8) -> bool {
-    first & 0xFE == 0xE8
-}
-
-fn is_conditional_jump(first: u8, second: u8) -> bool {
-    (first == 0x0F) & (second & 0xF0 == 0x80)
-}
-
 /// An indirect `call` or `jmp`, a `mov` or a `lea`, with the operand `[rip + displacement]`.
 fn is_memory_access(first: u8, second: u8) -> bool {
     let indirect = (first == 0xFF) & ((second == 0x15) | (second == 0x25));
-    indirect | (((first & 0xFD == 0x89) | (first == 0x8D)) & (second & 0xC7 == 0x05))
+    indirect | (((first & 0xFD == 0x89) | (first == 0x8D)) & is_rip_relative(second))
 }
 
 impl<const LONG_MODE: bool> Intel<LONG_MODE> {
@@ -64,13 +54,13 @@ impl<const LONG_MODE: bool> Intel<LONG_MODE> {
             // Jumps stay in their section; data may be anywhere.
             let jumps = is_jump(first) || first == 0x0F;
             let plausible = !jumps || code.section.holds_address(address);
-            plausible.then(|| code.layout.map.offset_of(address))?
+            plausible.then(|| code.placement.map.offset_of(address))?
         })?;
         Some(Reference { location: location as u32, target })
     }
 }
 
-impl<const LONG_MODE: bool> InstructionSet for Intel<LONG_MODE> {
+impl<const LONG_MODE: bool> Displacements for Intel<LONG_MODE> {
     fn scan(&self, code: &Code, found: &mut [Vec<Reference>]) {
         let found = &mut found[0];
         for gap in &code.gaps {

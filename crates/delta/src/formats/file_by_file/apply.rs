@@ -6,7 +6,7 @@ use super::format::{Header, Recompression};
 use crate::buffers::pieces::Pieces;
 use crate::bytes::Reader;
 use crate::codec::deflate::zlib::{self, Deflater};
-use crate::codec::deflate::{InflateError, inflate};
+use crate::codec::{CodecId, DecodeError};
 use crate::error::{check_limit, ensure};
 use crate::formats::bsdiff;
 use crate::{ApplyOptions, Error, Result};
@@ -53,10 +53,13 @@ fn old_blob<'a>(old: &'a [u8], header: &Header, max_expanded: u64) -> Result<Pie
     let mut at = 0;
     for range in &header.inflations {
         let (start, end) = (range.start as usize, range.end as usize);
-        let plain = inflate(&old[start..end], room).map_err(|error| match error {
-            InflateError::TooLong => wrong_size(),
-            InflateError::Broken => Error::wrong_old(format!("no deflate stream at byte {start}")),
-        })?;
+        let plain =
+            CodecId::DEFLATE.content(&old[start..end], room).map_err(|error| match error {
+                DecodeError::TooLong => wrong_size(),
+                DecodeError::Broken => {
+                    Error::wrong_old(format!("no deflate stream at byte {start}"))
+                }
+            })?;
         room -= plain.len() as u64;
         blob.push(&old[at..start]);
         blob.push(plain);

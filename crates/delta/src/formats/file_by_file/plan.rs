@@ -57,7 +57,7 @@ pub fn plan(old: &[u8], new: &[u8], options: &DiffOptions) -> Result<Plan> {
     // Under a tight budget, members with a predecessor gain the most.
     changed.sort_by_key(|member| (!old_names.contains(member.name), Reverse(member.data.len())));
     let (deflated, others): (Vec<_>, Vec<_>) =
-        changed.into_iter().partition(|member| member.method == Method::Deflate);
+        changed.into_iter().partition(|member| member.method == Method::DEFLATE);
     let mut opener = Opener::new(new, options);
     let opened = opener.open(&deflated)?;
 
@@ -86,7 +86,7 @@ fn choose_sources(
     let options = opener.options;
     let names: HashSet<_> = targets.iter().map(|target| target.0).collect();
     let is_copied = |member: &Member| copies.contains_key(&member.data.start);
-    let deflated = members.iter().filter(|member| member.method == Method::Deflate);
+    let deflated = members.iter().filter(|member| member.method == Method::DEFLATE);
     let (partners, mut strangers): (Vec<_>, Vec<_>) =
         deflated.partition(|member| names.contains(member.name) && !is_copied(member));
 

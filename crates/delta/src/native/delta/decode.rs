@@ -2,45 +2,39 @@
 
 use std::io::{BufRead, Write};
 
-use super::layout::Layout;
-use super::literals;
-use super::mends::Mender;
-use super::script::Script;
-use super::signature::Signer;
-use super::walk::Walk;
+use super::streams::Streams;
+use crate::Result;
 use crate::buffers::pieces::Pieces;
 use crate::buffers::pipe::pipe;
 use crate::bytes::Reader;
 use crate::coding::Decoder;
-use crate::{Error, Result};
+use crate::error::check_limit;
+use crate::native::correct::{Corrector, Walk, counter_memory};
+use crate::native::literals;
+use crate::native::matching::page_hashes::PageHasher;
+use crate::native::matching::script::Script;
+use crate::native::parameters::Frame;
 
 /// Literals are handed to the other thread after this many bytes, so that it seldom waits.
 const BATCH_LEN: usize = 8 << 10;
 
-/// Streams the `new_len` bytes that `delta` makes of `old`. No one part of the decoder takes more
-/// than `max_memory`.
-pub fn decode(
-    old: &Pieces,
-    delta: &[u8],
-    new_len: u64,
-    max_memory: u64,
-    out: &mut dyn Write,
-) -> Result<()> {
-    let layout = Layout::parse(delta)?;
-    let new_len =
-        isize::try_from(new_len).map_err(|_| Error::unsupported("a file this large"))? as usize;
+/// Streams the new bytes that `delta` makes of `old`.
+pub fn decode(old: &Pieces, delta: &[u8], frame: Frame, out: &mut dyn Write) -> Result<()> {
+    let (streams, new_len) = (Streams::parse(delta)?, frame.new_len);
     let mut script = Script::default();
-    script.code(&mut Decoder::new(layout.script), (old.len(), new_len), max_memory, |_, _| ())?;
+    script.code(&mut Decoder::new(streams.script), frame, |_, _| ())?;
+    check_limit("the memory for corrections", counter_memory(frame), frame.max_memory)?;
 
-    let out = &mut Signer::new(out, &script.signatures);
-    let mender = Mender::new(Decoder::new(layout.mends), Decoder::new(layout.gaps), new_len);
-    let walk = Walk::new(mender, old, &script, max_memory);
-    if let Some(compressor) = layout.literal_compressor {
-        return weave(walk, &script, new_len, compressor.decoder(layout.literals)?, out);
+    let out = &mut PageHasher::new(out, &script.page_hashes);
+    let corrector =
+        Corrector::new(Decoder::new(streams.corrections), Decoder::new(streams.skips), frame);
+    let walk = Walk::new(corrector, old, &script, frame);
+    if let Some(compressor) = streams.literal_compressor {
+        return interleave(walk, &script, new_len, compressor.decoder(streams.literals)?, out);
     }
     let decode_literals = |batches: &mut dyn Write| {
-        let (mut coder, mut waiting) = (Decoder::new(layout.literals), 0);
-        literals::code(&mut coder, old, (&script, new_len), (0, max_memory), |_, _, run| {
+        let (mut coder, mut waiting) = (Decoder::new(streams.literals), 0);
+        literals::code(&mut coder, old, &script, frame, 0, |_, _, run| {
             batches.write_all(run)?;
             waiting += run.len();
             if waiting >= BATCH_LEN {
@@ -50,11 +44,11 @@ pub fn decode(
             Ok(())
         })
     };
-    pipe(decode_literals, |literals| weave(walk, &script, new_len, literals, out))
+    pipe(decode_literals, |literals| interleave(walk, &script, new_len, literals, out))
 }
 
-/// Writes literals and mended matches by turns.
-fn weave(
+/// Writes literals and corrected matches by turns.
+fn interleave(
     mut walk: Walk<Decoder>,
     script: &Script,
     new_len: usize,

@@ -1,37 +1,14 @@
-//! The delta at the heart of a native patch; `docs/native-delta.md` specifies it.
-//!
-//! - The [`script`] lists approximate matches, and the [`program`]s that lie in both files.
-//! - The [`mends`] turn each match's old bytes into its new ones. In a program, most differences
-//!   are [`field`]s that hold an address, and the matches say where that address [`moves`].
-//! - The [`literals`] fill the gaps between the matches, with the old file as their context.
+//! The delta of one window, which `docs/native-delta.md` describes: a script, its corrections and
+//! its literals, each in [`streams`] of its own.
 
-mod arm;
 mod decode;
-mod dex;
 #[cfg(feature = "generate")]
 mod encode;
-mod field;
-pub mod layout;
-mod literals;
-mod mends;
-mod moves;
-mod odds;
-mod program;
-#[cfg(feature = "generate")]
-mod realign;
-mod scan;
-pub mod script;
-mod signature;
-#[cfg(feature = "generate")]
-mod survey;
+pub mod streams;
 #[cfg(all(test, feature = "generate"))]
 mod tests;
-mod text;
-#[cfg(feature = "generate")]
-mod trial;
-mod walk;
 
 pub use self::decode::decode;
 #[cfg(feature = "generate")]
 pub use self::encode::encode;
-pub use self::layout::sections;
+pub use self::streams::sections;

@@ -1,16 +1,20 @@
 use sha2::{Digest, Sha256};
 
-use super::layout::Layout;
-use super::program::{Image, Program};
-use super::script::Script;
+use super::streams::Streams;
 use super::{decode, encode, sections};
 use crate::buffers::pieces::Pieces;
 use crate::coding::{Encoder, Number};
 use crate::fixtures::{Random, edit, prose};
 use crate::matches::Match;
+use crate::native::matching::script::Script;
+use crate::native::parameters::{Frame, Parameters};
+use crate::native::references::program::{Image, Program};
+use crate::revision::Revision;
 use crate::{DiffOptions, Effort, Error, Format, Result, programs};
 
-const MEMORY: u64 = 64 << 20;
+fn frame(old_len: usize, new_len: usize) -> Frame {
+    Frame { parameters: Parameters::new(Revision::One), old_len, new_len, max_memory: 64 << 20 }
+}
 
 /// `bytes` in pieces of `len`.
 fn pieces(bytes: &[u8], len: usize) -> Pieces<'_> {
@@ -21,13 +25,13 @@ fn pieces(bytes: &[u8], len: usize) -> Pieces<'_> {
 
 fn decoded(old: &Pieces, delta: &[u8], len: usize) -> Result<Vec<u8>> {
     let mut new = Vec::new();
-    decode(old, delta, len as u64, MEMORY, &mut new).map(|()| new)
+    decode(old, delta, frame(old.len(), len), &mut new).map(|()| new)
 }
 
 #[track_caller]
 fn round_trip(old: &Pieces, new: &[u8], effort: Effort) -> Vec<u8> {
     let options = DiffOptions { effort, ..DiffOptions::new(Format::Bsdiff) };
-    let delta = encode(old, new, &[], &options).unwrap().bytes;
+    let delta = encode(old, new, &[], Parameters::new(Revision::One), &options).unwrap().bytes;
     assert!(decoded(old, &delta, new.len()).unwrap() == new);
     assert_eq!(sections(&delta).unwrap().iter().map(|it| it.1).sum::<u64>(), delta.len() as u64);
     delta
@@ -96,10 +100,10 @@ fn page_hashes_cost_nothing() {
 
 #[test]
 fn the_old_file_makes_new_text_cheaper() {
-    let text = prose(1, 110_000);
-    let (old, addition) = text.split_at(100_000);
+    let model = prose(1, 110_000);
+    let (old, addition) = model.split_at(100_000);
     let alone = round_trip(&Pieces::default(), addition, Effort::Default).len();
-    let appended = round_trip(&pieces(old, usize::MAX), &text, Effort::Default).len();
+    let appended = round_trip(&pieces(old, usize::MAX), &model, Effort::Default).len();
     assert!(appended * 10 < alone * 8, "{appended} bytes against {alone}");
 }
 
@@ -135,10 +139,13 @@ fn a_mutated_delta_gives_its_length_or_a_named_error() {
 /// Why a delta is refused that makes `new_len` bytes of 64 KiB.
 fn refusal(mut script: Script, new_len: usize, literals: &[u8]) -> String {
     let mut coder = Encoder::default();
-    script.code(&mut coder, (usize::MAX, new_len), u64::MAX, |_, _| ()).unwrap();
+    script
+        .code(&mut coder, Frame { max_memory: u64::MAX, ..frame(usize::MAX, new_len) }, |_, _| ())
+        .unwrap();
     let script = &coder.finish();
     let delta =
-        Layout { literal_compressor: None, script, gaps: &[], mends: &[], literals }.to_bytes();
+        Streams { literal_compressor: None, script, skips: &[], corrections: &[], literals }
+            .to_bytes();
     decoded(&pieces(&[0; 1 << 16], usize::MAX), &delta, new_len).unwrap_err().to_string()
 }
 
@@ -160,12 +167,12 @@ fn segments_cannot_cut_matches_into_more_than_memory_holds() {
     let matches = (0..10_000).map(|index| Match { old: 0, new: 256 * index, len: 256 }).collect();
     let script =
         Script { matches, programs: vec![program(old, 0..2_560_000)], ..Script::default() };
-    assert!(refusal(script, 2_560_000, &[]).starts_with("the memory for moves is over"));
+    assert!(refusal(script, 2_560_000, &[]).starts_with("the memory for shifts is over"));
 }
 
 #[test]
-fn one_new_byte_cannot_have_a_long_lesson() {
+fn one_new_byte_cannot_have_a_long_priming() {
     let mut coder = Encoder::default();
     Number::default().code(&mut coder, 1 << 16);
-    assert!(refusal(Script::default(), 1, &coder.finish()).contains("a lesson is too long"));
+    assert!(refusal(Script::default(), 1, &coder.finish()).contains("the priming is too long"));
 }

@@ -6,10 +6,10 @@ use super::analyse::Trial;
 use super::settings::{Family, Settings};
 use super::survey::Survey;
 use super::*;
+use crate::codec::CodecId;
 use crate::codec::deflate::bits::BitWriter;
 use crate::codec::deflate::block::{Block, Coding};
 use crate::codec::deflate::compressors::{self, Tuning};
-use crate::codec::deflate::inflate;
 use crate::codec::deflate::token::{LONG_FORM_258, Token};
 use crate::fixtures::{Random, prose};
 use crate::{Effort, Error, Result};
@@ -139,7 +139,7 @@ fn oddities_that_no_compressor_writes_survive() {
     blocks.iter().for_each(|block| block.write(&mut bits).unwrap());
     bits.put_padding(0xff);
     let stream = bits.drain(<[u8]>::to_vec);
-    recipe_of(&stream, &inflate(&stream, 1 << 20).unwrap());
+    recipe_of(&stream, &CodecId::DEFLATE.content(&stream, 1 << 20).unwrap());
 }
 
 #[test]

@@ -3,10 +3,11 @@
 mod branch;
 
 use self::branch::Branch::{self, *};
-use super::{Code, InstructionSet};
+use super::{Code, Displacements};
 use crate::bytes::Fields;
 use crate::executable::Reference;
 use crate::executable::address_map::section_holding;
+use crate::instruction_set::arm32;
 
 pub struct Arm {
     /// In the order of their types.
@@ -18,7 +19,7 @@ pub const AARCH32: Arm =
     Arm { encodings: &[Arm24, Thumb8, Thumb11, Thumb20, Thumb24], scan: scan_aarch32 };
 pub const AARCH64: Arm = Arm { encodings: &[Wide14, Wide19, Wide26], scan: scan_aarch64 };
 
-impl InstructionSet for Arm {
+impl Displacements for Arm {
     fn scan(&self, code: &Code, found: &mut [Vec<Reference>]) {
         (self.scan)(code, found);
     }
@@ -44,7 +45,7 @@ fn scan_aarch64(code: &Code, found: &mut [Vec<Reference>]) {
 
 fn scan_aarch32(code: &Code, found: &mut [Vec<Reference>]) {
     if !is_thumb(code) {
-        return for_each_word(code, 0x0E00_0000, 0x0A00_0000, |at, body| {
+        return for_each_word(code, arm32::B.mask, arm32::B.opcode, |at, body| {
             collect(code, Arm24, at, body, &mut found[0]);
         });
     }
@@ -102,8 +103,8 @@ fn collect(code: &Code, branch: Branch, at: usize, body: &[u8], list: &mut Vec<R
     let location = at as u32;
     if let Some(address) = branch.read(body, code.section.address_of(location))
         && let Some(target) =
-            code.section.offset_of(address).or_else(|| code.layout.map.offset_of(address))
-        && section_holding(&code.layout.code, target).is_some()
+            code.section.offset_of(address).or_else(|| code.placement.map.offset_of(address))
+        && section_holding(&code.placement.code, target).is_some()
     {
         list.push(Reference { location, target });
     }

@@ -7,7 +7,7 @@ use std::collections::{BTreeSet, HashMap, HashSet};
 use std::ops::Range;
 
 use crate::Content;
-use crate::container::ext4;
+use crate::container;
 use crate::formats::crau::extents::Extents;
 use crate::formats::crau::format::BLOCK_LEN;
 
@@ -36,7 +36,7 @@ pub struct Files {
 
 impl Files {
     pub fn of(image: &[u8]) -> Self {
-        let found = ext4::files(image).into_iter();
+        let found = container::files(image).into_iter();
         let mut list: Vec<_> = found.filter_map(|file| File::new(image, file)).collect();
         list.sort_by_key(|file| file.bytes[0].start);
         let mut owners = vec![None; image.len().div_ceil(BLOCK_LEN as usize)];
@@ -102,7 +102,7 @@ impl Files {
 }
 
 impl File {
-    fn new(image: &[u8], ext4::File { path, mut bytes, .. }: ext4::File) -> Option<Self> {
+    fn new(image: &[u8], container::File { path, mut bytes, .. }: container::File) -> Option<Self> {
         bytes.retain(|it| it.start % MIN_ALIGNMENT == 0 && !it.is_empty());
         let start = bytes.first()?.start as usize;
         let nature = Nature::of(&image[start..image.len().min(start + BLOCK_LEN as usize)]);
@@ -144,7 +144,7 @@ impl Nature {
     fn of(head: &[u8]) -> Self {
         match Content::of(head, &[]) {
             Content::Zip | Content::Gzip => Self::Archive,
-            Content::Zlib if head.starts_with(crate::content::PNG_MAGIC) => Self::Archive,
+            Content::Zlib if head.starts_with(container::zlib::PNG_MAGIC) => Self::Archive,
             Content::Executable => Self::Executable,
             _ => Self::Plain,
         }

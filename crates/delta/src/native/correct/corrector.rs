@@ -1,0 +1,290 @@
+//! Says of each offset in a stretch whether its bytes change, and how.
+//!
+//! Each reference that starts at an offset gives a *prediction*: the bytes that it has if its
+//! target has moved as is likely. Any other change is a *misprediction*. Just after one, or after a
+//! prediction that failed, each offset has a flag. Elsewhere a *skip* counts the offsets up to the
+//! next misprediction, so that the many unchanged bytes cost neither space nor time.
+
+use super::model::{Change, ContextModel, Cursor, DIFFERENCES, Standing};
+use crate::bytes::word_at;
+use crate::coding::{Coder, Number};
+use crate::instruction_set::reference::{ADDRESS, Reference};
+use crate::matches::common_prefix;
+use crate::native::parameters::Frame;
+use crate::native::references::scan::Scanner;
+use crate::native::references::shifts::{Basis, Likely, Shifts};
+use crate::native::references::stretch::Stretch;
+
+/// The old program that a stretch belongs to.
+pub struct ProgramState {
+    pub scanner: Scanner,
+    pub shifts: Shifts,
+}
+
+/// What became of the bytes at an offset.
+enum Outcome {
+    Same,
+    /// The new bytes from here, and how many of them.
+    Word(u32, usize),
+    /// The byte here changes, in a way that is yet to be coded.
+    Byte,
+}
+
+/// The first reference at an offset where no prediction held, and its likeliest shift.
+type Candidate<'a> = Option<(&'a Reference, u32)>;
+
+pub struct Corrector<C> {
+    model: ContextModel<C>,
+    skip_coder: C,
+    /// The current skip: the offsets passed, when encoding, and those to come, when decoding.
+    skipped: u64,
+    skip_lengths: Number,
+    /// Recent differences between a new word and its old one, the latest first.
+    differences: [u32; DIFFERENCES],
+}
+
+impl<C: Coder> Corrector<C> {
+    pub fn new(coder: C, mut skip_coder: C, frame: Frame) -> Self {
+        let mut skip_lengths = Number::default();
+        let skipped = if C::ENCODES { 0 } else { skip_lengths.code(&mut skip_coder, 0) };
+        Self {
+            model: ContextModel::new(coder, frame),
+            skip_coder,
+            skipped,
+            skip_lengths,
+            differences: [0; _],
+        }
+    }
+
+    pub fn coders(&self) -> [&C; 2] {
+        [&self.model.coder, &self.skip_coder]
+    }
+
+    #[cfg(feature = "generate")]
+    pub fn finish(mut self) -> [C; 2] {
+        self.skip_lengths.code(&mut self.skip_coder, self.skipped);
+        [self.model.coder, self.skip_coder]
+    }
+
+    /// Codes one stretch. `new` holds its new bytes when encoding; when decoding it starts as a
+    /// copy of the old ones. Either way it ends as the new ones.
+    pub fn correct(
+        &mut self,
+        stretch: &Stretch,
+        mut state: Option<&mut ProgramState>,
+        new: &mut [u8],
+    ) {
+        let old = &stretch.around[stretch.start..][..stretch.len];
+        state.iter_mut().for_each(|state| state.scanner.enter(stretch));
+        let (mut at, mut next_change, mut references) = (0, 0, Vec::new());
+        // Where a run of mispredicted bytes began, until its word is complete.
+        let mut loose = None;
+        while at < new.len() {
+            if let Some(start) = loose.take_if(|start| *start + 4 <= at) {
+                self.remember(word_at(new, start).wrapping_sub(word_at(old, start)));
+            }
+            let is_skipping = !self.model.is_flagging();
+            if is_skipping {
+                if !C::ENCODES {
+                    next_change = at + self.skipped.min((new.len() - at) as u64) as usize;
+                } else if next_change <= at {
+                    next_change = at + common_prefix(&old[at..], &new[at..]);
+                }
+                let next = state
+                    .as_mut()
+                    .map_or(next_change, |it| it.scanner.skip(stretch, at, next_change));
+                self.skip(next - at);
+                self.model.pass(next - at);
+                at = next;
+                if at == new.len() {
+                    break;
+                }
+            }
+
+            references.clear();
+            state
+                .iter_mut()
+                .for_each(|state| state.scanner.references(stretch, at, &mut references));
+            references.retain(|reference| !stretch.contains_both_ends(reference));
+            let cursor = Cursor::new(stretch, at);
+            let outcome = match &mut state {
+                _ if is_skipping && references.is_empty() && at < next_change => {
+                    self.skip(1);
+                    Outcome::Same
+                }
+                Some(state) => {
+                    self.code_references(cursor, &references, &mut state.shifts, &new[at..])
+                }
+                None => self.code_misprediction(cursor, Standing::NoField, None, &new[at..]).0,
+            };
+            let width = match outcome {
+                Outcome::Same => 1,
+                Outcome::Word(word, width) => {
+                    new[at..at + width].copy_from_slice(&word.to_le_bytes()[..width]);
+                    width
+                }
+                Outcome::Byte => {
+                    let last = at.checked_sub(1).map_or(0, |at| new[at]);
+                    new[at] = self.model.code_byte(cursor, last, new[at]);
+                    loose = loose.or(Some(at));
+                    1
+                }
+            };
+            self.model.pass(width);
+            at += width;
+        }
+    }
+
+    #[inline]
+    fn skip(&mut self, len: usize) {
+        self.skipped =
+            if C::ENCODES { self.skipped + len as u64 } else { self.skipped - len as u64 };
+    }
+
+    /// Codes whether each prediction of `references` holds, until one does. Failing that, codes a
+    /// misprediction.
+    #[inline]
+    fn code_references(
+        &mut self,
+        cursor: Cursor,
+        references: &[Reference],
+        shifts: &mut Shifts,
+        new: &[u8],
+    ) -> Outcome {
+        let actual = word_at(new, 0);
+        let (mut standing, mut candidate, mut refused) = (Standing::NoField, None, cursor.word);
+        for reference in references {
+            let (first, second) = shifts.likely(reference);
+            let agreed = second.is_some_and(|second| second.shift == first.shift);
+            for (likely, rank) in [Some(first), second].into_iter().flatten().zip(0..) {
+                let Likely { shift, basis } = likely;
+                let word = reference.predict(cursor.word, shift, 0);
+                if word == cursor.word && basis == Basis::Shown {
+                    break;
+                }
+                if word == cursor.word || word == refused {
+                    continue;
+                }
+                let holds = (word ^ actual) & reference.mask() == 0;
+                if self.model.code_prediction(
+                    cursor,
+                    reference,
+                    (likely, rank + 2 * u32::from(agreed)),
+                    word,
+                    holds,
+                ) {
+                    // What the matches imply need not be learned, unless a neighbour says
+                    // otherwise.
+                    if rank > 0
+                        || basis != Basis::Shown && (reference.space != ADDRESS || second.is_some())
+                    {
+                        shifts.learn(reference, shift);
+                    }
+                    return Outcome::Word(word, reference.width.into());
+                }
+                (refused, standing) = (word, Standing::Refused);
+            }
+            let is_unsure = reference.space != ADDRESS && first.basis != Basis::Shown;
+            standing = standing.max(if is_unsure { Standing::Unsure } else { Standing::Unmoved });
+            candidate = candidate.or(Some((reference, first.shift)));
+        }
+        let (outcome, shown) = self.code_misprediction(cursor, standing, candidate, new);
+        if let (Some((reference, _)), Some(shift)) = (candidate, shown) {
+            shifts.learn(reference, shift);
+        }
+        outcome
+    }
+
+    /// Codes whether and how the bytes here change. Also returns the candidate's shift, if it
+    /// shows.
+    #[inline]
+    fn code_misprediction(
+        &mut self,
+        cursor: Cursor,
+        standing: Standing,
+        candidate: Candidate,
+        new: &[u8],
+    ) -> (Outcome, Option<u32>) {
+        let actual = word_at(new, 0);
+        let error = candidate
+            .filter(|_| C::ENCODES)
+            .and_then(|it| self.error_worth_sending(it, cursor.word, actual));
+        let changes = error.is_some() || (actual ^ cursor.word) as u8 != 0;
+        let changes = match self.model.is_flagging() || standing >= Standing::Unsure {
+            true => self.model.code_flag(cursor, standing, candidate.map(|it| it.0), changes),
+            false => self.code_by_skip(changes),
+        };
+        match candidate {
+            _ if !changes => {
+                (Outcome::Same, candidate.filter(|it| it.0.space != ADDRESS).map(|_| 0))
+            }
+            Some((reference, shift))
+                if self.model.code_is_error(cursor, standing, reference, error.is_some()) =>
+            {
+                let error = self.model.code_error(reference, error.unwrap_or(0));
+                let word = reference.predict(cursor.word, shift, error);
+                (
+                    Outcome::Word(word, reference.width.into()),
+                    Some(shift.wrapping_add_signed(error << reference.scale)),
+                )
+            }
+            _ => (self.code_difference(cursor, actual, new.len()), None),
+        }
+    }
+
+    /// The encoder's choice to send a change as a reference that points elsewhere. A plain word may
+    /// be no address at all, so it must come close.
+    fn error_worth_sending(
+        &self,
+        (reference, shift): (&Reference, u32),
+        old: u32,
+        new: u32,
+    ) -> Option<i32> {
+        let error =
+            reference.error(old, shift, new).filter(|_| (old ^ new) & reference.mask() != 0)?;
+        let is_named = || self.differences.contains(&new.wrapping_sub(old));
+        let is_near = error.unsigned_abs() < if reference.is_plain() { 1 << 16 } else { 1 << 24 };
+        (is_near && !(reference.is_plain() && is_named())).then_some(error)
+    }
+
+    /// Codes, by the length of the skip, whether a misprediction starts here.
+    fn code_by_skip(&mut self, changes: bool) -> bool {
+        let changes = if C::ENCODES { changes } else { self.skipped == 0 };
+        if changes {
+            let coded = self.skip_lengths.code(&mut self.skip_coder, self.skipped);
+            self.skipped = if C::ENCODES { 0 } else { coded };
+        } else {
+            self.skip(1);
+        }
+        changes
+    }
+
+    /// Names a recent difference between words, if one fits.
+    fn code_difference(&mut self, cursor: Cursor, actual: u32, room: usize) -> Outcome {
+        for (place, difference) in self.differences.into_iter().enumerate() {
+            let word = cursor.word.wrapping_add(difference);
+            let width = 4 - (word ^ cursor.word).leading_zeros() as usize / 8;
+            if difference as u8 != 0
+                && width <= room
+                && self.model.code_is_difference(
+                    cursor,
+                    place,
+                    difference,
+                    (word ^ actual) << (32 - 8 * width) == 0,
+                )
+            {
+                self.remember(difference);
+                self.model.note(Change::Difference(difference));
+                return Outcome::Word(word, width);
+            }
+        }
+        Outcome::Byte
+    }
+
+    /// Puts `difference` first, in place of its equal or else of the oldest.
+    fn remember(&mut self, difference: u32) {
+        let place = self.differences.iter().position(|it| *it == difference);
+        self.differences[..=place.unwrap_or(DIFFERENCES - 1)].rotate_right(1);
+        self.differences[0] = difference;
+    }
+}

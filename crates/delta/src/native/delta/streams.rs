@@ -1,0 +1,60 @@
+//! The streams of a delta, and the coders that wrote them.
+
+use crate::bytes::Reader;
+use crate::compression::Compressor;
+use crate::{Error, Result};
+
+/// The models of the script, the skips and the corrections, in the high half of the first byte.
+const MODELS: u8 = 1;
+/// The coders of the literals, by their number in the low half. `None` is the mixing model.
+const LITERAL_CODERS: [Option<Compressor>; 3] =
+    [None, Some(Compressor::Xz), Some(Compressor::Zstd)];
+
+pub struct Streams<'a> {
+    pub literal_compressor: Option<Compressor>,
+    pub script: &'a [u8],
+    pub skips: &'a [u8],
+    pub corrections: &'a [u8],
+    pub literals: &'a [u8],
+}
+
+impl<'a> Streams<'a> {
+    pub fn parse(delta: &'a [u8]) -> Result<Self> {
+        let mut reader = Reader::new(delta, "the delta");
+        let coders = reader.u8()?;
+        let (MODELS, Some(&literal_compressor)) =
+            (coders >> 4, LITERAL_CODERS.get(usize::from(coders & 15)))
+        else {
+            let reason = format!("delta model {} with literal coder {}", coders >> 4, coders & 15);
+            return Err(Error::unsupported(reason));
+        };
+        let mut stream = || reader.varint().and_then(|len| reader.take(len));
+        let (script, skips, corrections) = (stream()?, stream()?, stream()?);
+        Ok(Self { literal_compressor, script, skips, corrections, literals: reader.remaining() })
+    }
+
+    #[cfg(feature = "generate")]
+    pub fn to_bytes(&self) -> Vec<u8> {
+        let coder = LITERAL_CODERS.iter().position(|it| *it == self.literal_compressor);
+        let mut bytes = vec![MODELS << 4 | coder.expect("a literal coder") as u8];
+        for stream in [self.script, self.skips, self.corrections] {
+            crate::bytes::put_varint(&mut bytes, stream.len() as u64);
+            bytes.extend(stream);
+        }
+        bytes.extend(self.literals);
+        bytes
+    }
+}
+
+/// The parts of a delta, whose sizes add up to its own.
+pub fn sections(delta: &[u8]) -> Result<Vec<(&'static str, u64)>> {
+    let streams = Streams::parse(delta)?;
+    let (corrections, literals) =
+        (streams.skips.len() + streams.corrections.len(), streams.literals.len());
+    let sizes = [
+        ("matches", delta.len() - corrections - literals),
+        ("changed bytes", corrections),
+        ("new bytes", literals),
+    ];
+    Ok(sizes.map(|(name, len)| (name, len as u64)).into())
+}

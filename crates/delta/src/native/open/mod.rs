@@ -1,0 +1,11 @@
+//! Stage 1: opens a file. It is searched into a [`tree`] of records, in which the [`plan`] has some
+//! streams decoded, and is then written out by [`flatten`].
+
+pub mod arrangement;
+mod flatten;
+mod owners;
+#[cfg(feature = "generate")]
+pub mod plan;
+pub mod tree;
+
+pub use flatten::flatten;
