@@ -53,24 +53,6 @@ mod options;
 mod rereads;
 mod revision;
 
-// The unit tests and the fuzzers share the integration tests' inputs, and use a part of them.
-#[cfg(any(test, feature = "fuzzing"))]
-#[allow(dead_code)]
-#[path = "../tests/delta/containers.rs"]
-mod containers;
-#[cfg(any(test, feature = "fuzzing"))]
-#[allow(dead_code)]
-#[path = "../tests/delta/fixtures.rs"]
-mod fixtures;
-#[cfg(any(test, feature = "fuzzing"))]
-#[allow(dead_code)]
-#[path = "../tests/delta/images.rs"]
-mod images;
-#[cfg(any(test, feature = "fuzzing"))]
-#[allow(dead_code)]
-#[path = "../tests/delta/programs/mod.rs"]
-mod programs;
-
 /// Updates of whole disk images from a streamed payload, with resumption and signatures.
 pub mod crau {
     pub use crate::formats::crau::in_place::{apply_in_place, verify_in_place};

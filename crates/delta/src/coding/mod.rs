@@ -25,7 +25,7 @@ pub fn hash(seed: u32, value: u32) -> u32 {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::fixtures::Random;
+    use patchway_fixtures::Random;
 
     /// Bits that depend on the one before, with a number after each hundred.
     fn model(coder: &mut impl Coder, bits: &[bool], numbers: &[i64]) -> (Vec<bool>, Vec<i64>) {

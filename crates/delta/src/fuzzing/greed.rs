@@ -2,11 +2,11 @@
 
 use std::io;
 
+use patchway_fixtures::Random;
 use prost::Message;
 
 use super::{diff, diff_options, pairs};
 use crate::executable::ensemble;
-use crate::fixtures::Random;
 use crate::formats::crau::format::{
     Extent, ImageInfo, Kind, Major, Manifest, Operation, Partition,
 };

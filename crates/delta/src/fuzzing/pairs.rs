@@ -2,10 +2,11 @@
 
 use std::sync::LazyLock;
 
+use patchway_fixtures::containers::*;
+use patchway_fixtures::images::{Ext4, Map};
+use patchway_fixtures::*;
+
 use crate::ApplyOptions;
-use crate::containers::*;
-use crate::fixtures::*;
-use crate::images::{Ext4, Map};
 
 pub struct Pair {
     pub number: u8,
@@ -59,7 +60,9 @@ pub static PAIRS: LazyLock<Vec<Pair>> = LazyLock::new(|| {
         golden!("windows"),
         golden!("signed"),
     ];
-    pairs.extend(crate::programs::releases().into_iter().map(|(.., old, new)| pair(old, new)));
+    pairs.extend(
+        patchway_fixtures::programs::releases().into_iter().map(|(.., old, new)| pair(old, new)),
+    );
     pairs.push(golden!("compressors"));
     pairs.into_iter().zip(0..).map(|(pair, number)| Pair { number, ..pair }).collect()
 });

@@ -3,8 +3,8 @@
 use std::io::Write;
 
 use patchway_delta::{ApplyOptions, DiffOptions, Effort, Encoding, Format};
+use patchway_fixtures::{Random, edit, prose};
 
-use crate::fixtures::{Random, edit, prose};
 use crate::harness::*;
 
 /// A BSDIFF40 patch with the given parts.

@@ -1,8 +1,7 @@
 //! Telling kinds of file apart.
 
 use patchway_delta::Content;
-
-use crate::fixtures::{gzip, prose, small_zips};
+use patchway_fixtures::{gzip, prose, small_zips};
 
 #[test]
 fn a_file_is_judged_by_its_bytes() {

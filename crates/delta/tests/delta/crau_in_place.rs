@@ -5,9 +5,9 @@ use std::io;
 
 use patchway_delta::crau::{Disk, Image, Journal, apply_in_place};
 use patchway_delta::{ApplyOptions, Format, Result};
+use patchway_fixtures::{Random, prose};
 use proptest::prelude::*;
 
-use crate::fixtures::{Random, prose};
 use crate::harness::{assert_at_most, assert_fails, round_trip};
 
 const BLOCK: usize = 4096;

@@ -1,11 +1,11 @@
 //! Where a patch's bytes went.
 
 use patchway_delta::{ApplyOptions, DiffOptions, Error, Explanation, Format, explain};
+use patchway_fixtures::programs;
+use patchway_fixtures::{Entry, Random, edit, gzip, prose, small_zips, zip};
 use proptest::prelude::*;
 
-use crate::fixtures::{Entry, Random, edit, gzip, prose, small_zips, zip};
 use crate::harness::*;
-use crate::programs;
 use crate::properties::{damage, damaged, seeded};
 
 #[track_caller]

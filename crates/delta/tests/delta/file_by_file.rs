@@ -2,8 +2,8 @@
 //! so a low ceiling shows that it was opened.
 
 use patchway_delta::{ApplyOptions, DiffOptions, Encoding, Format::FileByFile};
+use patchway_fixtures::*;
 
-use crate::fixtures::*;
 use crate::harness::*;
 
 const SMALL: usize = 400;

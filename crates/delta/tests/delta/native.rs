@@ -1,10 +1,10 @@
 //! The native format: containers, derived metadata, windows, limits and refusals.
 
 use patchway_delta::{ApplyOptions, DiffOptions, Format, explain, native_revision};
+use patchway_fixtures::containers::*;
+use patchway_fixtures::*;
 use proptest::prelude::*;
 
-use crate::containers::*;
-use crate::fixtures::*;
 use crate::harness::*;
 use crate::properties::{damage, damaged, seeded};
 

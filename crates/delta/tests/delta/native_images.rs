@@ -1,12 +1,12 @@
 //! The native format on ext4 images: archives in fragments, and parts named by their paths.
 
 use patchway_delta::{DiffOptions, Format};
+use patchway_fixtures::containers::*;
+use patchway_fixtures::images::{Ext4, Map};
+use patchway_fixtures::*;
 use proptest::prelude::*;
 
-use crate::containers::*;
-use crate::fixtures::*;
 use crate::harness::*;
-use crate::images::{Ext4, Map};
 use crate::native::{assert_damage_is_caught, costliest, native};
 use crate::properties::{Damage, damage, damaged, seeded};
 

@@ -5,9 +5,9 @@ use std::process::Command;
 use std::{env, fs};
 
 use patchway_delta::Format;
+use patchway_fixtures::{Random, edit, prose, small_zips};
 
 use crate::file_by_file::shapes;
-use crate::fixtures::{Random, edit, prose, small_zips};
 use crate::harness::*;
 
 #[track_caller]

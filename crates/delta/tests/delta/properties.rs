@@ -3,12 +3,12 @@
 use std::sync::Mutex;
 
 use patchway_delta::{ApplyOptions, DiffOptions, Format};
+use patchway_fixtures::{Entry, gzip, small_zips, zip};
 use proptest::collection::vec;
 use proptest::prelude::*;
 use proptest::sample::{Index, select};
 use proptest::test_runner::RngSeed;
 
-use crate::fixtures::{Entry, gzip, small_zips, zip};
 use crate::harness::*;
 
 pub fn seeded(cases: u32) -> ProptestConfig {

@@ -1,17 +1,10 @@
 //! Puffin on each kind of deflate container, and on bad input.
 
 use patchway_delta::Format::{self, Puffin, PuffinZucchini};
+use patchway_fixtures::*;
 
-use crate::fixtures::*;
 use crate::harness::*;
 use crate::outside::through;
-
-fn zopfli(plain: &[u8]) -> Vec<u8> {
-    let options = zopfli::Options { iteration_count: 1.try_into().unwrap(), ..Default::default() };
-    let mut stream = Vec::new();
-    zopfli::compress(options, zopfli::Format::Deflate, plain, &mut stream).unwrap();
-    stream
-}
 
 fn zlib_file(plain: &[u8]) -> Vec<u8> {
     miniz_oxide::deflate::compress_to_vec_zlib(plain, 6)

@@ -2,12 +2,12 @@
 
 use patchway_delta::Format::{self, Zucchini, ZucchiniV1};
 use patchway_delta::{ApplyOptions, DiffOptions, Error};
+use patchway_fixtures::programs::{self, Release};
+use patchway_fixtures::{Random, edit, prose};
 use proptest::prelude::*;
 
-use crate::fixtures::{Random, edit, prose};
 use crate::harness::*;
 use crate::outside::through;
-use crate::programs::{self, Release};
 use crate::properties::{damage, damaged, seeded};
 
 /// An element's type, and the stream of its equivalences' source skips and lengths.

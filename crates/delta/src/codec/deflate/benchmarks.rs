@@ -10,8 +10,9 @@ use std::hint::black_box;
 use std::io::{self, Write};
 use std::time::{Duration, Instant};
 
+use patchway_fixtures::compressors::{self, Tuning};
+
 use super::bits::BitWriter;
-use super::compressors::{self, Tuning};
 use super::puff::{huff, puff_stream};
 use super::replay::{Replayer, analyse};
 use super::zlib::{Deflater, Settings, Strategy};

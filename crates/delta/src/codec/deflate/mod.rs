@@ -9,8 +9,6 @@
 mod benchmarks;
 pub mod bits;
 pub mod block;
-#[cfg(test)]
-mod compressors;
 mod huffman;
 mod inflate;
 pub mod puff;

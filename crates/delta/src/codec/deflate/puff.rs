@@ -155,7 +155,7 @@ mod tests {
     use proptest::test_runner::RngSeed;
 
     use super::*;
-    use crate::codec::deflate::compressors;
+    use patchway_fixtures::compressors;
 
     fn puffed(stream: &[u8]) -> Result<Vec<u8>, Malformed> {
         puff_stream(stream, usize::MAX)

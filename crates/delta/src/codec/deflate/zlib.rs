@@ -23,10 +23,6 @@ pub enum Strategy {
     Default = 0,
     Filtered = 1,
     HuffmanOnly = 2,
-    #[cfg(test)]
-    RunLength = 3,
-    #[cfg(test)]
-    FixedCodes = 4,
 }
 
 impl Strategy {
@@ -121,7 +117,7 @@ impl Drop for Deflater {
     }
 }
 
-pub(super) fn deflate(plain: &[u8], settings: Settings, out: &mut dyn Write) -> io::Result<()> {
+fn deflate(plain: &[u8], settings: Settings, out: &mut dyn Write) -> io::Result<()> {
     let mut deflater = Deflater::new(settings)?;
     deflater.write(plain, out)?;
     deflater.finish(out)

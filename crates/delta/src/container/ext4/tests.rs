@@ -4,9 +4,10 @@ use std::os::unix::fs::{FileExt, symlink};
 use std::path::Path;
 use std::process::Command;
 
+use patchway_fixtures::images::{Ext4, Map};
+use patchway_fixtures::{Random, prose};
+
 use super::{Claims, File, Volume, files};
-use crate::fixtures::{Random, prose};
-use crate::images::{Ext4, Map};
 
 fn content(image: &[u8], file: &File) -> Vec<u8> {
     let pieces = file.bytes.iter().map(|range| &image[range.start as usize..range.end as usize]);

@@ -1,5 +1,6 @@
+use patchway_fixtures::programs::dex::{mix, releases};
+
 use super::*;
-use crate::programs::dex::{mix, releases};
 
 const TYPE_DESCRIPTOR: usize = 0;
 const CODE_TO_STRING: usize = 5;

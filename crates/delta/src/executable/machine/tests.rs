@@ -1,8 +1,9 @@
+use patchway_fixtures::Random;
+use patchway_fixtures::programs::{elf, pe};
+
 use super::{FIRST_DISPLACEMENT, POINTER, RELOCATION};
 use crate::bytes::Fields;
 use crate::executable::{Disassembler, Reference, parse};
-use crate::fixtures::Random;
-use crate::programs::{elf, pe};
 
 fn programs() -> impl Iterator<Item = (&'static str, Vec<u8>)> {
     elf::releases().into_iter().chain(pe::releases()).map(|(name, _, old, _)| (name, old))

@@ -1,3 +1,4 @@
+use patchway_fixtures::{Random, edit, programs, prose};
 use sha2::{Digest, Sha256};
 
 use super::layout::Layout;
@@ -6,9 +7,8 @@ use super::script::Script;
 use super::{decode, encode, sections};
 use crate::buffers::pieces::Pieces;
 use crate::coding::{Encoder, Number};
-use crate::fixtures::{Random, edit, prose};
 use crate::matches::Match;
-use crate::{DiffOptions, Effort, Error, Format, Result, programs};
+use crate::{DiffOptions, Effort, Error, Format, Result};
 
 const MEMORY: u64 = 64 << 20;
 

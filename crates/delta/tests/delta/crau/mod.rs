@@ -9,14 +9,14 @@ mod small_blocks;
 
 use patchway_delta::crau::apply_ab;
 use patchway_delta::{ApplyOptions, DiffOptions, Format, Result};
+use patchway_fixtures::programs;
+use patchway_fixtures::{Entry, Random, edit, gzip, prose, zip};
 use prost::Message;
 use sha2::{Digest, Sha256};
 
 use self::proto::operation::Kind;
 use self::proto::{Extent, ImageInfo, Manifest, Operation, Partition};
-use crate::fixtures::{Entry, Random, edit, gzip, prose, zip};
 use crate::harness::*;
-use crate::programs;
 
 #[allow(dead_code)]
 mod proto {

@@ -1,7 +1,8 @@
 //! File systems whose blocks are smaller than a payload's, so that files share its blocks.
 
+use patchway_fixtures::images::{Ext4, Map};
+
 use super::*;
-use crate::images::{Ext4, Map};
 
 /// Gzip files of these lengths, with a plain file after every third. Those at `edited` change.
 fn files(lens: &[usize], edited: impl Fn(usize) -> bool) -> Vec<(String, Vec<u8>)> {

@@ -1,6 +1,8 @@
 use std::io::Write;
 
 use libz_sys::{Z_FULL_FLUSH, Z_PARTIAL_FLUSH, Z_SYNC_FLUSH};
+use patchway_fixtures::compressors::{self, Tuning};
+use patchway_fixtures::{Random, prose};
 
 use super::analyse::Trial;
 use super::settings::{Family, Settings};
@@ -8,10 +10,8 @@ use super::survey::Survey;
 use super::*;
 use crate::codec::deflate::bits::BitWriter;
 use crate::codec::deflate::block::{Block, Coding};
-use crate::codec::deflate::compressors::{self, Tuning};
 use crate::codec::deflate::inflate;
 use crate::codec::deflate::token::{LONG_FORM_258, Token};
-use crate::fixtures::{Random, prose};
 use crate::{Effort, Error, Result};
 
 pub fn replay(recipe: &[u8], plain: &[u8]) -> Result<Vec<u8>> {
