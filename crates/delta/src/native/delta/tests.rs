@@ -1,16 +1,16 @@
+use patchway_fixtures::{Random, edit, programs, prose};
 use sha2::{Digest, Sha256};
 
 use super::streams::Streams;
 use super::{decode, encode, sections};
 use crate::buffers::pieces::Pieces;
 use crate::coding::{Encoder, Number};
-use crate::fixtures::{Random, edit, prose};
 use crate::matches::Match;
 use crate::native::matching::script::Script;
 use crate::native::parameters::{Frame, Parameters};
 use crate::native::references::program::{Image, Program};
 use crate::revision::Revision;
-use crate::{DiffOptions, Effort, Error, Format, Result, programs};
+use crate::{DiffOptions, Effort, Error, Format, Result};
 
 fn frame(old_len: usize, new_len: usize) -> Frame {
     Frame { parameters: Parameters::new(Revision::One), old_len, new_len, max_memory: 64 << 20 }
