@@ -20,13 +20,14 @@
 //!
 //! # Layers
 //!
-//! Each format in `formats` has a `format` (the wire layout), a `generate`, an `apply` and an
-//! `explain`. They are built from layers that know nothing of any format:
+//! `native` is Patchway's own format, with a folder for each stage. Each of the others has a folder
+//! in `formats`. All are built from these layers, of which the first three are tables to add to:
 //!
-//! - `matching` finds which bytes of the new file come from where in the old one;
-//! - `deflate` inflates, and recompresses exactly;
-//! - `container` says where the parts of an archive lie;
-//! - `executable` finds the references in ELF, PE and DEX files.
+//! - `codec` undoes a compression, and redoes it exactly;
+//! - `container` says where the members of an archive or a file system lie;
+//! - `instruction_set` finds the references in machine code;
+//! - `executable` reads ELF, PE, Mach-O and DEX files;
+//! - `matching` finds which bytes of the new file come from where in the old one.
 //!
 //! Without the default `generate` feature the crate holds the appliers alone.
 

@@ -23,7 +23,7 @@ impl Container for Ar {
         let header = scanner.bytes[at..].get(..HEADER_LEN).filter(|it| it.ends_with(b"`\n"))?;
         let digits = header[SIZE].iter().take_while(|byte| byte.is_ascii_digit());
         let len = digits.map(|digit| u64::from(digit - b'0')).reduce(|sum, it| sum * 10 + it)?;
-        scanner.stored(MEMBER, at, HEADER_LEN, len, 2)
+        scanner.record(MEMBER, at..at + HEADER_LEN, len, len as usize % 2)
     }
 
     fn name<'a>(&self, _: Kind, head: &'a [u8]) -> &'a [u8] {

@@ -20,7 +20,7 @@ impl Container for Bare {
     fn record_at(&self, scanner: &mut Scanner, at: usize) -> Option<Record> {
         let is_here = |magic| scanner.bytes[at..].starts_with(magic);
         let codec = CodecId::all(scanner.revision).find(|it| it.magic().is_some_and(is_here))?;
-        scanner.stream(STREAM, codec, at, 0, 0)
+        scanner.stream(STREAM, codec, at..at, 0)
     }
 
     fn is_wrapper(&self) -> bool {

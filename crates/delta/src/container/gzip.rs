@@ -48,7 +48,7 @@ impl Container for Gzip {
         let rest @ [_, _, _, ..32, ..] = &scanner.bytes[at..] else { return None };
         let head_len = header_end(&rest[..rest.len().min(MAX_HEAD_LEN)], 0);
         let head_len = head_len.filter(|&len| len <= MAX_HEAD_LEN)?;
-        scanner.stream(MEMBER, CodecId::DEFLATE, at, head_len, TRAILER_LEN)
+        scanner.stream(MEMBER, CodecId::DEFLATE, at..at + head_len, TRAILER_LEN)
     }
 
     fn is_wrapper(&self) -> bool {

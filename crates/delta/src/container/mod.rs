@@ -23,6 +23,9 @@ pub mod tar;
 mod zip;
 pub mod zlib;
 
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+
 use memchr::memmem;
 
 use self::predictor::{Predictor, Unpredictable};
@@ -142,16 +145,17 @@ pub fn scan(bytes: &[u8], revision: Revision) -> Scan {
     }
 
     // Each signature's next place is kept, so that the bytes are searched once for it.
-    let find = |signature, from| memmem::find(&bytes[from..], signature).map(|it| from + it);
-    let mut places: Vec<_> = searches.iter().map(|it| find(it.0, scanner.end())).collect();
-    while let Some((at, first)) =
-        places.iter().zip(0..).filter_map(|(at, n)| Some(((*at)?, n))).min()
-    {
-        let (signature, since, container) = searches[first];
+    let find = |number: usize, from: usize| {
+        Some(Reverse((from + memmem::find(&bytes[from..], searches[number].0)?, number)))
+    };
+    let mut places: BinaryHeap<_> =
+        (0..searches.len()).filter_map(|it| find(it, scanner.end())).collect();
+    while let Some(Reverse((at, number))) = places.pop() {
+        let (_, since, container) = searches[number];
         if at >= scanner.end() {
             scanner.take(since, |scanner| container.record_at(scanner, at));
         }
-        places[first] = find(signature, scanner.end().max(at + 1));
+        places.extend(find(number, scanner.end().max(at + 1)));
     }
 
     let mut records = scanner.records;

@@ -1,5 +1,7 @@
 //! The state of a search for records, and the bounds that keep it linear.
 
+use std::ops::Range;
+
 use super::record::{Kind, Method, Record};
 use crate::codec::{CodecId, DecodeError, Lengths};
 use crate::revision::Revision;
@@ -82,31 +84,11 @@ impl<'a> Scanner<'a> {
         found
     }
 
-    /// A record with these lengths of head, body and tail, if it lies within the bytes.
-    pub fn record(
-        &self,
-        kind: Kind,
-        start: usize,
-        head: usize,
-        body: u64,
-        tail: usize,
-    ) -> Option<Record> {
-        let body = start + head..(start + head).checked_add(body.try_into().ok()?)?;
+    /// A record with a stored body, and `tail` bytes after it, if it lies within the bytes.
+    pub fn record(&self, kind: Kind, head: Range<usize>, body: u64, tail: usize) -> Option<Record> {
+        let body = head.end..head.end.checked_add(body.try_into().ok()?)?;
         let end = body.end.checked_add(tail).filter(|&end| end <= self.bytes.len())?;
-        Some(Record { kind, start, body, end, method: Method::Other, plain_len: 0 })
-    }
-
-    /// A record with a stored body, and a tail that pads it to a multiple of `unit`.
-    pub fn stored(
-        &self,
-        kind: Kind,
-        start: usize,
-        head: usize,
-        body: u64,
-        unit: usize,
-    ) -> Option<Record> {
-        let record = self.record(kind, start, head, body, body.wrapping_neg() as usize % unit)?;
-        Some(Record { method: Method::Stored, ..record })
+        Some(Record { kind, start: head.start, body, end, method: Method::Stored, plain_len: 0 })
     }
 
     /// A record around a stream whose end only decoding shows.
@@ -114,12 +96,11 @@ impl<'a> Scanner<'a> {
         &mut self,
         kind: Kind,
         codec: CodecId,
-        start: usize,
-        head: usize,
+        head: Range<usize>,
         tail: usize,
     ) -> Option<Record> {
-        let Lengths { stream, content } = self.measure(codec, start + head)?;
-        let record = self.record(kind, start, head, stream as u64, tail)?;
+        let Lengths { stream, content } = self.measure(codec, head.end)?;
+        let record = self.record(kind, head, stream as u64, tail)?;
         Some(Record { method: Method::Compressed(codec), plain_len: content, ..record })
     }
 

@@ -31,7 +31,7 @@ impl Container for Tar {
             [0x80, _, _, _, ref binary @ ..] => u64::from_be_bytes(binary.try_into().ok()?),
             _ => octal(&header[SIZE]),
         };
-        scanner.stored(ENTRY, at, BLOCK_LEN, len, BLOCK_LEN)
+        scanner.record(ENTRY, at..at + BLOCK_LEN, len, len.wrapping_neg() as usize % BLOCK_LEN)
     }
 
     fn name<'a>(&self, _: Kind, head: &'a [u8]) -> &'a [u8] {

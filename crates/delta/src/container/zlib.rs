@@ -27,7 +27,7 @@ impl Container for Zlib {
 
     fn record_at(&self, scanner: &mut Scanner, at: usize) -> Option<Record> {
         (at == 0 && has_header(scanner.bytes)).then_some(())?;
-        scanner.stream(STREAM, CodecId::DEFLATE, at, HEADER_LEN, TRAILER_LEN)
+        scanner.stream(STREAM, CodecId::DEFLATE, 0..HEADER_LEN, TRAILER_LEN)
     }
 
     fn is_wrapper(&self) -> bool {

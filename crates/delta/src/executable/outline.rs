@@ -7,6 +7,7 @@ use object::{Object, ObjectSection, ObjectSegment, SectionKind};
 
 use crate::bytes::Fields;
 use crate::instruction_set::InstructionSet;
+use crate::revision::Revision;
 
 /// More than any linker makes, and few enough to try each against each.
 const MAX_SECTIONS: usize = 96;
@@ -24,7 +25,7 @@ pub struct Section {
 }
 
 pub struct Outline {
-    /// Those that its code may be in.
+    /// Those of a revision that its code may be in.
     pub instruction_sets: Vec<InstructionSet>,
     pub len: usize,
     /// The low half of the address at which the image expects to be loaded.
@@ -34,10 +35,12 @@ pub struct Outline {
 
 impl Outline {
     /// The outline of the linked program that `image` starts with.
-    pub fn parse(image: &[u8]) -> Option<Self> {
+    pub fn parse(image: &[u8], revision: Revision) -> Option<Self> {
         let file = object::File::parse(image).ok().filter(|file| file.is_little_endian())?;
         let mut instruction_sets = InstructionSet::ALL.to_vec();
-        instruction_sets.retain(|set| set.architectures().contains(&file.architecture()));
+        instruction_sets.retain(|set| {
+            set.since() <= revision && set.architectures().contains(&file.architecture())
+        });
         let mapped = file.segments().filter(|segment| segment.file_range().1 > 0);
         let base = match file.format() {
             object::BinaryFormat::Pe => file.relative_address_base(),

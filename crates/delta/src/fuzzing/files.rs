@@ -122,7 +122,7 @@ fn parse_containers(old: &[u8], file: &[u8]) {
 }
 
 fn parse_executable(file: &[u8]) {
-    if let Some(outline) = Outline::parse(file) {
+    if let Some(outline) = Outline::parse(file, Revision::NEWEST) {
         outline.anchors(file);
         let ends = outline.sections.iter().map(|it| it.bytes.end as usize);
         assert!(ends.max() <= Some(outline.len) && outline.len <= file.len());

@@ -3,6 +3,9 @@
 use std::collections::BTreeSet;
 use std::fs;
 
+use patchway_fixtures::containers::tar;
+use patchway_fixtures::{Random, edit, gzip, programs, prose};
+
 use super::apply::decode;
 use super::delta::streams::Streams;
 use super::format::Patch;
@@ -16,9 +19,8 @@ use super::references::program::{Program, ReferenceType};
 use crate::bytes::Reader;
 use crate::codec::run_length::compress;
 use crate::coding::Decoder;
-use crate::fixtures::{Random, edit, gzip, prose};
 use crate::revision::Revision;
-use crate::{ApplyOptions, DiffOptions, Format, native_revision, programs};
+use crate::{ApplyOptions, DiffOptions, Format, native_revision};
 
 fn apply(old: &[u8], patch: &[u8]) -> Vec<u8> {
     let mut new = Vec::new();
@@ -122,7 +124,7 @@ fn a_codec_of_revision_2_is_used_if_that_is_allowed_and_is_stamped_only_then() {
 fn each_size_in_the_header_reaches_the_applier() {
     let (_, _, old, new) = programs::releases().swap_remove(0);
     let archive = |program: Vec<u8>, seed| {
-        crate::containers::tar(&vec![("a".into(), program), ("b".into(), prose(seed, 30_000))], 0)
+        tar(&vec![("a".into(), program), ("b".into(), prose(seed, 30_000))], 0)
     };
     let (old, new) = (archive(old, 1), archive(new, 2));
     let (mut sizes, mut deltas) = (vec![22, 18, 22, 19, 18, 16, 24], BTreeSet::new());

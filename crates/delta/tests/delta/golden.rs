@@ -7,12 +7,12 @@ use std::fs;
 
 use crate::harness::apply;
 
-const NAMES: [&str; 8] =
-    ["compressors", "containers", "ext4", "programs", "signed", "windows", "xz", "zstd"];
+const NAMES: &str =
+    "addresses choices compressors containers ext4 families programs signed windows xz zstd";
 
 #[test]
 fn every_golden_patch_still_applies() {
-    for name in NAMES {
+    for name in NAMES.split(' ') {
         let read = |extension| {
             fs::read(format!("{}/tests/golden/{name}.{extension}", env!("CARGO_MANIFEST_DIR")))
                 .unwrap()

@@ -9,7 +9,7 @@ use memchr::memmem;
 
 use self::headers::*;
 use super::predictor::Predictor;
-use super::{Container, Kind, Record, Scanner};
+use super::{Container, Kind, Method, Record, Scanner};
 use crate::bytes::Fields;
 use crate::revision::Revision;
 
@@ -36,7 +36,7 @@ impl Container for Zip {
             ZIP64_LOCATOR => (END_RECORD, 20),
             _ => return None,
         };
-        scanner.record(kind, at, len, 0, 0)
+        Some(Record { method: Method::Other, ..scanner.record(kind, at..at + len, 0, 0)? })
     }
 
     fn name<'a>(&self, kind: Kind, head: &'a [u8]) -> &'a [u8] {
@@ -78,6 +78,6 @@ fn entry(scanner: &mut Scanner, at: usize) -> Option<Record> {
             (sizes, tail_len) = (described, len);
         }
     }
-    let record = scanner.record(ENTRY, at, header.len, sizes.stored_len, tail_len)?;
+    let record = scanner.record(ENTRY, at..at + header.len, sizes.stored_len, tail_len)?;
     Some(Record { method, plain_len: sizes.plain_len, ..record })
 }

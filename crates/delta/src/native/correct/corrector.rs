@@ -5,7 +5,7 @@
 //! prediction that failed, each offset has a flag. Elsewhere a *skip* counts the offsets up to the
 //! next misprediction, so that the many unchanged bytes cost neither space nor time.
 
-use super::model::{Change, ContextModel, Cursor, DIFFERENCES, Standing};
+use super::model::{Change, ContextModel, Cursor, DIFFERENCES, Question, Standing};
 use crate::bytes::word_at;
 use crate::coding::{Coder, Number};
 use crate::instruction_set::reference::{ADDRESS, Reference};
@@ -47,13 +47,8 @@ impl<C: Coder> Corrector<C> {
     pub fn new(coder: C, mut skip_coder: C, frame: Frame) -> Self {
         let mut skip_lengths = Number::default();
         let skipped = if C::ENCODES { 0 } else { skip_lengths.code(&mut skip_coder, 0) };
-        Self {
-            model: ContextModel::new(coder, frame),
-            skip_coder,
-            skipped,
-            skip_lengths,
-            differences: [0; _],
-        }
+        let model = ContextModel::new(coder, frame);
+        Self { model, skip_coder, skipped, skip_lengths, differences: [0; _] }
     }
 
     pub fn coders(&self) -> [&C; 2] {
@@ -90,9 +85,8 @@ impl<C: Coder> Corrector<C> {
                 } else if next_change <= at {
                     next_change = at + common_prefix(&old[at..], &new[at..]);
                 }
-                let next = state
-                    .as_mut()
-                    .map_or(next_change, |it| it.scanner.skip(stretch, at, next_change));
+                let skip = |state: &mut ProgramState| state.scanner.skip(stretch, at, next_change);
+                let next = state.as_deref_mut().map_or(next_change, skip);
                 self.skip(next - at);
                 self.model.pass(next - at);
                 at = next;
@@ -102,9 +96,9 @@ impl<C: Coder> Corrector<C> {
             }
 
             references.clear();
-            state
-                .iter_mut()
-                .for_each(|state| state.scanner.references(stretch, at, &mut references));
+            if let Some(state) = &mut state {
+                state.scanner.references(stretch, at, &mut references);
+            }
             references.retain(|reference| !stretch.contains_both_ends(reference));
             let cursor = Cursor::new(stretch, at);
             let outcome = match &mut state {
@@ -115,7 +109,7 @@ impl<C: Coder> Corrector<C> {
                 Some(state) => {
                     self.code_references(cursor, &references, &mut state.shifts, &new[at..])
                 }
-                None => self.code_misprediction(cursor, Standing::NoField, None, &new[at..]).0,
+                None => self.code_misprediction(cursor, Standing::NoReference, None, &new[at..]).0,
             };
             let width = match outcome {
                 Outcome::Same => 1,
@@ -152,7 +146,7 @@ impl<C: Coder> Corrector<C> {
         new: &[u8],
     ) -> Outcome {
         let actual = word_at(new, 0);
-        let (mut standing, mut candidate, mut refused) = (Standing::NoField, None, cursor.word);
+        let (mut standing, mut candidate, mut refused) = (Standing::NoReference, None, cursor.word);
         for reference in references {
             let (first, second) = shifts.likely(reference);
             let agreed = second.is_some_and(|second| second.shift == first.shift);
@@ -166,18 +160,11 @@ impl<C: Coder> Corrector<C> {
                     continue;
                 }
                 let holds = (word ^ actual) & reference.mask() == 0;
-                if self.model.code_prediction(
-                    cursor,
-                    reference,
-                    (likely, rank + 2 * u32::from(agreed)),
-                    word,
-                    holds,
-                ) {
-                    // What the matches imply need not be learned, unless a neighbour says
-                    // otherwise.
-                    if rank > 0
-                        || basis != Basis::Shown && (reference.space != ADDRESS || second.is_some())
-                    {
+                let ranked = (likely, rank + 2 * u32::from(agreed));
+                if self.model.code_prediction(cursor, reference, ranked, word, holds) {
+                    // What the matches imply need not be learned, unless a neighbour disagrees.
+                    let is_news = reference.space != ADDRESS || second.is_some();
+                    if rank > 0 || basis != Basis::Shown && is_news {
                         shifts.learn(reference, shift);
                     }
                     return Outcome::Word(word, reference.width.into());
@@ -206,40 +193,33 @@ impl<C: Coder> Corrector<C> {
         new: &[u8],
     ) -> (Outcome, Option<u32>) {
         let actual = word_at(new, 0);
-        let error = candidate
-            .filter(|_| C::ENCODES)
-            .and_then(|it| self.error_worth_sending(it, cursor.word, actual));
+        let error = self.error_worth_sending(candidate, cursor.word, actual);
         let changes = error.is_some() || (actual ^ cursor.word) as u8 != 0;
         let changes = match self.model.is_flagging() || standing >= Standing::Unsure {
             true => self.model.code_flag(cursor, standing, candidate.map(|it| it.0), changes),
             false => self.code_by_skip(changes),
         };
-        match candidate {
-            _ if !changes => {
-                (Outcome::Same, candidate.filter(|it| it.0.space != ADDRESS).map(|_| 0))
-            }
-            Some((reference, shift))
-                if self.model.code_is_error(cursor, standing, reference, error.is_some()) =>
-            {
-                let error = self.model.code_error(reference, error.unwrap_or(0));
-                let word = reference.predict(cursor.word, shift, error);
-                (
-                    Outcome::Word(word, reference.width.into()),
-                    Some(shift.wrapping_add_signed(error << reference.scale)),
-                )
-            }
-            _ => (self.code_difference(cursor, actual, new.len()), None),
+        if !changes {
+            return (Outcome::Same, candidate.filter(|it| it.0.space != ADDRESS).map(|_| 0));
         }
+        if let Some((reference @ &Reference { subtype, width, scale, .. }, shift)) = candidate
+            && self.model.code_answer(
+                cursor,
+                Question::IsError { standing, subtype },
+                error.is_some(),
+            )
+        {
+            let error = self.model.code_error(reference, error.unwrap_or(0));
+            let outcome = Outcome::Word(reference.predict(cursor.word, shift, error), width.into());
+            return (outcome, Some(shift.wrapping_add_signed(error << scale)));
+        }
+        (self.code_difference(cursor, actual, new.len()), None)
     }
 
     /// The encoder's choice to send a change as a reference that points elsewhere. A plain word may
     /// be no address at all, so it must come close.
-    fn error_worth_sending(
-        &self,
-        (reference, shift): (&Reference, u32),
-        old: u32,
-        new: u32,
-    ) -> Option<i32> {
+    fn error_worth_sending(&self, candidate: Candidate, old: u32, new: u32) -> Option<i32> {
+        let (reference, shift) = candidate.filter(|_| C::ENCODES)?;
         let error =
             reference.error(old, shift, new).filter(|_| (old ^ new) & reference.mask() != 0)?;
         let is_named = || self.differences.contains(&new.wrapping_sub(old));
@@ -264,14 +244,11 @@ impl<C: Coder> Corrector<C> {
         for (place, difference) in self.differences.into_iter().enumerate() {
             let word = cursor.word.wrapping_add(difference);
             let width = 4 - (word ^ cursor.word).leading_zeros() as usize / 8;
+            let fits = || (word ^ actual) << (32 - 8 * width) == 0;
+            let question = Question::IsDifference { place, difference };
             if difference as u8 != 0
                 && width <= room
-                && self.model.code_is_difference(
-                    cursor,
-                    place,
-                    difference,
-                    (word ^ actual) << (32 - 8 * width) == 0,
-                )
+                && self.model.code_answer(cursor, question, fits())
             {
                 self.remember(difference);
                 self.model.note(Change::Difference(difference));

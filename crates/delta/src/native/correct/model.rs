@@ -45,7 +45,7 @@ impl Cursor {
 /// How the references at an offset fared.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Standing {
-    NoField,
+    NoReference,
     Unmoved,
     /// An index that seems unmoved, but has not been seen before.
     Unsure,
@@ -58,6 +58,13 @@ pub enum Change {
     Difference(u32),
     Error,
     Byte,
+}
+
+pub enum Question {
+    /// Whether it is a reference that points elsewhere.
+    IsError { standing: Standing, subtype: u8 },
+    /// Whether it is the recent difference at `place`.
+    IsDifference { place: usize, difference: u32 },
 }
 
 /// Where recent changes started, and what they were.
@@ -177,14 +184,8 @@ impl<C: Coder> ContextModel<C> {
                 hash(local, cursor.before),
             ]
         };
-        let holds = self.predictions.code_unless_sure(
-            &mut self.coder,
-            &mut self.table,
-            key,
-            contexts,
-            set as usize,
-            holds,
-        );
+        let Self { coder, table, predictions, .. } = self;
+        let holds = predictions.code_unless_sure(coder, table, key, contexts, set as usize, holds);
         self.answers = self.answers << 1 | u32::from(holds);
         if holds {
             self.note(Change::Prediction { subtype: reference.subtype });
@@ -227,29 +228,12 @@ impl<C: Coder> ContextModel<C> {
         self.flags.code_unless_sure(&mut self.coder, &mut self.table, key, contexts, set, changes)
     }
 
-    /// Whether a misprediction is `reference` pointing elsewhere.
-    pub fn code_is_error(
-        &mut self,
-        cursor: Cursor,
-        standing: Standing,
-        reference: &Reference,
-        is_error: bool,
-    ) -> bool {
-        self.code_choice(cursor, standing as usize, reference.subtype.into(), is_error)
-    }
-
-    /// Whether a misprediction is the recent difference at `place`.
-    pub fn code_is_difference(
-        &mut self,
-        cursor: Cursor,
-        place: usize,
-        difference: u32,
-        fits: bool,
-    ) -> bool {
-        self.code_choice(cursor, 4 + place, difference, fits)
-    }
-
-    fn code_choice(&mut self, cursor: Cursor, set: usize, about: u32, answer: bool) -> bool {
+    /// Codes the answer to a question about a misprediction.
+    pub fn code_answer(&mut self, cursor: Cursor, question: Question, answer: bool) -> bool {
+        let (set, about) = match question {
+            Question::IsError { standing, subtype } => (standing as usize, subtype.into()),
+            Question::IsDifference { place, difference } => (4 + place, difference),
+        };
         let History { since_change, intervals, kinds, .. } = self.history;
         let question = 0x400 + set as u32;
         let contexts = [
@@ -276,17 +260,11 @@ impl<C: Coder> ContextModel<C> {
             hash(subtype, reference.target),
             hash(subtype, 0x80 + len_of(self.last_error)),
         ];
-        let mut node = 1;
+        let (Self { coder, table, errors, .. }, mut node) = (&mut *self, 1);
         let mut code = |set, value: u32, count: u32| {
             (0..count).rev().fold(0, |bits, at| {
                 let contexts = bases.map(|base| hash(base, node));
-                let bit = self.errors.code_in(
-                    &mut self.coder,
-                    &mut self.table,
-                    contexts,
-                    set,
-                    value >> at & 1 == 1,
-                );
+                let bit = errors.code_in(coder, table, contexts, set, value >> at & 1 == 1);
                 node = hash(node, bit.into());
                 bits << 1 | u32::from(bit)
             })
@@ -316,18 +294,11 @@ impl<C: Coder> ContextModel<C> {
             hash(state | (cursor.word & 0xffff) << 16, cursor.before >> 16),
             hash(hash(state, cursor.word), last_difference),
         ];
+        let (Self { coder, table, bytes, .. }, difference) = (&mut *self, byte.wrapping_sub(old));
         let node = (0..8).rev().fold(1, |node, at| {
-            let (contexts, bit) =
-                (bases.map(|base| hash(base, node)), byte.wrapping_sub(old) >> at & 1 == 1);
-            let set = (follows * 8 + at) as usize;
-            node << 1
-                | u32::from(self.bytes.code_in(
-                    &mut self.coder,
-                    &mut self.table,
-                    contexts,
-                    set,
-                    bit,
-                ))
+            let (contexts, set) = (bases.map(|base| hash(base, node)), (follows * 8 + at) as usize);
+            let bit = bytes.code_in(coder, table, contexts, set, difference >> at & 1 == 1);
+            node << 1 | u32::from(bit)
         });
         self.byte_differences = self.byte_differences << 8 | node & 0xff;
         self.note(Change::Byte);

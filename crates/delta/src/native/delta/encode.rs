@@ -7,7 +7,7 @@ use crate::buffers::pieces::Pieces;
 use crate::coding::Encoder;
 use crate::compression::Compressor;
 use crate::native::correct::{self, Corrector, Walk, counter_memory};
-use crate::native::literals::{self, LiteralModel};
+use crate::native::literals::{self, LiteralModel, MAX_PRIMING_PER_BYTE};
 use crate::native::matching::script::{MEMORY_PER_MATCH, Script};
 use crate::native::matching::survey;
 use crate::native::parameters::{Frame, Parameters};
@@ -138,18 +138,15 @@ fn encode_literals(
     let (most_modelled, priming, compressor) = match effort {
         Effort::Fast => (256 << 10, 0, Compressor::Zstd),
         Effort::Default => (6 << 20, (len * 8).min(48 << 10), Compressor::Xz),
-        Effort::Best => {
-            (64 << 20, (len * literals::MAX_PRIMING_PER_BYTE).min(4 << 20), Compressor::Xz)
-        }
+        Effort::Best => (64 << 20, (len * MAX_PRIMING_PER_BYTE).min(4 << 20), Compressor::Xz),
     };
     if len > most_modelled {
         let bytes = compressor.compress_from(len, effort, |out| {
-            gaps.clone().try_for_each(|gap| {
-                new[gap.new].chunks(1 << 20).try_for_each(|piece| {
-                    out.write_all(piece)?;
-                    stage.advance(piece.len()).map_err(std::io::Error::other)
-                })
-            })
+            for piece in gaps.clone().flat_map(|gap| new[gap.new].chunks(1 << 20)) {
+                out.write_all(piece)?;
+                stage.advance(piece.len()).map_err(std::io::Error::other)?;
+            }
+            Ok(())
         })?;
         let mut done = 0;
         for gap in gaps {

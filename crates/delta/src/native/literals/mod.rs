@@ -18,7 +18,7 @@ use crate::error::{check_limit, ensure};
 use crate::instruction_set::InstructionSet;
 
 /// The model's own indices have 32 bits.
-pub const MAX_LEN: usize = 1 << 30;
+const MAX_LEN: u64 = 1 << 30;
 /// Priming is as slow as decoding and writes nothing, so it is in proportion to the gaps.
 pub const MAX_PRIMING_PER_BYTE: usize = 64;
 
@@ -41,15 +41,9 @@ pub fn code<C: Coder>(
         return Ok(());
     }
     let priming = Number::default().code(coder, priming as u64);
-    ensure!(
-        priming.saturating_add(len as u64) <= MAX_LEN as u64,
-        "too many new bytes are modelled"
-    );
+    ensure!(priming.saturating_add(len as u64) <= MAX_LEN, "too many new bytes are modelled");
     let priming = priming as usize;
-    ensure!(
-        priming.div_ceil(MAX_PRIMING_PER_BYTE) <= len,
-        "the priming is too long for its new bytes"
-    );
+    ensure!(priming.div_ceil(MAX_PRIMING_PER_BYTE) <= len, "the priming is too long");
     let memory = LiteralModel::memory(len + priming, frame.parameters);
     check_limit("the memory for new bytes", memory, frame.max_memory)?;
     let mut model = LiteralModel::new(old, len + priming, frame.parameters);
@@ -68,11 +62,8 @@ pub fn code<C: Coder>(
                 .or_insert_with(|| Implied::new(program, &script.matches));
             calls.rewrite(&mut run, |origin, distance| {
                 let target = origin.wrapping_add(distance);
-                target.wrapping_add(if target < program.address_bound {
-                    implied.shift(target)
-                } else {
-                    0
-                })
+                let is_inside = target < program.address_bound;
+                target.wrapping_add(if is_inside { implied.shift(target) } else { 0 })
             });
         }
         model.jump(range.start, false, calls.and_then(Calls::phase));

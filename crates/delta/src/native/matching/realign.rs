@@ -62,20 +62,11 @@ impl Side<'_> {
             while at < stretch.len {
                 references.clear();
                 scanner.references(&stretch, at, &mut references);
-                let is_local = |reference: &Reference| {
-                    let is_near =
-                        reference.target.abs_diff(address.wrapping_add(at as u32)) < LOCAL_DISTANCE;
-                    is_near
-                        && reference.space == ADDRESS
-                        && matches!(reference.rule, Rule::Distance { .. })
-                };
-                let reference = references.first().filter(|reference| !is_local(reference));
-                reference.inspect(|reference| visit(start + at, reference));
-                at = scanner.skip(
-                    &stretch,
-                    at + reference.map_or(1, |it| it.width.into()),
-                    stretch.len,
-                );
+                let here = address.wrapping_add(at as u32);
+                let far = references.first().filter(|reference| !is_local(reference, here));
+                far.inspect(|reference| visit(start + at, reference));
+                let next = at + far.map_or(1, |it| it.width.into());
+                at = scanner.skip(&stretch, next, stretch.len);
             }
         }
     }
@@ -89,6 +80,12 @@ impl Side<'_> {
             copy[at..at + width].copy_from_slice(&word.to_le_bytes()[..width]);
         });
     }
+}
+
+fn is_local(Reference { rule, space, target, .. }: &Reference, address: u32) -> bool {
+    *space == ADDRESS
+        && matches!(rule, Rule::Distance { .. })
+        && target.abs_diff(address) < LOCAL_DISTANCE
 }
 
 impl Surveyed {
@@ -112,17 +109,12 @@ impl Surveyed {
             None => old.rewrite(copy, |_| 0),
             Some(matches) => {
                 let implied = Implied::new(&self.program, matches);
-                let tables = if self.program.has(ReferenceType::Dex) {
-                    index_shifts(&old, &new, matches)
-                } else {
-                    Vec::new()
-                };
-                old.rewrite(copy, |reference| {
-                    reference.target.wrapping_add(match tables.get(usize::from(reference.space)) {
-                        Some(table) => {
-                            table.get(reference.target as usize).map_or(0, |vote| vote.shift)
-                        }
-                        None => implied.shift(reference.target),
+                let is_dex = self.program.has(ReferenceType::Dex);
+                let tables = if is_dex { index_shifts(&old, &new, matches) } else { Vec::new() };
+                old.rewrite(copy, |&Reference { space, target, .. }| {
+                    target.wrapping_add(match tables.get(usize::from(space)) {
+                        Some(table) => table.get(target as usize).map_or(0, |vote| vote.shift),
+                        None => implied.shift(target),
                     })
                 });
             }
@@ -147,9 +139,7 @@ fn index_shifts(old: &Side, new: &Side, matches: &[Match]) -> Vec<Vec<Vote>> {
     const MAX_INDEX: u32 = 1 << 22;
     let list = |side: &Side| {
         let mut references = Vec::new();
-        side.visit(|at, reference| {
-            references.push((at, reference.space, reference.width, reference.target))
-        });
+        side.visit(|at, it| references.push((at, it.space, it.width, it.target)));
         references
     };
     let (old_references, new_references) = rayon::join(|| list(old), || list(new));

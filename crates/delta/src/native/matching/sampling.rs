@@ -7,6 +7,7 @@ use crate::Effort;
 use crate::buffers::pieces::Pieces;
 use crate::bytes::word_at;
 use crate::matches::{Match, overlapping};
+use crate::native::references::program::ReferenceType::*;
 use crate::native::references::program::{MAX_TYPES, Program, ReferenceType, Region};
 use crate::native::references::scan::Scanner;
 use crate::native::references::shifts::Implied;
@@ -54,15 +55,8 @@ impl<'a> Sampling<'a> {
         whole.push(old);
         let bytes = &program.new.bytes;
         let inside = overlapping(matches, bytes).iter().map(|it| it.within(bytes.clone()));
-        Self {
-            old: whole,
-            new,
-            program,
-            implied: Implied::new(program, matches),
-            code,
-            matches: inside.collect(),
-            is_fast: effort == Effort::Fast,
-        }
+        let (implied, is_fast) = (Implied::new(program, matches), effort == Effort::Fast);
+        Self { old: whole, new, program, implied, code, matches: inside.collect(), is_fast }
     }
 
     /// The region for `bytes` of the old program, if any of the `types` pays there.
@@ -83,12 +77,10 @@ impl<'a> Sampling<'a> {
         let mut region = packed.filter(|it| it.0 > explained + toll).map_or(aligned, |it| it.1);
 
         // A table may be too badly matched for any prediction to hold, until it is read as one.
-        let is_data = types
-            .iter()
-            .all(|it| matches!(it, ReferenceType::Anchored(_) | ReferenceType::Relative));
-        let evident = match types.contains(&ReferenceType::Relocations) && samples.len() > 1 {
-            true => Some(ReferenceType::Relocations),
-            false => (is_data && self.has_jump_tables(&samples)).then_some(ReferenceType::Relative),
+        let is_data = types.iter().all(|it| matches!(it, Anchored(_) | Relative));
+        let evident = match types.contains(&Relocations) && samples.len() > 1 {
+            true => Some(Relocations),
+            false => (is_data && self.has_jump_tables(&samples)).then_some(Relative),
         };
         if let Some(reference_type) = evident.filter(|it| !region.types.contains(it)) {
             region.types.truncate(MAX_TYPES - 1);

@@ -16,7 +16,8 @@ use crate::executable::outline::Outline;
 use crate::executable::{self, ensemble};
 use crate::matches::Match;
 use crate::matching::{Costs, Matcher};
-use crate::native::references::program::{Image, OldAndNew, Program, ReferenceType, Region};
+use crate::native::references::program::ReferenceType::*;
+use crate::native::references::program::{Image, OldAndNew, Program, Region};
 use crate::revision::Revision;
 use crate::{DiffOptions, Effort, Result};
 
@@ -43,14 +44,9 @@ pub fn script<'a>(
     options: &DiffOptions,
 ) -> Result<(Script, Cow<'a, [u8]>)> {
     // A DEX file has no outline.
-    let outline = |image: &[u8]| {
-        let mut outline = Outline::parse(image)?;
-        outline.instruction_sets.retain(|set| set.since() <= revision);
-        Some((outline.len, Some(Arc::new(outline))))
-    };
     let parse = |image: &[u8]| match Magic::of(image) {
         Some(Magic::Dex) => executable::parse(image).map(|it| (None, it.size())),
-        _ => outline(image).map(|(len, outline)| (outline, len)),
+        _ => Outline::parse(image, revision).map(Arc::new).map(|it| (Some(it.clone()), it.len)),
     };
     let machine = |outline: &Option<Arc<Outline>>| Some(outline.as_ref()?.instruction_sets.clone());
     let pairs = ensemble::parsed_pairs(old, new, parse, machine);
@@ -92,14 +88,8 @@ pub fn script<'a>(
             matches = align(old, &new, &programs, Some(&matches), &matcher)?;
         }
     }
-    Ok((
-        Script {
-            matches,
-            programs: programs.into_iter().map(|it| it.program).collect(),
-            page_hashes,
-        },
-        new,
-    ))
+    let programs = programs.into_iter().map(|it| it.program).collect();
+    Ok((Script { matches, programs, page_hashes }, new))
 }
 
 /// Matches the files with the references of `programs` rewritten by the `last` matches.
@@ -118,22 +108,15 @@ fn align(
         let old_bytes = rewritten
             .insert(old_image.bytes.start)
             .then(|| &mut old_copy.to_mut()[old_image.bytes.clone()]);
-        surveyed.rewrite(
-            (old, new),
-            (old_bytes, &mut new_copy.to_mut()[new_image.bytes.clone()]),
-            last,
-        );
+        let new_bytes = &mut new_copy.to_mut()[new_image.bytes.clone()];
+        surveyed.rewrite((old, new), (old_bytes, new_bytes), last);
     }
     matcher.align(&old_copy, &new_copy)
 }
 
 fn dex_program(old: Range<usize>, new: Range<usize>) -> Surveyed {
     let regions = |bytes: &Range<usize>| {
-        vec![Region {
-            bytes: 0..bytes.len() as u32,
-            is_packed: false,
-            types: vec![ReferenceType::Dex],
-        }]
+        vec![Region { bytes: 0..bytes.len() as u32, is_packed: false, types: vec![Dex] }]
     };
     let image = |bytes| Image { bytes, segments: Vec::new() };
     let (new_regions, new_address_bound) = (regions(&new), new.len() as u32);
@@ -189,40 +172,30 @@ fn machine_program(
         .into_iter()
         .filter_map(|(name, old)| Some((old, new_anchors.iter().find(|it| it.0 == name)?.1)));
     let anchors: Vec<OldAndNew> = anchors.collect();
-    let code_types = || before.instruction_sets.iter().copied().map(ReferenceType::Instructions);
+    let code_types = || before.instruction_sets.iter().copied().map(Instructions);
 
     let code = before.sections.iter().filter(|it| it.is_code);
     let code = code.map(|it| it.address..it.address.saturating_add(it.memory_len)).collect();
     let sampling = Sampling::new(old, new, &program, code, matches, effort);
     let regions = before.sections.par_iter().filter_map(|section| {
         let mut types = Vec::from_iter(code_types().filter(|_| section.is_code));
-        types.extend((section.name == b".reloc").then_some(ReferenceType::Relocations));
-        types.extend(
-            anchors.iter().copied().map(ReferenceType::Anchored).chain([ReferenceType::Relative]),
-        );
+        types.extend((section.name == b".reloc").then_some(Relocations));
+        types.extend(anchors.iter().copied().map(Anchored).chain([Relative]));
         Some((sampling.region(section.bytes.clone(), &types)?, &section.name))
     });
     let mut regions: Vec<_> = regions.collect();
     regions.sort_by_key(|it| it.0.bytes.start);
     regions.dedup_by(|next, last| next.0.bytes.start < last.0.bytes.end);
     let new_regions = regions.iter().filter_map(|(region, name)| {
-        let bytes = after
-            .sections
-            .iter()
-            .find(|it| it.name == **name && !it.bytes.is_empty())?
-            .bytes
-            .clone();
-        let types = region.types.iter().map(|&reference_type| match reference_type {
-            ReferenceType::Anchored((_, new)) => ReferenceType::Anchored((new, new)),
+        let section = after.sections.iter().find(|it| it.name == **name && !it.bytes.is_empty())?;
+        let types = region.types.iter().map(|&of| match of {
+            Anchored((_, new)) => Anchored((new, new)),
             other => other,
         });
-        Some(Region { bytes, is_packed: region.is_packed, types: types.collect() })
+        Some(Region { bytes: section.bytes.clone(), types: types.collect(), ..*region })
     });
     let new_regions = new_regions.collect();
     program.regions = regions.into_iter().map(|it| it.0).collect();
-    (!program.regions.is_empty()).then(|| Surveyed {
-        program,
-        new_regions,
-        new_address_bound: address_bound(after),
-    })
+    let new_address_bound = address_bound(after);
+    (!program.regions.is_empty()).then_some(Surveyed { program, new_regions, new_address_bound })
 }
