@@ -1,4 +1,4 @@
-//! Stretches in which two files agree, and how far they do, a word at a time.
+//! Ranges in which two files agree, and how far they do, a word at a time.
 
 use std::ops::Range;
 

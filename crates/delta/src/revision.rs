@@ -8,7 +8,8 @@
 //! | --- | --- |
 //! | `coding` | all of it: the arithmetic coder, counters, mixers and `hash` |
 //! | `container`, but for `members`, `streams` and the listing of files | the search for records, and every prediction |
-//! | `codec/deflate`: `puff`, and `replay` but for its analysis | the puff form, and every guess at a compressor's choices |
+//! | `codec/deflate`, but for `zlib` and the analysis in `replay` | where a stream ends, its puff form, and every guess at a compressor's choices |
+//! | `buffers/pieces`, `matches`, and the words of `bytes` | the borders of stretches, and the bytes around them |
 //! | `executable/magic` | which files are searched for records |
 //! | `executable/dex`: `operands` and what it calls | the references of a DEX file |
 //! | `instruction_set` | which bytes are references, and their targets |
@@ -16,8 +17,13 @@
 //!
 //! The golden patches in `tests/golden` reach all of it, which `native/revision_tests` checks.
 //!
-//! To change any of it, make the change depend on the patch's [`Revision`] or on its parameters.
-//! There is one applier for all revisions. Revision 2 is not released, and may still change.
+//! There is one applier for all revisions. To change any of this, add a row to a table (of codecs,
+//! containers or instruction sets) or a size to the header, and make the change depend on that.
+//! Never test the [`Revision`] itself while encoding: a generator works under the newest revision
+//! that is allowed, and then stamps the patch with the newest among the rows and sizes that it
+//! used.
+//!
+//! Revision 2 is not released, and may still change.
 
 use crate::{Error, Result};
 

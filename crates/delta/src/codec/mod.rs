@@ -35,6 +35,13 @@ pub trait Codec: Sync {
     /// Decodes the stream that `bytes` start with, and hands up to `limit` bytes to `emit`.
     fn decode(&self, bytes: &[u8], limit: u64, emit: &mut dyn FnMut(&[u8])) -> Decoded<Lengths>;
 
+    /// The most memory that decoding takes, beyond a small buffer. A stream that asks for more,
+    /// such as for its dictionary, counts as broken.
+    #[cfg(feature = "generate")]
+    fn decoder_memory(&self) -> u64 {
+        0
+    }
+
     /// The recipe from which [`replay`](Self::replay) makes `stream` of `content`, if there is one.
     #[cfg(feature = "generate")]
     fn analyse(&self, stream: &[u8], content: &[u8], effort: crate::Effort) -> Option<Vec<u8>>;

@@ -5,14 +5,19 @@ use std::io::Write;
 
 use super::{Codec, DecodeError, Decoded, Feed, Lengths};
 use crate::Result;
+use crate::buffers::tap::tap;
 
 const MAGIC: &[u8] = b"\x89RUNS\r\n";
 
 pub struct RunLength;
 
-pub fn compress(content: &[u8]) -> Vec<u8> {
+fn runs(content: &[u8]) -> impl Iterator<Item = u8> {
     let runs = content.chunk_by(u8::eq).flat_map(|run| run.chunks(255));
-    MAGIC.iter().copied().chain(runs.flat_map(|run| [run.len() as u8, run[0]])).chain([0]).collect()
+    runs.flat_map(|run| [run.len() as u8, run[0]])
+}
+
+pub fn compress(content: &[u8]) -> Vec<u8> {
+    MAGIC.iter().copied().chain(runs(content)).chain([0]).collect()
 }
 
 impl Codec for RunLength {
@@ -41,9 +46,16 @@ impl Codec for RunLength {
     }
 
     fn replay(&self, _: &[u8], out: &mut dyn Write, feed: Feed) -> Result<()> {
-        let mut content = Vec::new();
-        feed(&mut content)?;
-        Ok(out.write_all(&compress(&content))?)
+        out.write_all(MAGIC)?;
+        // The last run of a piece may go on in the next, so it waits.
+        let mut waiting = Vec::new();
+        feed(&mut tap(&mut std::io::sink(), |piece| {
+            let mut coded = Vec::from_iter(runs(&[&waiting, piece].concat()));
+            let last = coded.split_off(coded.len().saturating_sub(2));
+            waiting = if let [count, byte] = last[..] { vec![byte; count.into()] } else { last };
+            Ok(out.write_all(&coded)?)
+        }))?;
+        Ok(out.write_all(&Vec::from_iter(runs(&waiting).chain([0])))?)
     }
 
     fn memory(&self, _: &[u8]) -> u64 {

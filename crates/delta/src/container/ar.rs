@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::predictor::{Facts, Predictor, xor};
+use super::predictor::{Facts, Predictor, without, xor};
 use super::{Container, Kind, Record, Scanner};
 
 pub const MAGIC: &[u8] = b"!<arch>\n";
@@ -44,8 +44,7 @@ impl Predictor for LastHead {
     }
 
     fn saw_masked_head(&mut self, masked: &[u8]) {
-        self.0 = masked.to_vec();
-        self.0.get_mut(NAME).unwrap_or_default().fill(0);
+        self.0 = without(masked, &[NAME]);
     }
 
     fn has_sizes(&self, _: &[u8]) -> bool {

@@ -1,6 +1,6 @@
 //! The members of a zip or gzip file, as the archive itself lists them.
 
-use super::scanner::Gauge;
+use super::scanner::DecodeBudget;
 use super::{Member, Method, gzip, zip};
 use crate::codec::{CodecId, Lengths};
 use crate::{Error, Result};
@@ -20,23 +20,23 @@ impl Member<'_> {
 /// The members of a zip or gzip file, in order and apart. Where only inflating shows the end of a
 /// member, at most `max_expanded` bytes are inflated.
 pub fn members(archive: &[u8], max_expanded: u64) -> Result<Vec<Member<'_>>> {
-    let mut gauge = Gauge { room: max_expanded, exhausted: false };
-    let mut members = gzip_members(archive, &mut gauge);
+    let mut budget = DecodeBudget { room: max_expanded, exhausted: false };
+    let mut members = gzip_members(archive, &mut budget);
     if members.is_empty() {
-        members = zip::members::members(archive, &mut gauge);
+        members = zip::members::members(archive, &mut budget);
     }
-    if gauge.exhausted {
+    if budget.exhausted {
         return Err(Error::Limit { what: "the archive's expansion", limit: max_expanded });
     }
     Ok(members)
 }
 
 /// The members that follow one another from the start of the file.
-fn gzip_members<'a>(file: &'a [u8], gauge: &mut Gauge) -> Vec<Member<'a>> {
+fn gzip_members<'a>(file: &'a [u8], budget: &mut DecodeBudget) -> Vec<Member<'a>> {
     let mut members = Vec::new();
     let mut at = 0;
     while let Some(member) =
-        gzip::header_end(file, at).and_then(|start| gauge.member(file, start, b""))
+        gzip::header_end(file, at).and_then(|start| budget.member(file, start, b""))
     {
         at = member.data.end + gzip::TRAILER_LEN;
         members.push(member);
@@ -44,7 +44,7 @@ fn gzip_members<'a>(file: &'a [u8], gauge: &mut Gauge) -> Vec<Member<'a>> {
     members
 }
 
-impl Gauge {
+impl DecodeBudget {
     pub(super) fn member<'a>(
         &mut self,
         archive: &[u8],

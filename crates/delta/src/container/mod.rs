@@ -29,7 +29,7 @@ use std::collections::BinaryHeap;
 use memchr::memmem;
 
 use self::predictor::{Predictor, Unpredictable};
-pub use self::record::{Kind, Method, Record};
+pub use self::record::{Kind, MAX_FRAMING_LEN, Method, Record};
 use self::scanner::Scanner;
 #[cfg(feature = "generate")]
 pub use self::{
@@ -165,7 +165,7 @@ pub fn scan(bytes: &[u8], revision: Revision) -> Scan {
         records.clear();
     }
     records.shrink_to_fit();
-    Scan { records, is_cut_short: scanner.gauge.exhausted, needs: scanner.needs }
+    Scan { records, is_cut_short: scanner.budget.exhausted, needs: scanner.needs }
 }
 
 /// The files of a disk image. There are none unless its file system is known.

@@ -125,3 +125,10 @@ pub enum Clock {
 pub fn xor(bytes: &mut [u8], with: &[u8]) {
     bytes.iter_mut().zip(with).for_each(|(byte, other)| *byte ^= other);
 }
+
+/// A copy of `head` with zeros in `fields`, as far as it has them.
+pub fn without(head: &[u8], fields: &[Range<usize>]) -> Vec<u8> {
+    let mut head = head.to_vec();
+    fields.iter().for_each(|field| head.get_mut(field.clone()).unwrap_or_default().fill(0));
+    head
+}

@@ -4,7 +4,10 @@ use std::ops::Range;
 
 use crate::codec::CodecId;
 
-/// A sort of record, by its number in a patch: from 2 to 63, and taken for good.
+/// No head or tail is longer. A zip listing with the longest name, extra field and comment fits.
+pub const MAX_FRAMING_LEN: usize = 256 << 10;
+
+/// A type of record, by its number in a patch: from 2 to 63, and taken for good.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Kind(pub(super) u8);
 
@@ -32,7 +35,7 @@ impl Method {
     }
 }
 
-/// A head, a body and a tail, one after another. Any of them may be empty.
+/// A head, a body and a tail, one after another. Any two of them may be empty.
 #[derive(Debug, Clone)]
 pub struct Record {
     pub kind: Kind,

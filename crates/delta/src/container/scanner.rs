@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::record::{Kind, Method, Record};
+use super::record::{Kind, MAX_FRAMING_LEN, Method, Record};
 use crate::codec::{CodecId, DecodeError, Lengths};
 use crate::revision::Revision;
 
@@ -15,12 +15,12 @@ const MAX_ROOM: u64 = 2 << 30;
 const MAX_BROKEN: u32 = 4096;
 
 /// Finds the ends of streams, within one limit for them all.
-pub struct Gauge {
+pub struct DecodeBudget {
     pub room: u64,
     pub exhausted: bool,
 }
 
-impl Gauge {
+impl DecodeBudget {
     /// The lengths of the stream that `bytes` start with.
     pub fn measure(&mut self, codec: CodecId, bytes: &[u8]) -> Option<Lengths> {
         let measured = codec.decode(bytes, self.room, &mut |_| ());
@@ -33,10 +33,10 @@ pub struct Scanner<'a> {
     pub bytes: &'a [u8],
     pub revision: Revision,
     pub(super) records: Vec<Record>,
-    pub(super) gauge: Gauge,
+    pub(super) budget: DecodeBudget,
     /// The newest revision whose codecs or containers have found a record, or used up any room.
     pub(super) needs: Revision,
-    /// That of the container whose turn it is.
+    /// The revision of the container that is being asked.
     trying: Revision,
     broken: u32,
     /// A bit for each kind: whether a record of it was found, and whether its long search failed.
@@ -47,9 +47,9 @@ pub struct Scanner<'a> {
 impl<'a> Scanner<'a> {
     pub(super) fn new(bytes: &'a [u8], revision: Revision) -> Self {
         let room = (bytes.len() as u64).saturating_mul(ROOM_PER_BYTE).saturating_add(BASE_ROOM);
-        let gauge = Gauge { room: room.min(MAX_ROOM), exhausted: false };
+        let budget = DecodeBudget { room: room.min(MAX_ROOM), exhausted: false };
         let (records, (needs, trying)) = (Vec::new(), Default::default());
-        Self { bytes, revision, records, gauge, needs, trying, broken: 0, found: 0, given_up: 0 }
+        Self { bytes, revision, records, budget, needs, trying, broken: 0, found: 0, given_up: 0 }
     }
 
     /// Where the last record ends.
@@ -88,7 +88,14 @@ impl<'a> Scanner<'a> {
     pub fn record(&self, kind: Kind, head: Range<usize>, body: u64, tail: usize) -> Option<Record> {
         let body = head.end..head.end.checked_add(body.try_into().ok()?)?;
         let end = body.end.checked_add(tail).filter(|&end| end <= self.bytes.len())?;
-        Some(Record { kind, start: head.start, body, end, method: Method::Stored, plain_len: 0 })
+        (end > head.start && head.len().max(tail) <= MAX_FRAMING_LEN).then_some(Record {
+            kind,
+            start: head.start,
+            body,
+            end,
+            method: Method::Stored,
+            plain_len: 0,
+        })
     }
 
     /// A record around a stream whose end only decoding shows.
@@ -106,10 +113,10 @@ impl<'a> Scanner<'a> {
 
     pub fn measure(&mut self, codec: CodecId, at: usize) -> Option<Lengths> {
         self.needs = self.needs.max(self.trying).max(codec.since());
-        if self.gauge.exhausted || self.broken == MAX_BROKEN {
+        if self.budget.exhausted || self.broken == MAX_BROKEN {
             return None;
         }
-        let measured = self.gauge.measure(codec, self.bytes.get(at..)?);
+        let measured = self.budget.measure(codec, self.bytes.get(at..)?);
         self.broken += u32::from(measured.is_none());
         measured
     }

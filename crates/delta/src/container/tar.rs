@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::predictor::{Clock, Facts, Predictor, Timestamp};
+use super::predictor::{Clock, Facts, Predictor, Timestamp, without};
 use super::{Container, Kind, Record, Scanner, ar};
 
 const ENTRY: Kind = Kind(7);
@@ -52,10 +52,7 @@ impl Predictor for LastHead {
     }
 
     fn saw_masked_head(&mut self, masked: &[u8]) {
-        self.0 = masked.to_vec();
-        for name in [NAME, PREFIX] {
-            self.0.get_mut(name).unwrap_or_default().fill(0);
-        }
+        self.0 = without(masked, &[NAME, PREFIX]);
     }
 
     fn has_sizes(&self, _: &[u8]) -> bool {

@@ -25,7 +25,7 @@ pub struct Section {
 }
 
 pub struct Outline {
-    /// Those of a revision that its code may be in.
+    /// The instruction sets that its code may be in, of those that the revision has.
     pub instruction_sets: Vec<InstructionSet>,
     pub len: usize,
     /// The low half of the address at which the image expects to be loaded.
@@ -103,7 +103,7 @@ impl Outline {
         Some(Self { instruction_sets, len: len as usize, base: base as u32, sections })
     }
 
-    /// The addresses from which fields may count, each under a name that holds across releases.
+    /// The addresses from which references may count, each under a name that holds across releases.
     pub fn anchors(&self, image: &[u8]) -> Vec<((&[u8], usize), u32)> {
         let mut anchors =
             vec![((&b"\0absolute"[..], 0), self.base.wrapping_neg()), ((b"\0image", 0), 0)];

@@ -36,12 +36,14 @@ pub trait Decoder {
     /// Gives each call in `code`, which is loaded at `address`, another displacement.
     fn rewrite_calls(code: &mut [u8], address: u32, retarget: impl Retarget) {
         let Some(call) = Self::CALL else { return };
-        for at in ((address.wrapping_neg() % Self::ALIGNMENT) as usize..code.len()).step_by(4) {
-            if let Some(word) = code.u32_at(at).filter(|&word| call.matches(word)) {
+        let mut at = (address.wrapping_neg() % Self::ALIGNMENT) as usize;
+        while let Some(word) = code.u32_at(at) {
+            if call.matches(word) {
                 let origin = address.wrapping_add(at as u32 + call.ahead);
                 let value = retarget(origin, call.displacement(word)) >> call.scale;
                 code[at..at + 4].copy_from_slice(&call.bits.set(word, value).to_le_bytes());
             }
+            at += if call.matches(word) { 4 } else { Self::ALIGNMENT as usize };
         }
     }
 }

@@ -60,7 +60,7 @@ impl Memory {
     }
 }
 
-/// A stretch of flat new, as a delta from some ranges of flat old.
+/// A part of flat new, as a delta from some ranges of flat old.
 pub struct Window<'a> {
     pub len: u64,
     /// Ascending and apart. None stands for the whole of flat old.

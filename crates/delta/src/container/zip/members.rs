@@ -7,18 +7,18 @@ use memchr::memmem;
 
 use super::headers::*;
 use crate::bytes::Fields;
-use crate::container::scanner::Gauge;
+use crate::container::scanner::DecodeBudget;
 use crate::container::{Member, Method};
 use crate::revision::Revision;
 
 /// The end record, with the longest comment.
 const MAX_END_LEN: usize = 22 + 0xffff;
 
-pub fn members<'a>(archive: &'a [u8], gauge: &mut Gauge) -> Vec<Member<'a>> {
+pub fn members<'a>(archive: &'a [u8], budget: &mut DecodeBudget) -> Vec<Member<'a>> {
     let tail = archive.len().saturating_sub(MAX_END_LEN);
     let mut ends = memmem::rfind_iter(&archive[tail..], END);
     let Some((mut at, prefix_len)) = ends.find_map(|end| directory(archive, tail + end)) else {
-        return walk_local_headers(archive, gauge);
+        return walk_local_headers(archive, budget);
     };
     let mut members = Vec::new();
     while let Some(header) = CentralHeader::parse(archive, at) {
@@ -92,14 +92,14 @@ impl<'a> CentralHeader<'a> {
 }
 
 /// Recovers the entries of an archive that has lost its central directory.
-fn walk_local_headers<'a>(archive: &'a [u8], gauge: &mut Gauge) -> Vec<Member<'a>> {
+fn walk_local_headers<'a>(archive: &'a [u8], budget: &mut DecodeBudget) -> Vec<Member<'a>> {
     /// A zip64 data descriptor with its signature.
     const MAX_DESCRIPTOR_LEN: usize = 24;
     let mut entry_at = |at: usize| {
         let header = LocalHeader::parse(archive.get(at..)?)?;
         let (name, start) = (header.name, at + header.len);
         match method(header.flags, header.method, Revision::One) {
-            Method::DEFLATE => gauge.member(archive, start, name),
+            Method::DEFLATE => budget.member(archive, start, name),
             method => {
                 let len = archive.slice_at(start, header.sizes.stored_len.try_into().ok()?)?.len();
                 Some(Member { name, data: start..start + len, method, plain_len: len as u64 })

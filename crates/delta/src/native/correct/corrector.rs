@@ -5,7 +5,7 @@
 //! prediction that failed, each offset has a flag. Elsewhere a *skip* counts the offsets up to the
 //! next misprediction, so that the many unchanged bytes cost neither space nor time.
 
-use super::model::{Change, ContextModel, Cursor, DIFFERENCES, Question, Standing};
+use super::model::{Change, ContextModel, Cursor, DIFFERENCES, Question, Verdict};
 use crate::bytes::word_at;
 use crate::coding::{Coder, Number};
 use crate::instruction_set::reference::{ADDRESS, Reference};
@@ -109,7 +109,7 @@ impl<C: Coder> Corrector<C> {
                 Some(state) => {
                     self.code_references(cursor, &references, &mut state.shifts, &new[at..])
                 }
-                None => self.code_misprediction(cursor, Standing::NoReference, None, &new[at..]).0,
+                None => self.code_misprediction(cursor, Verdict::NoReference, None, &new[at..]).0,
             };
             let width = match outcome {
                 Outcome::Same => 1,
@@ -146,7 +146,7 @@ impl<C: Coder> Corrector<C> {
         new: &[u8],
     ) -> Outcome {
         let actual = word_at(new, 0);
-        let (mut standing, mut candidate, mut refused) = (Standing::NoReference, None, cursor.word);
+        let (mut verdict, mut candidate, mut refused) = (Verdict::NoReference, None, cursor.word);
         for reference in references {
             let (first, second) = shifts.likely(reference);
             let agreed = second.is_some_and(|second| second.shift == first.shift);
@@ -169,13 +169,13 @@ impl<C: Coder> Corrector<C> {
                     }
                     return Outcome::Word(word, reference.width.into());
                 }
-                (refused, standing) = (word, Standing::Refused);
+                (refused, verdict) = (word, Verdict::Refused);
             }
             let is_unsure = reference.space != ADDRESS && first.basis != Basis::Shown;
-            standing = standing.max(if is_unsure { Standing::Unsure } else { Standing::Unmoved });
+            verdict = verdict.max(if is_unsure { Verdict::Unsure } else { Verdict::Unmoved });
             candidate = candidate.or(Some((reference, first.shift)));
         }
-        let (outcome, shown) = self.code_misprediction(cursor, standing, candidate, new);
+        let (outcome, shown) = self.code_misprediction(cursor, verdict, candidate, new);
         if let (Some((reference, _)), Some(shift)) = (candidate, shown) {
             shifts.learn(reference, shift);
         }
@@ -188,15 +188,15 @@ impl<C: Coder> Corrector<C> {
     fn code_misprediction(
         &mut self,
         cursor: Cursor,
-        standing: Standing,
+        verdict: Verdict,
         candidate: Candidate,
         new: &[u8],
     ) -> (Outcome, Option<u32>) {
         let actual = word_at(new, 0);
         let error = self.error_worth_sending(candidate, cursor.word, actual);
         let changes = error.is_some() || (actual ^ cursor.word) as u8 != 0;
-        let changes = match self.model.is_flagging() || standing >= Standing::Unsure {
-            true => self.model.code_flag(cursor, standing, candidate.map(|it| it.0), changes),
+        let changes = match self.model.is_flagging() || verdict >= Verdict::Unsure {
+            true => self.model.code_flag(cursor, verdict, candidate.map(|it| it.0), changes),
             false => self.code_by_skip(changes),
         };
         if !changes {
@@ -205,7 +205,7 @@ impl<C: Coder> Corrector<C> {
         if let Some((reference @ &Reference { subtype, width, scale, .. }, shift)) = candidate
             && self.model.code_answer(
                 cursor,
-                Question::IsError { standing, subtype },
+                Question::IsError { verdict, subtype },
                 error.is_some(),
             )
         {

@@ -42,9 +42,9 @@ impl Cursor {
     }
 }
 
-/// How the references at an offset fared.
+/// What became of the predictions at an offset, when none of them held.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Standing {
+pub enum Verdict {
     NoReference,
     Unmoved,
     /// An index that seems unmoved, but has not been seen before.
@@ -62,7 +62,7 @@ pub enum Change {
 
 pub enum Question {
     /// Whether it is a reference that points elsewhere.
-    IsError { standing: Standing, subtype: u8 },
+    IsError { verdict: Verdict, subtype: u8 },
     /// Whether it is the recent difference at `place`.
     IsDifference { place: usize, difference: u32 },
 }
@@ -198,13 +198,13 @@ impl<C: Coder> ContextModel<C> {
     pub fn code_flag(
         &mut self,
         cursor: Cursor,
-        standing: Standing,
+        verdict: Verdict,
         candidate: Option<&Reference>,
         changes: bool,
     ) -> bool {
         let History { since_change, since_miss, intervals, kinds } = self.history;
         let nearness = (since_miss.min(64) | 1).ilog2();
-        let state = standing as u32 | since_miss.min(3) << 2 | 0x100;
+        let state = verdict as u32 | since_miss.min(3) << 2 | 0x100;
         let (subtype, byte_differences) =
             (candidate.map_or(255, |it| u32::from(it.subtype)), self.byte_differences);
         let key = hash(cursor.region, state | subtype << 16 | cursor.phase << 24 | nearness << 26);
@@ -224,14 +224,14 @@ impl<C: Coder> ContextModel<C> {
                 hash(state | cursor.phase << 16 | since_change << 24, byte_differences & 0xffff),
             ]
         };
-        let set = standing as usize * 8 + nearness as usize;
+        let set = verdict as usize * 8 + nearness as usize;
         self.flags.code_unless_sure(&mut self.coder, &mut self.table, key, contexts, set, changes)
     }
 
     /// Codes the answer to a question about a misprediction.
     pub fn code_answer(&mut self, cursor: Cursor, question: Question, answer: bool) -> bool {
         let (set, about) = match question {
-            Question::IsError { standing, subtype } => (standing as usize, subtype.into()),
+            Question::IsError { verdict, subtype } => (verdict as usize, subtype.into()),
             Question::IsDifference { place, difference } => (4 + place, difference),
         };
         let History { since_change, intervals, kinds, .. } = self.history;

@@ -24,7 +24,7 @@ pub struct Encoded {
     /// The lowest revision that can decode it, and the memory that this takes beyond the old bytes.
     pub needs: Revision,
     pub memory: u64,
-    /// About how many bytes each stretch between two marks cost.
+    /// About how many bytes each range between two marks cost.
     pub costs: Vec<u32>,
 }
 
@@ -78,7 +78,7 @@ pub fn encode(
     Ok(Encoded { bytes: streams.to_bytes(), needs, memory: memory + (1 << 20), costs })
 }
 
-/// Charges a stream's bytes to the stretches between marks.
+/// Charges a stream's bytes to the ranges between marks.
 struct CostMeter<'a> {
     marks: &'a [usize],
     costs: Vec<u32>,

@@ -150,20 +150,20 @@ fn refusal(mut script: Script, new_len: usize, literals: &[u8]) -> String {
 }
 
 fn program(old: Image, new: std::ops::Range<usize>) -> Program {
-    Program { old, new: Image { bytes: new, segments: Vec::new() }, ..Program::default() }
+    Program { old, new: Image { bytes: new, mappings: Vec::new() }, ..Program::default() }
 }
 
 #[test]
 fn many_short_programs_cannot_each_name_a_long_one() {
-    let old = Image { bytes: 0..1 << 16, segments: Vec::new() };
+    let old = Image { bytes: 0..1 << 16, mappings: Vec::new() };
     let programs = (0..1000).map(|at| program(old.clone(), at..at + 1)).collect();
     let script = Script { programs, ..Script::default() };
     assert!(refusal(script, 1000, &[]).ends_with("it reads the old file over 256 times"));
 }
 
 #[test]
-fn segments_cannot_cut_matches_into_more_than_memory_holds() {
-    let old = Image { bytes: 0..256, segments: (0..256).map(|at| (at, 2 * at)).collect() };
+fn mappings_cannot_cut_matches_into_more_than_memory_holds() {
+    let old = Image { bytes: 0..256, mappings: (0..256).map(|at| (at, 2 * at)).collect() };
     let matches = (0..10_000).map(|index| Match { old: 0, new: 256 * index, len: 256 }).collect();
     let script =
         Script { matches, programs: vec![program(old, 0..2_560_000)], ..Script::default() };

@@ -6,8 +6,8 @@ mod times;
 pub use self::times::Times;
 use crate::bytes::{Reader, put_signed_varint, put_varint};
 use crate::codec::CodecId;
-use crate::container::Kind;
 use crate::container::predictor::{Predictor, xor};
+use crate::container::{Kind, MAX_FRAMING_LEN};
 use crate::error::ensure;
 use crate::revision::Revision;
 use crate::{Error, Result};
@@ -51,9 +51,6 @@ pub fn puff_memory(len: u64) -> u64 {
     len.saturating_mul(8)
 }
 
-/// No head is longer: a zip listing with the longest name, extra field and comment.
-const MAX_FRAMING_LEN: u64 = 256 << 10;
-
 /// How a record's body stands in the flat form.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Form {
@@ -96,11 +93,11 @@ impl Step {
 
     /// Reads the step that starts with `byte`.
     pub fn read(byte: u8, steps: &mut Reader<&[u8]>, revision: Revision) -> Result<Self> {
-        let [kind, form, codec] = match byte & 15 {
+        let [kind, form, codec] = match byte & !(HELD | PADDED) {
             ESCAPE if revision > Revision::One => {
                 [steps.varint()?, steps.varint()?, steps.varint()?]
             }
-            kind => [kind.into(), u64::from(byte >> 4 & 3), CodecId::DEFLATE.number()],
+            short => [(short & 15).into(), (short >> 4).into(), CodecId::DEFLATE.number()],
         };
         let codec = CodecId::all(revision)
             .find(|it| it.number() == codec)
@@ -153,7 +150,7 @@ pub fn read_difference(column: &mut Reader<&[u8]>, predicted: &[u8]) -> Result<V
     let mut actual = column.counted()?.to_vec();
     let len =
         (actual.len().max(predicted.len()) as u64).wrapping_add_signed(column.signed_varint()?);
-    ensure!(len <= MAX_FRAMING_LEN, "the layout has a header of {len} bytes");
+    ensure!(len <= MAX_FRAMING_LEN as u64, "the layout has a header of {len} bytes");
     actual.resize(len as usize, 0);
     xor(&mut actual, predicted);
     Ok(actual)

@@ -72,9 +72,9 @@ impl<'a> Sampling<'a> {
         // Looking at every byte is slow, and must pay, except in code where nothing is aligned.
         let is_unaligned = types.iter().any(|it| it.is_unaligned_code());
         let (explained, aligned) = choose(false);
-        let toll = if is_unaligned { 0 } else { explained / 64 + MIN_HITS };
+        let margin = if is_unaligned { 0 } else { explained / 64 + MIN_HITS };
         let packed = (is_unaligned || !self.is_fast).then(|| choose(true));
-        let mut region = packed.filter(|it| it.0 > explained + toll).map_or(aligned, |it| it.1);
+        let mut region = packed.filter(|it| it.0 > explained + margin).map_or(aligned, |it| it.1);
 
         // A table may be too badly matched for any prediction to hold, until it is read as one.
         let is_data = types.iter().all(|it| matches!(it, Anchored(_) | Relative));

@@ -118,7 +118,7 @@ fn dex_program(old: Range<usize>, new: Range<usize>) -> Surveyed {
     let regions = |bytes: &Range<usize>| {
         vec![Region { bytes: 0..bytes.len() as u32, is_packed: false, types: vec![Dex] }]
     };
-    let image = |bytes| Image { bytes, segments: Vec::new() };
+    let image = |bytes| Image { bytes, mappings: Vec::new() };
     let (new_regions, new_address_bound) = (regions(&new), new.len() as u32);
     let program = Program {
         address_bound: old.len() as u32,
@@ -136,12 +136,12 @@ fn address_bound(outline: &Outline) -> u32 {
 
 fn image(bytes: Range<usize>, outline: &Outline) -> Image {
     let filled = outline.sections.iter().filter(|it| !it.bytes.is_empty());
-    let mut segments: Vec<_> =
+    let mut mappings: Vec<_> =
         filled.map(|it| (it.bytes.start, it.address)).chain([(0, 0)]).collect();
-    segments.sort_unstable();
-    segments.dedup_by_key(|(offset, address)| address.wrapping_sub(*offset));
-    segments.remove(0);
-    Image { bytes, segments }
+    mappings.sort_unstable();
+    mappings.dedup_by_key(|(offset, address)| address.wrapping_sub(*offset));
+    mappings.remove(0);
+    Image { bytes, mappings }
 }
 
 fn machine_program(

@@ -15,7 +15,7 @@ use crate::revision::Revision;
 #[cfg_attr(not(feature = "generate"), expect(dead_code))]
 pub struct Flat<'a> {
     pub bytes: Pieces<'a>,
-    /// The stretches of content, in order. The layout lies before the first.
+    /// The parts of the content, in order. The layout lies before the first.
     pub parts: Vec<Part<'a>>,
     pub transforms: u64,
     /// The lowest revision that can rebuild it, and the memory that this takes.

@@ -180,6 +180,7 @@ impl<'a> Tree<'a> {
     #[cfg(feature = "generate")]
     pub fn describe(&self, revision: Revision) -> (Vec<u8>, u64) {
         let (mut choices, mut memory) = (Vec::new(), self.arrangement.gather_memory());
+        let mut decoder_memory = 0;
         let mut note = |node: &Node| {
             let (choice, made) = match &node.body {
                 Body::Closed(_) | Body::Stored(_) => (CLOSED, 0),
@@ -188,7 +189,10 @@ impl<'a> Tree<'a> {
                 Body::Lent(plain) => (LENT, plain.len()),
             };
             memory += record_memory(&node.record) + made as u64;
-            choices.extend(node.record.method.codec().map(|_| choice));
+            if let Some(codec) = node.record.method.codec() {
+                choices.push(choice);
+                decoder_memory = codec.decoder_memory().max(decoder_memory);
+            }
         };
         self.segments.iter().for_each(|segment| segment.level.visit(&mut note));
         let end = choices.iter().rposition(|&choice| choice != CLOSED).map_or(0, |last| last + 1);
@@ -199,7 +203,7 @@ impl<'a> Tree<'a> {
                 (run.len() as u64 - 1) << choice_bits(revision) | run[0],
             );
         }
-        (runs, memory)
+        (runs, memory + decoder_memory)
     }
 }
 

@@ -82,6 +82,12 @@ impl<R: BufRead> Rebuilder<'_, R> {
         depth: u32,
     ) -> Result<()> {
         let (kind, at) = (step.kind, out.len);
+        let may_pad = kind.container().aligns_bodies();
+        ensure!(may_pad || !step.padded, "the layout pads a record that has no padding");
+        ensure!(
+            predictor.has_body(kind) || !step.held,
+            "the layout holds a body that is not there"
+        );
         predictor.read_hint(kind, &mut self.columns.steps)?;
         let alignment = step.padded.then(|| self.columns.steps.u8()).transpose()?;
         let mut head =

@@ -66,7 +66,7 @@ impl ReferenceType {
     }
 }
 
-/// A stretch of the old program, and the reference types that pay there.
+/// A range of the old program, and the reference types that pay there.
 #[derive(Debug, Clone, Default)]
 pub struct Region {
     pub bytes: Range<u32>,
@@ -81,15 +81,15 @@ pub struct Image {
     /// Where it lies in its file.
     pub bytes: Range<usize>,
     /// Offsets in the image, ascending, each with the address from there on.
-    pub segments: Vec<(u32, u32)>,
+    pub mappings: Vec<(u32, u32)>,
 }
 
 impl Image {
-    /// The address of the file's byte `at`, which lies in the image, and where its segment ends.
+    /// The address of the file's byte `at`, which lies in the image, and where its mapping ends.
     pub fn locate(&self, at: usize) -> (u32, usize) {
         let offset = (at - self.bytes.start) as u32;
         let (before, after) =
-            self.segments.split_at(self.segments.partition_point(|it| it.0 <= offset));
+            self.mappings.split_at(self.mappings.partition_point(|it| it.0 <= offset));
         let (start, address) = before.last().copied().unwrap_or_default();
         let end = after.first().map_or(self.bytes.len(), |it| self.bytes.len().min(it.0 as usize));
         (address.wrapping_add(offset - start), self.bytes.start + end)
@@ -111,7 +111,7 @@ pub struct Program {
 impl Program {
     /// About what this description takes in memory.
     pub fn memory(&self) -> u64 {
-        let pairs = self.old.segments.len() + self.new.segments.len() + self.pins.len();
+        let pairs = self.old.mappings.len() + self.new.mappings.len() + self.pins.len();
         (256 + 8 * pairs + 160 * self.regions.len()) as u64
     }
 
@@ -135,7 +135,7 @@ pub fn code_all(coder: &mut impl Coder, programs: &mut Vec<Program>, frame: Fram
         programs.resize_with(programs.len().max(index + 1), Program::default);
         let program = &mut programs[index];
         model.image(&mut program.old, 0..old_len, &[])?;
-        model.image(&mut program.new, new_end..new_len, &program.old.segments)?;
+        model.image(&mut program.new, new_end..new_len, &program.old.mappings)?;
         new_end = program.new.bytes.end;
         rereads.count(program.old.bytes.len() as u64, program.new.bytes.start as u64)?;
         model.addresses(program)?;
@@ -199,16 +199,16 @@ impl<C: Coder> ProgramModel<'_, C> {
         like: &[(u32, u32)],
     ) -> Result<()> {
         image.bytes = self.range(image.bytes.clone(), within)?;
-        self.len(&mut image.segments, MAX_ITEMS)?;
-        for (index, (offset, address)) in image.segments.iter_mut().enumerate() {
+        self.len(&mut image.mappings, MAX_ITEMS)?;
+        for (index, (offset, address)) in image.mappings.iter_mut().enumerate() {
             let (model, (near, near_address)) =
                 like.get(index).map_or((LARGE, (0, 0)), |it| (CHANGE, *it));
             self.near(model, offset, near);
             self.near(CHANGE, address, offset.wrapping_add(near_address.wrapping_sub(near)));
         }
         ensure!(
-            image.segments.is_sorted_by_key(|it| it.0),
-            "a program's segments are out of order"
+            image.mappings.is_sorted_by_key(|it| it.0),
+            "a program's mappings are out of order"
         );
         Ok(())
     }

@@ -18,7 +18,7 @@ const NEIGHBOURHOOD_BITS: u32 = 8;
 pub const MEMORY_PER_SPAN: u64 = 32;
 
 /// The start, end, weight and shift of each run of old addresses that moves as one: a pin, or the
-/// part of a match that lies in one segment of each image.
+/// part of a match that lies in one mapping of each image.
 pub fn spans(program: &Program, matches: &[Match]) -> impl Iterator<Item = (u32, u32, usize, u32)> {
     let (old, new) = (&program.old, &program.new);
     let pinned =

@@ -7,7 +7,7 @@ use crate::instruction_set::Site;
 use crate::instruction_set::reference::{ADDRESS, Reference, Rule};
 use crate::matches::Match;
 
-/// A stretch of old bytes that is copied as one, and lies within one region and one segment.
+/// A stretch of old bytes that is copied as one, and lies within one region and one mapping.
 #[derive(Clone, Copy)]
 pub struct Stretch<'a> {
     /// The old bytes around it. Nothing outside them is looked at.
@@ -47,7 +47,7 @@ impl Stretch<'_> {
     }
 }
 
-/// The longest start of `matched` that lies in one piece, and in one region and segment of
+/// The longest start of `matched` that lies in one piece, and in one region and mapping of
 /// `program`, or else outside it.
 pub fn first_stretch<'a>(
     old: &'a Pieces,

@@ -97,7 +97,7 @@ fn stored_len(file: &File) -> u64 {
     file.bytes.iter().map(|piece| piece.end - piece.start).sum()
 }
 
-/// A segment for each of `files`, and one for each stretch between their pieces.
+/// A segment for each of `files`, and one for each range between their pieces.
 fn arrange(files: &[&File], image_len: u64) -> Arrangement {
     if files.is_empty() {
         return Arrangement::default();

@@ -49,7 +49,7 @@ pub fn review(old_tree: &mut Tree, new_tree: &Tree, room: u64, effort: Effort) {
     reviewer.review(outermost(old_tree));
 }
 
-/// Lists the stretches of `level` that are not compressed.
+/// Lists the ranges of `level` that are not compressed.
 fn contents<'a>(level: &'a Level, bytes: &'a [u8], out: &mut Vec<&'a [u8]>) {
     let mut at = 0;
     for node in &level.nodes {
