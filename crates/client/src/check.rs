@@ -1,11 +1,11 @@
 //! Asking for a plan.
 
-use std::thread::sleep;
 use std::time::{Duration, Instant};
 
 use patchway_delta::NATIVE_REVISION;
 use ureq::http::Method;
 
+use crate::cancel::Cancel;
 use crate::net::Repeat;
 use crate::wire::{AppName, ChannelName, Plan, PlanOption, Platform, Sha256, Version};
 use crate::{Client, Distrust, Error, Format, Result};
@@ -52,16 +52,34 @@ impl Default for Query {
 impl Client {
     /// Asks how to get from the file with hash `from`, if there is one, to the wanted release.
     /// The plan's signatures are not checked.
+    ///
+    /// # Errors
+    ///
+    /// A [request error](crate#request-errors), or [`Error::Untrusted`] if the plan is for another
+    /// version than [`Query::to`].
     pub fn check(&self, app: &AppName, from: Option<Sha256>, query: &Query) -> Result<Plan> {
+        self.check_until(Cancel::NEVER, app, from, query)
+    }
+
+    /// The same, unless it is cancelled first.
+    pub(crate) fn check_until(
+        &self,
+        cancel: Cancel,
+        app: &AppName,
+        from: Option<Sha256>,
+        query: &Query,
+    ) -> Result<Plan> {
         let start = Instant::now();
         let mut pause = FIRST_PAUSE;
         loop {
-            let plan = self.http.retry(Repeat::Freely, || self.check_once(app, from, query))?;
+            let plan = self
+                .http
+                .retry_until(cancel, Repeat::Freely, || self.check_once(app, from, query))?;
             let left = query.wait.saturating_sub(start.elapsed());
             if !plan.pending || left.is_zero() {
                 return Ok(plan);
             }
-            sleep(pause.min(left));
+            cancel.pause(pause.min(left))?;
             pause = LAST_PAUSE.min(pause * 2);
         }
     }

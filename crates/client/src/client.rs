@@ -33,6 +33,10 @@ impl Client {
     }
 
     /// Sends `token` with calls to the server's API: never with a download, nor after a redirect.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::InvalidToken`] if a header cannot hold it.
     pub fn with_token(self, token: &str) -> Result<Self> {
         let value = HeaderValue::try_from(format!("Bearer {token}")).ok();
         let mut value = value.filter(|_| token.is_ascii()).ok_or(Error::InvalidToken)?;

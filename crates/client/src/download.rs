@@ -2,6 +2,7 @@
 
 use std::io::{self, Seek, Write};
 
+use crate::cancel::Cancel;
 use crate::error::verify;
 use crate::files::{Holes, Writer, hash_file};
 use crate::staging::Part;
@@ -21,6 +22,7 @@ pub(crate) struct Download<'a> {
     /// Opens the blob at an offset.
     pub open: &'a dyn Fn(u64) -> HttpStream,
     pub progress: Progress<'a>,
+    pub cancel: Cancel<'a>,
     /// Bytes of the blob that came over the network.
     pub received: u64,
 }
@@ -44,7 +46,7 @@ impl Download<'_> {
         appended?;
 
         let Part { file, path } = self.part;
-        let (actual, _) = hash_file(file).map_err(Error::file(path))?;
+        let (actual, _) = hash_file(file, self.cancel).map_err(Error::file(path))?;
         if actual != self.option.sha256 {
             file.set_len(0).map_err(Error::file(path))?;
         }
@@ -56,7 +58,7 @@ impl Download<'_> {
             (Writer::new(&self.part.file, self.holes), vec![0; BUFFER_LEN]);
         loop {
             (self.progress)("downloading", stored, self.option.size);
-            let count = stream.next(&mut buffer)?;
+            let count = stream.next(&mut buffer, self.cancel)?;
             if count == 0 {
                 return Ok(());
             }

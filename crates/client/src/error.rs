@@ -81,7 +81,7 @@ pub enum Error {
     },
     /// A patch did not apply.
     #[error(transparent)]
-    Patch(#[from] patchway_delta::Error),
+    Patch(patchway_delta::Error),
     /// Another process is updating the same file.
     #[error("another update of this file is running")]
     Busy,
@@ -91,6 +91,18 @@ pub enum Error {
     /// The token cannot be sent in a header.
     #[error("the token must be printable ASCII")]
     InvalidToken,
+    /// The `cancel` flag of the options was set.
+    #[error("cancelled")]
+    Cancelled,
+}
+
+impl From<patchway_delta::Error> for Error {
+    fn from(error: patchway_delta::Error) -> Self {
+        match error {
+            patchway_delta::Error::Cancelled => Self::Cancelled,
+            error => Self::Patch(error),
+        }
+    }
 }
 
 impl Error {
@@ -105,7 +117,10 @@ impl Error {
     }
 
     pub(crate) fn file(path: &Path) -> impl Fn(io::Error) -> Self + '_ {
-        |source| Self::File { path: path.into(), source }
+        |source| match source.get_ref().and_then(|inner| inner.downcast_ref()) {
+            Some(Self::Cancelled) => Self::Cancelled,
+            _ => Self::File { path: path.into(), source },
+        }
     }
 
     pub(crate) fn untrusted(target: &Target, reason: Distrust) -> Self {

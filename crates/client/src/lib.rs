@@ -22,8 +22,19 @@
 //! [`wire`] holds the types that client and server exchange, and [`files`] the ways in which both
 //! read and write large files. [`image`] applies a disk image's payload as it arrives, from an
 //! [`HttpStream`] or any other reader.
+//!
+//! The types of `patchway-delta` that appear in this API are re-exported, its error as
+//! [`PatchError`].
+//!
+//! # Request errors
+//!
+//! Any call to a server may fail with [`Error::Connection`], [`Error::Refused`], [`Error::Later`],
+//! [`Error::Intercepted`] or [`Error::Protocol`], once waiting has not helped.
+
+#![warn(clippy::missing_errors_doc)]
 
 mod admin;
+mod cancel;
 mod check;
 mod client;
 mod client_id;
@@ -46,7 +57,10 @@ pub use client_id::{default_client_id, state_folder};
 pub use error::{Error, Result};
 pub use files::Warning;
 pub use net::{HttpStream, InvalidServerUrl, Roots, ServerUrl};
-pub use patchway_delta::{Format, Progress};
+pub use patchway_delta::crau::{KeyError, VerifyingKey};
+pub use patchway_delta::{
+    ApplyOptions, BsdiffApplier, Encoding, Error as PatchError, Format, Progress, UnknownName,
+};
 pub use publish::{PublishOptions, Published};
 pub use trust::{Distrust, PrivateKey, PublicKey, Verifier, Vouchers};
 pub use update::{Failure, Outcome, UpdateOptions};

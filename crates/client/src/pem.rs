@@ -36,6 +36,10 @@ pub struct Block {
 }
 
 /// The bytes of a PEM file. No error quotes `path`, which may be a key given in its place.
+///
+/// # Errors
+///
+/// If the file cannot be read, or is too large to be PEM.
 pub fn read(path: &Path) -> io::Result<Vec<u8>> {
     let name = path.to_string_lossy();
     if name.contains("-----BEGIN")
@@ -52,6 +56,10 @@ pub fn read(path: &Path) -> io::Result<Vec<u8>> {
 }
 
 /// Fails if `file` holds an SSH key, private or public, and then says what to do `instead`.
+///
+/// # Errors
+///
+/// If the file holds an SSH key.
 pub fn refuse_ssh(file: &[u8], instead: &str) -> Result<(), InvalidPem> {
     let text: String = text(file).split_ascii_whitespace().collect();
     // A comment beside a key of another kind may mention one.
@@ -71,6 +79,10 @@ pub fn text(file: &[u8]) -> String {
 
 /// The blocks in `file`, of which there is at least one. White space counts for nothing, so a
 /// label comes without any. Text between blocks is ignored, but a damaged block never is.
+///
+/// # Errors
+///
+/// If a block is malformed.
 pub fn blocks(file: &[u8]) -> Result<Vec<Block>, InvalidPem> {
     let text: String = text(file).split_ascii_whitespace().collect();
     if text.is_empty() {

@@ -1,5 +1,6 @@
 //! Uploading a release.
 
+use std::fmt;
 use std::fs::File;
 use std::io::{self, Read, Seek};
 use std::path::Path;
@@ -10,6 +11,7 @@ use base64::prelude::{BASE64_STANDARD, Engine};
 use serde::Deserialize;
 use ureq::http::{HeaderName, Method, StatusCode, header};
 
+use crate::cancel::Cancel;
 use crate::error::verify;
 use crate::files::hash_file;
 use crate::net::{Repeat, may_have_been_done};
@@ -41,6 +43,22 @@ pub struct PublishOptions<'a> {
     pub progress: Option<Progress<'a>>,
 }
 
+/// Shows the public half of the key only.
+impl fmt::Debug for PublishOptions<'_> {
+    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        let Self { platform, channel, repair, rollout_percent, key, progress } = self;
+        formatter
+            .debug_struct("PublishOptions")
+            .field("platform", platform)
+            .field("channel", channel)
+            .field("repair", repair)
+            .field("rollout_percent", rollout_percent)
+            .field("key", &key.map(PrivateKey::public_key))
+            .field("progress", &progress.map(|_| ..))
+            .finish()
+    }
+}
+
 /// A release that the server holds.
 #[derive(Debug)]
 #[non_exhaustive]
@@ -67,6 +85,12 @@ impl Client {
     ///
     /// If the answer is lost, as when a proxy gives up on a server that is still storing the file,
     /// it waits for the outcome, and sends the file again only if no server has it.
+    ///
+    /// # Errors
+    ///
+    /// A [request error](crate#request-errors): 409 if the version holds other bytes.
+    /// [`Error::File`] if the file cannot be read, and [`Error::Mismatch`] if the server stored
+    /// other bytes.
     pub fn publish(
         &self,
         app: &AppName,
@@ -75,7 +99,7 @@ impl Client {
         options: &PublishOptions,
     ) -> Result<Published> {
         let file = open_seekable(path).map_err(Error::file(path))?;
-        let (sha256, size) = hash_file(&file).map_err(Error::file(path))?;
+        let (sha256, size) = hash_file(&file, Cancel::NEVER).map_err(Error::file(path))?;
         let (app, version, platform) = (app.clone(), version.clone(), options.platform.clone());
         let release = Release { app, version, platform, sha256, size };
         let signature = options.key.map(|key| self.sign(&release, key)).transpose()?;

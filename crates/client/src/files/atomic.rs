@@ -40,12 +40,20 @@ enum Draft {
 
 impl AtomicFile {
     /// Starts a replacement for `path`, which need not exist.
+    ///
+    /// # Errors
+    ///
+    /// If the destination cannot be replaced, or no file can be made beside it.
     pub fn create(path: impl AsRef<Path>) -> io::Result<Self> {
         Self::create_from(&path, &path)
     }
 
     /// Likewise for the next version of the file `old`, which decides about holes if `path` is
     /// missing or empty.
+    ///
+    /// # Errors
+    ///
+    /// As [`Self::create`].
     pub fn create_from(path: impl AsRef<Path>, old: impl AsRef<Path>) -> io::Result<Self> {
         let path = path.as_ref();
         if fs::metadata(path).is_ok_and(|it| !it.is_file()) {
@@ -74,11 +82,19 @@ impl AtomicFile {
     }
 
     /// Makes the bytes durable and puts them in place.
+    ///
+    /// # Errors
+    ///
+    /// If the bytes cannot be written, made durable or put in place.
     pub fn commit(self) -> io::Result<()> {
         self.commit_with_warnings().map(drop)
     }
 
     /// Likewise, and returns what could not be kept of the file that was there.
+    ///
+    /// # Errors
+    ///
+    /// As [`Self::commit`].
     pub fn commit_with_warnings(self) -> io::Result<Vec<Warning>> {
         let file = self.file.into_inner()?.file;
         let name = match self.draft {

@@ -5,6 +5,7 @@ use std::io::{self, BufReader, Read, Seek, Write};
 
 use sha2::Digest;
 
+use crate::cancel::Cancel;
 use crate::wire::Sha256;
 
 /// Hashes and counts what it passes on. Over [`io::sink`] it only hashes and counts.
@@ -51,14 +52,14 @@ impl<W: Write> Write for HashingWriter<W> {
 }
 
 /// The hash and size of a whole file, read in constant memory.
-pub(crate) fn hash_file(file: &File) -> io::Result<(Sha256, u64)> {
-    hash_start(file, u64::MAX)
+pub(crate) fn hash_file(file: &File, cancel: Cancel) -> io::Result<(Sha256, u64)> {
+    hash_start(file, u64::MAX, cancel)
 }
 
 /// Likewise for at most its first `len` bytes.
-pub(crate) fn hash_start(mut file: &File, len: u64) -> io::Result<(Sha256, u64)> {
+pub(crate) fn hash_start(mut file: &File, len: u64, cancel: Cancel) -> io::Result<(Sha256, u64)> {
     let mut hasher = HashingWriter::new(io::sink());
     file.rewind()?;
-    io::copy(&mut BufReader::with_capacity(256 << 10, file.take(len)), &mut hasher)?;
+    io::copy(&mut BufReader::with_capacity(256 << 10, cancel.reader(file.take(len))), &mut hasher)?;
     Ok((hasher.sha256(), hasher.size()))
 }

@@ -20,11 +20,19 @@ enum Bytes {
 
 impl MappedFile {
     /// Opens `path`, which must not be changed in place while the result lives.
+    ///
+    /// # Errors
+    ///
+    /// If the file cannot be opened, mapped or read.
     pub fn open(path: impl AsRef<Path>) -> io::Result<Self> {
         Self::of(File::open(path)?)
     }
 
     /// Likewise for a file that is open.
+    ///
+    /// # Errors
+    ///
+    /// If the file cannot be mapped or read.
     pub fn of(mut file: File) -> io::Result<Self> {
         let metadata = file.metadata()?;
         if metadata.is_file() && metadata.len() > 0 {

@@ -5,6 +5,7 @@ use std::io::{self, BufReader, Read, Seek, SeekFrom, Write};
 
 use patchway_delta::crau::{Disk, Image};
 
+use crate::cancel::Cancel;
 use crate::files::{Holes, Writer, hash_file, hash_start};
 use crate::wire::Sha256;
 
@@ -32,12 +33,12 @@ impl Destination {
     }
 
     /// The hash of the new image or, if that is the `expected` one, of the whole device under it.
-    pub fn hash(&self, expected: Sha256) -> io::Result<Sha256> {
-        let whole = || hash_file(&self.file).map(|(hash, _)| hash);
+    pub fn hash(&self, expected: Sha256, cancel: Cancel) -> io::Result<Sha256> {
+        let whole = || hash_file(&self.file, cancel).map(|(hash, _)| hash);
         if !self.is_device()? {
             return whole();
         }
-        let (image, _) = hash_start(&self.file, self.image_len)?;
+        let (image, _) = hash_start(&self.file, self.image_len, cancel)?;
         Ok(if image != expected && whole()? == expected { expected } else { image })
     }
 }
@@ -86,7 +87,11 @@ mod tests {
         {
             disk.write_at(at, bytes).unwrap();
             expected.write_at(at, bytes).unwrap();
-            assert_eq!(hash_file(&disk.file).unwrap().0, Sha256::of(&expected), "{at}");
+            assert_eq!(
+                hash_file(&disk.file, Cancel::NEVER).unwrap().0,
+                Sha256::of(&expected),
+                "{at}"
+            );
         }
     }
 }

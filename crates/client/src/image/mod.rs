@@ -7,6 +7,7 @@ mod destination;
 mod state;
 mod watched;
 
+use std::fmt;
 use std::fs::{self, File};
 use std::io::{self, Read};
 use std::path::Path;
@@ -17,6 +18,7 @@ use patchway_delta::{ApplyOptions, Error as PatchError};
 use self::destination::Destination;
 use self::state::State;
 use self::watched::Watched;
+use crate::cancel::Cancel;
 use crate::error::verify;
 use crate::files::{self, Attributes, Holes, Lock, Warning, lock};
 use crate::wire::{PlanOption, Sha256, Target};
@@ -45,7 +47,27 @@ pub struct Settings<'a> {
     pub(crate) origin: Option<(PlanOption, Target)>,
 }
 
+/// Leaves out the origin, whose URL may be signed.
+impl fmt::Debug for Settings<'_> {
+    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        let ApplyOptions { max_output, max_expanded, partition, .. } = &self.options;
+        formatter
+            .debug_struct("Settings")
+            .field("max_output", max_output)
+            .field("max_expanded", max_expanded)
+            .field("partition", partition)
+            .field("sha256", &self.sha256)
+            .field("state_dir", &self.state_dir)
+            .field("is_whole", &self.is_whole)
+            .finish_non_exhaustive()
+    }
+}
+
 /// The format of `patch` if it is a bare payload, and the patch from its start.
+///
+/// # Errors
+///
+/// If `patch` cannot be read.
 pub fn recognise(mut patch: impl Read) -> io::Result<(Option<Format>, impl Read)> {
     let mut head = Vec::new();
     patch.by_ref().take(HEAD_LEN).read_to_end(&mut head)?;
@@ -54,6 +76,13 @@ pub fn recognise(mut patch: impl Read) -> io::Result<(Option<Format>, impl Read)
 }
 
 /// Turns `image` into the new image with a `crau-in-place` payload.
+///
+/// # Errors
+///
+/// [`Error::Patch`] if the payload is damaged, ends early or is for another image, and
+/// [`Error::Mismatch`] if the result has the wrong hash. Also [`Error::File`], [`Error::Busy`],
+/// [`Error::NoStateDir`], [`Error::Cancelled`], and the error of an
+/// [`HttpStream`](crate::HttpStream).
 pub fn apply_in_place(image: &Path, payload: &mut dyn Read, settings: &Settings) -> Result<()> {
     let file = File::options().read(true).write(true).open(image).map_err(Error::file(image))?;
     let mut target = Destination::new(lock(file)?, Holes::like(&[image]));
@@ -79,7 +108,8 @@ pub fn apply_in_place(image: &Path, payload: &mut dyn Read, settings: &Settings)
         state.remove();
     }
     result?;
-    settings.verify(&target, image)?;
+    // The image is written, so there is nothing left to cancel.
+    settings.verify(&target, image, Cancel::NEVER)?;
     settings.warn(attributes.map(|it| it.restore(&target.file)).unwrap_or_default());
     Ok(())
 }
@@ -87,6 +117,10 @@ pub fn apply_in_place(image: &Path, payload: &mut dyn Read, settings: &Settings)
 /// Makes `new`, which may be `old`, from a payload of either format.
 ///
 /// A regular file appears whole or not at all. A device is written directly, and only by `crau`.
+///
+/// # Errors
+///
+/// As [`apply_in_place`].
 pub fn apply(old: &Path, payload: &mut dyn Read, new: &Path, settings: &Settings) -> Result<()> {
     let old_file = File::open(old).map_err(Error::file(old))?;
     let mut payload = Watched::new(payload);
@@ -100,6 +134,7 @@ pub fn apply(old: &Path, payload: &mut dyn Read, new: &Path, settings: &Settings
         settings.state_for(new)?
     };
 
+    let cancel = Cancel(settings.options.cancel);
     let mut write = || -> Result<()> {
         let (mut target, path) = if is_file {
             let (draft, path) = state.draft()?;
@@ -111,12 +146,12 @@ pub fn apply(old: &Path, payload: &mut dyn Read, new: &Path, settings: &Settings
         let (format, mut stream) = recognise(&mut payload).map_err(Error::file(new))?;
         if format == Some(Format::CrauInPlace) && is_file {
             state.store(&[]).map_err(Error::file(&path))?;
-            target.copy(&old_file).map_err(Error::file(&path))?;
+            target.copy(cancel.reader(&old_file)).map_err(Error::file(&path))?;
             crau::apply_in_place(&mut target, &mut stream, &mut Vec::new(), &settings.options)?;
         } else {
             crau::apply_ab(&old_file, &mut stream, &mut target, &mut state, &settings.options)?;
         }
-        settings.verify(&target, &path)?;
+        settings.verify(&target, &path, cancel)?;
         if is_file {
             settings.warn(files::replace(&target.file, &path, new).map_err(Error::file(new))?);
         }
@@ -124,8 +159,10 @@ pub fn apply(old: &Path, payload: &mut dyn Read, new: &Path, settings: &Settings
     };
     let result = write();
     let result = payload.explain(result);
-    // Only a payload that stopped short can do better the next time.
-    if result.is_ok() || !payload.stopped || settings.is_whole || !state.has_journal() {
+    // Only a call that was cancelled, or whose payload stopped short, can do better the next time.
+    let can_resume =
+        matches!(result, Err(Error::Cancelled)) || payload.stopped && !settings.is_whole;
+    if result.is_ok() || !can_resume || !state.has_journal() {
         state.remove();
     }
     result
@@ -153,9 +190,9 @@ impl Settings<'_> {
         }
     }
 
-    fn verify(&self, target: &Destination, path: &Path) -> Result<()> {
+    fn verify(&self, target: &Destination, path: &Path, cancel: Cancel) -> Result<()> {
         let Some(expected) = self.sha256 else { return Ok(()) };
-        verify("the new image", target.hash(expected).map_err(Error::file(path))?, expected)
+        verify("the new image", target.hash(expected, cancel).map_err(Error::file(path))?, expected)
     }
 
     fn warn(&self, warnings: Vec<Warning>) {

@@ -15,6 +15,7 @@ use super::proxy::Proxies;
 use super::retry::{self, Repeat};
 use super::{Request, Response, Roots, url};
 use crate::Result;
+use crate::cancel::Cancel;
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(15);
 /// How long a connection may be silent. A slow transfer that keeps moving has no time limit.
@@ -28,6 +29,7 @@ const MAX_REDIRECTS: usize = 10;
 #[derive(Clone, Debug)]
 pub(crate) struct Http {
     agent: Agent,
+    roots: Roots,
     proxies: Arc<Proxies>,
     patience: Option<Duration>,
     /// Whether any request has been answered, which shows that the address is right.
@@ -47,6 +49,7 @@ impl Http {
             .build();
         Self {
             agent: Agent::with_parts(config, Connector::new(roots), Resolver::default()),
+            roots: roots.clone(),
             proxies: Proxies::from_env().into(),
             patience: None,
             was_answered: Arc::default(),
@@ -57,6 +60,16 @@ impl Http {
         Self { patience: self.patience, ..Self::new(roots) }
     }
 
+    /// The same settings, with a connection pool of its own.
+    pub fn with_own_pool(self) -> Self {
+        Self { agent: Self::new(&self.roots).agent, ..self }
+    }
+
+    /// Breaks every connection of the pool, even one that is being read, and allows no more.
+    pub fn shut_down(&self) {
+        self.agent.clone().shutdown();
+    }
+
     pub fn with_patience(self, patience: Duration) -> Self {
         Self { patience: Some(patience), ..self }
     }
@@ -64,7 +77,17 @@ impl Http {
     /// Runs `attempt` until it succeeds, fails in a way that waiting cannot cure, or has used up our
     /// patience.
     pub fn retry<T>(&self, repeat: Repeat, attempt: impl FnMut() -> Result<T>) -> Result<T> {
-        retry::patiently(self.patience, repeat, &self.was_answered, attempt)
+        self.retry_until(Cancel::NEVER, repeat, attempt)
+    }
+
+    /// The same, unless it is cancelled first.
+    pub fn retry_until<T>(
+        &self,
+        cancel: Cancel,
+        repeat: Repeat,
+        attempt: impl FnMut() -> Result<T>,
+    ) -> Result<T> {
+        retry::patiently(self.patience, repeat, &self.was_answered, cancel, attempt)
     }
 
     /// Sends `request` once. Any answer but a success is an error.

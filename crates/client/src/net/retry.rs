@@ -1,10 +1,10 @@
 //! Which failures are worth another attempt, and when.
 
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::thread::sleep;
 use std::time::{Duration, Instant};
 
 use super::fault::Fault;
+use crate::cancel::Cancel;
 use crate::{Error, Result};
 
 /// How long a request may get no further. A longer wait is left to whoever runs us.
@@ -29,11 +29,13 @@ pub(super) fn patiently<T>(
     patience: Option<Duration>,
     repeat: Repeat,
     was_answered: &AtomicBool,
+    cancel: Cancel,
     mut attempt: impl FnMut() -> Result<T>,
 ) -> Result<T> {
     let (start, mut first_failure, mut pause) = (Instant::now(), None, FIRST_PAUSE);
     loop {
-        let error = match attempt() {
+        cancel.check()?;
+        let error = match attempt().or_else(|error| cancel.check().and(Err(error))) {
             Err(error) if is_transient(&error) => error,
             result => return result,
         };
@@ -51,7 +53,7 @@ pub(super) fn patiently<T>(
         if left.is_zero() || asked > left {
             return Err(error);
         }
-        sleep(with_jitter(pause.max(asked)).min(left));
+        cancel.pause(with_jitter(pause.max(asked)).min(left))?;
         pause = LAST_PAUSE.min(pause * 2);
     }
 }

@@ -9,6 +9,7 @@ use ureq::http::{StatusCode, header};
 
 use super::page::is_page;
 use super::{Http, Link, Repeat, Response, Roots};
+use crate::cancel::Cancel;
 use crate::wire::{PlanOption, Problem, Sha256};
 use crate::{Error, Result};
 
@@ -89,18 +90,21 @@ impl HttpStream {
     }
 
     /// As [`Read::read`]. Every byte that arrives renews our patience.
-    pub(crate) fn next(&mut self, buffer: &mut [u8]) -> Result<usize> {
+    pub(crate) fn next(&mut self, buffer: &mut [u8], cancel: Cancel) -> Result<usize> {
         let left = self.size.map_or(u64::MAX, |size| size.saturating_sub(self.at));
         let buffer = at_most(buffer, left);
         if buffer.is_empty() {
             return Ok(0);
         }
-        let count = self.http.clone().retry(Repeat::Freely, || self.attempt(buffer))?;
+        let count = self
+            .http
+            .clone()
+            .retry_until(cancel, Repeat::Freely, || self.attempt(buffer, cancel))?;
         self.at += count as u64;
         Ok(count)
     }
 
-    fn attempt(&mut self, buffer: &mut [u8]) -> Result<usize> {
+    fn attempt(&mut self, buffer: &mut [u8], cancel: Cancel) -> Result<usize> {
         let (mut response, mut offset) = self.body.take().map_or_else(|| self.connect(), Ok)?;
         loop {
             // A server that knows no ranges starts over.
@@ -120,6 +124,7 @@ impl HttpStream {
                 self.body = Some((response, offset));
                 return Ok(count);
             }
+            cancel.check()?;
         }
     }
 
@@ -200,16 +205,16 @@ impl HttpStream {
 
 impl Read for HttpStream {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        self.next(buffer).map_err(io::Error::other)
+        self.next(buffer, Cancel::NEVER).map_err(io::Error::other)
     }
 }
 
 /// A stream that an applier reads through one reference, and moves ahead through another.
-pub(crate) struct SharedStream(Mutex<HttpStream>);
+pub(crate) struct SharedStream<'a>(Mutex<HttpStream>, Cancel<'a>);
 
-impl SharedStream {
-    pub fn new(stream: HttpStream) -> Self {
-        Self(stream.into())
+impl<'a> SharedStream<'a> {
+    pub fn new(stream: HttpStream, cancel: Cancel<'a>) -> Self {
+        Self(stream.into(), cancel)
     }
 
     pub fn lock(&self) -> MutexGuard<'_, HttpStream> {
@@ -217,9 +222,9 @@ impl SharedStream {
     }
 }
 
-impl Read for &SharedStream {
+impl Read for &SharedStream<'_> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        self.lock().read(buffer)
+        self.lock().next(buffer, self.1).map_err(io::Error::other)
     }
 }
 

@@ -29,6 +29,10 @@ fn invalid<T>(reason: &str) -> Result<T, InvalidPem> {
 
 impl PrivateKey {
     /// A new key, from the system's randomness.
+    ///
+    /// # Errors
+    ///
+    /// If the system gives no randomness.
     pub fn generate() -> io::Result<Self> {
         let mut secret = [0; 32];
         getrandom::fill(&mut secret)?;
@@ -36,6 +40,10 @@ impl PrivateKey {
     }
 
     /// The one PKCS#8 key in a PEM file.
+    ///
+    /// # Errors
+    ///
+    /// If the file holds no usable Ed25519 private key.
     pub fn from_pem(file: &[u8]) -> Result<Self, InvalidPem> {
         pem::refuse_ssh(file, INSTEAD_OF_SSH)?;
         let blocks = pem::blocks(file)?;
@@ -73,6 +81,10 @@ impl PrivateKey {
 
 impl PublicKey {
     /// All the keys in a PEM file: at least one, and nothing else.
+    ///
+    /// # Errors
+    ///
+    /// If the file holds no usable Ed25519 public key.
     pub fn all_from_pem(file: &[u8]) -> Result<Vec<Self>, InvalidPem> {
         pem::refuse_ssh(file, INSTEAD_OF_SSH)?;
         let key = |Block { label, der }: &Block| {

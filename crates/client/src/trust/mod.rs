@@ -46,6 +46,10 @@ pub struct Verifier<'a> {
 
 impl Verifier<'_> {
     /// The signature of `target`, if it is a good one.
+    ///
+    /// # Errors
+    ///
+    /// If it is missing, is by none of the keys, or is for something else.
     pub fn verify<'t>(&self, target: &'t Target) -> Result<&'t Signature, Distrust> {
         let signature = target.signature.as_ref().ok_or(Distrust::Unsigned)?;
         if !self.trusts(signature) {

@@ -4,6 +4,7 @@ use std::fs::File;
 use std::path::{Path, PathBuf};
 
 use super::{PrivateKey, PublicKey, Verifier, now};
+use crate::cancel::Cancel;
 use crate::error::verify;
 use crate::files::hash_file;
 use crate::wire::{
@@ -25,6 +26,10 @@ pub struct Vouchers {
 impl Client {
     /// Signs `release` as of now, or just after the last signature by `key` in the app's channels
     /// if that is later. So a clock that is behind, or once was ahead, strands no client.
+    ///
+    /// # Errors
+    ///
+    /// A [request error](crate#request-errors), while reading the app's channels.
     pub fn sign(&self, release: &Release, key: &PrivateKey) -> Result<Signature> {
         let Release { app, platform, .. } = release;
         let verifier = Verifier { keys: &[key.public_key()], app, platform };
@@ -36,6 +41,11 @@ impl Client {
     ///
     /// A client goes only to a later signature, so a channel is signed from its fallback up to its
     /// head, and releases of different channels keep their order.
+    ///
+    /// # Errors
+    ///
+    /// A [request error](crate#request-errors), [`Error::File`] if a voucher cannot be read, or
+    /// [`Error::Untrusted`] for a release that has none.
     pub fn sign_afresh(
         &self,
         app: &AppName,
@@ -83,6 +93,11 @@ impl Client {
 
     /// A published release, fit to be signed again because `file` is it or, without a file, because
     /// `verifier` accepts a signature of it. The server's word alone is never enough.
+    ///
+    /// # Errors
+    ///
+    /// A [request error](crate#request-errors), [`Error::File`], or [`Error::Mismatch`] or
+    /// [`Error::Untrusted`] if nothing vouches for the release.
     pub fn vouched_release(
         &self,
         verifier: Verifier,
@@ -171,5 +186,5 @@ fn vouched_for(verifier: Verifier, offered: &[Target], version: &Version) -> Opt
 }
 
 fn identify(path: &Path) -> Result<(Sha256, u64)> {
-    File::open(path).and_then(|file| hash_file(&file)).map_err(Error::file(path))
+    File::open(path).and_then(|file| hash_file(&file, Cancel::NEVER)).map_err(Error::file(path))
 }

@@ -139,7 +139,7 @@ impl<'a> Install<'a> {
     /// Applies an image's payload as it arrives.
     fn stream(&mut self, option: &PlanOption, in_place: bool) -> Result<()> {
         let path = &self.update.local.path;
-        let stream = SharedStream::new(self.open(option, 0));
+        let stream = SharedStream::new(self.open(option, 0), self.update.cancel());
         let (warn, skip) =
             (|warning| self.update.warnings().push(warning), |len| stream.lock().skip(len));
         let mut options = self.limits(self.target.size);
@@ -169,8 +169,9 @@ impl<'a> Install<'a> {
         let holes = if option.is_full() { Holes::like(&[path]) } else { Holes::Fill };
         let part = self.update.staging.open(&option.sha256.to_string())?;
         let progress = self.update.options.progress.unwrap_or(&|_, _, _| {});
-        let open = &|at| self.open(option, at);
-        let mut download = Download { option, part: &part, holes, open, progress, received: 0 };
+        let (open, cancel) = (&|at| self.open(option, at), self.update.cancel());
+        let mut download =
+            Download { option, part: &part, holes, open, progress, cancel, received: 0 };
         let result = download.run();
         self.downloaded += download.received;
         // Kept, a download that filled the disk would leave the device no room for anything else.
@@ -215,6 +216,7 @@ impl<'a> Install<'a> {
         let patch = MappedFile::open(&patch.path).map_err(Error::file(&patch.path))?;
         let mut new = HashingWriter::new(new);
         patchway_delta::apply(&old, &patch, &mut new, &self.limits(size))?;
+        self.update.cancel().check()?;
         verify("the patched file", new.sha256(), sha256)?;
         Ok(new.into_inner())
     }
@@ -226,6 +228,7 @@ impl<'a> Install<'a> {
         limits.max_expanded = options.max_expanded.unwrap_or(limits.max_expanded);
         limits.max_memory = options.max_memory.unwrap_or(limits.max_memory);
         limits.progress = options.progress;
+        limits.cancel = options.cancel;
         limits
     }
 }

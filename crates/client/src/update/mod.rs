@@ -5,10 +5,12 @@ mod install;
 mod report;
 
 use std::path::{Path, PathBuf};
+use std::sync::atomic::AtomicBool;
 use std::sync::{Mutex, MutexGuard, PoisonError};
-use std::{fs, io};
+use std::{fmt, fs, io};
 
 use self::install::Install;
+use crate::cancel::Cancel;
 use crate::files::{Lock, Warning};
 use crate::staging::Staging;
 use crate::trust::Floor;
@@ -38,6 +40,27 @@ pub struct UpdateOptions<'a> {
     pub no_report: bool,
     /// Told how each stage advances.
     pub progress: Option<Progress<'a>>,
+    /// Setting this, from any thread, soon ends the call with [`Error::Cancelled`]. The file stays
+    /// as it was, unless it is being updated [in place](Self::in_place), and the next call goes on
+    /// with what was downloaded. Only a name look-up or an attempt to connect runs to its end.
+    pub cancel: Option<&'a AtomicBool>,
+}
+
+impl fmt::Debug for UpdateOptions<'_> {
+    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        formatter
+            .debug_struct("UpdateOptions")
+            .field("query", &self.query)
+            .field("public_keys", &self.public_keys)
+            .field("allow_downgrade", &self.allow_downgrade)
+            .field("max_expanded", &self.max_expanded)
+            .field("max_memory", &self.max_memory)
+            .field("in_place", &self.in_place)
+            .field("no_report", &self.no_report)
+            .field("progress", &self.progress.map(|_| ..))
+            .field("cancel", &self.cancel)
+            .finish()
+    }
 }
 
 /// What a successful update did.
@@ -69,15 +92,31 @@ pub struct Failure {
 impl Client {
     /// Makes the file at `path` the wanted release of `app`, or leaves it as it is.
     ///
-    /// It fails with [`Error::Busy`] while another update of the file is running.
-    ///
     /// A missing file is downloaded whole, and a symbolic link is followed. Only a bad option
     /// leads to the next one: an outage or a local fault ends the call, and what was downloaded
     /// stays for the next call unless it filled the disk.
+    ///
+    /// # Errors
+    ///
+    /// A [request error](crate#request-errors), [`Error::File`], [`Error::Busy`] while another
+    /// update of the file is running, [`Error::Untrusted`] or [`Error::DamagedRecord`] with public
+    /// keys, and [`Error::Cancelled`]. If every option is bad, the error of the last.
     pub fn update(&self, app: &AppName, path: &Path, options: &UpdateOptions) -> Result<Outcome> {
+        if options.cancel.is_none() {
+            return self.update_file(app, path, options);
+        }
+        // A read of a silent connection ends only if that is broken, which no other call may feel.
+        let mut client = self.clone();
+        client.http = client.http.with_own_pool();
+        Cancel(options.cancel)
+            .watch(|| client.http.shut_down(), || client.update_file(app, path, options))
+    }
+
+    fn update_file(&self, app: &AppName, path: &Path, options: &UpdateOptions) -> Result<Outcome> {
         let path = &LocalFile::resolve(path).map_err(Error::file(path))?;
         let lock = &Lock::beside(path)?;
-        let (local, staging) = (LocalFile::identify(path)?, &Staging::beside(path));
+        let (local, staging) =
+            (LocalFile::identify(path, Cancel(options.cancel))?, &Staging::beside(path));
         let warnings = Mutex::default();
         let result = Update { client: self, app, local, lock, staging, options, warnings }.run();
         staging.keep_only(|_| result.is_err());
@@ -100,13 +139,14 @@ impl LocalFile {
         }
     }
 
-    fn identify(path: &Path) -> Result<Self> {
-        let (sha256, size) = match fs::File::open(path).and_then(|file| files::hash_file(&file)) {
-            Err(error) if error.kind() == io::ErrorKind::NotFound => (None, 0),
-            hashed => {
-                hashed.map(|(sha256, size)| (Some(sha256), size)).map_err(Error::file(path))?
-            }
-        };
+    fn identify(path: &Path, cancel: Cancel) -> Result<Self> {
+        let (sha256, size) =
+            match fs::File::open(path).and_then(|file| files::hash_file(&file, cancel)) {
+                Err(error) if error.kind() == io::ErrorKind::NotFound => (None, 0),
+                hashed => {
+                    hashed.map(|(sha256, size)| (Some(sha256), size)).map_err(Error::file(path))?
+                }
+            };
         Ok(Self { path: path.into(), sha256, size })
     }
 }
@@ -153,6 +193,10 @@ impl<'a> Update<'a> {
         Ok(outcome)
     }
 
+    fn cancel(&self) -> Cancel<'a> {
+        Cancel(self.options.cancel)
+    }
+
     fn warnings(&self) -> MutexGuard<'_, Vec<Warning>> {
         self.warnings.lock().unwrap_or_else(PoisonError::into_inner)
     }
@@ -177,7 +221,7 @@ impl<'a> Update<'a> {
             Err(error) if !error.is_bad_option() => return Err(error),
             result => result.ok(),
         };
-        self.local = LocalFile::identify(&self.local.path)?;
+        self.local = LocalFile::identify(&self.local.path, self.cancel())?;
         Ok(resumed)
     }
 
@@ -187,12 +231,12 @@ impl<'a> Update<'a> {
         let (have, query) = (self.local.sha256, self.query());
         if self.options.in_place && query.formats.contains(&Format::CrauInPlace) {
             let query = Query { formats: vec![Format::CrauInPlace], ..query.clone() };
-            let plan = self.client.check(self.app, have, &query)?;
+            let plan = self.client.check_until(self.cancel(), self.app, have, &query)?;
             if have == Some(plan.target.sha256) || plan.options.iter().any(|it| !it.is_full()) {
                 return Ok(plan);
             }
         }
-        self.client.check(self.app, have, &query)
+        self.client.check_until(self.cancel(), self.app, have, &query)
     }
 
     /// A chain needs room for copies, which is what updating in place is meant to spare.

@@ -16,11 +16,15 @@ use crate::wire::{FailedDownload, Report, Stage};
 const TIMEOUT: Duration = Duration::from_secs(3);
 
 impl Install<'_> {
-    /// Sends one report, whatever becomes of it. A run that had to stand back has nothing to tell.
+    /// Sends one report, whatever becomes of it. A run that had to stand back, or was cancelled, has
+    /// nothing to tell.
     pub(super) fn report(&self, updated: bool) {
         let Update { client, app, options, .. } = *self.update;
         let stood_back = |failure: &Failure| {
-            matches!(failure.error, Error::Busy | Error::Later { .. } | Error::Intercepted { .. })
+            matches!(
+                failure.error,
+                Error::Busy | Error::Cancelled | Error::Later { .. } | Error::Intercepted { .. }
+            )
         };
         if options.no_report || self.failures.iter().any(stood_back) {
             return;
@@ -32,7 +36,8 @@ impl Install<'_> {
     }
 }
 
-/// What to hold against a download. This device's network, disk and limits are not its fault.
+/// What to hold against a download. This device's network, disk and limits are not its fault. A
+/// patch that it asked for and does not support is reported, at a stage that every server knows.
 fn blame(Failure { option, error }: &Failure) -> Option<FailedDownload> {
     let stage = match error {
         Error::Refused(problem) if is_missing_page(problem) => return None,
@@ -40,7 +45,11 @@ fn blame(Failure { option, error }: &Failure) -> Option<FailedDownload> {
             Stage::Download
         }
         Error::Mismatch { .. }
-        | Error::Patch(PatchError::Corrupt { .. } | PatchError::WrongOld { .. }) => Stage::Apply,
+        | Error::Patch(
+            PatchError::Corrupt { .. }
+            | PatchError::WrongOld { .. }
+            | PatchError::Unsupported { .. },
+        ) => Stage::Apply,
         _ => return None,
     };
     Some(FailedDownload { sha256: option.sha256, stage })

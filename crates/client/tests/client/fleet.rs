@@ -1,5 +1,5 @@
 use patchway_client::wire::{FailedDownload, Plan, PlanOption, Report, Sha256, Stage, Step};
-use patchway_client::{Error, Format, Outcome, Result, UpdateOptions};
+use patchway_client::{Error, Format, Outcome, PatchError, Result, UpdateOptions};
 use patchway_delta::DiffOptions;
 
 use crate::mock::{Mock, answer, cut, json, ok, rest};
@@ -41,6 +41,20 @@ fn a_chain_that_goes_astray_is_reported_and_gives_way_to_the_full_file() {
     device.assert_holds_only(&device.new);
     let failures = vec![FailedDownload { sha256: Sha256::of(&astray), stage: Stage::Apply }];
     assert_eq!(report(&mock), Report { to_sha256: plan.target.sha256, updated: true, failures });
+}
+
+#[test]
+fn a_patch_that_this_build_does_not_support_is_reported() {
+    let (device, mut patch) = (Device::new(), Vec::new());
+    let options = DiffOptions::new(Format::Native);
+    patchway_delta::diff(&device.old, &device.new, &mut patch, &options).unwrap();
+    // The revision follows the magic.
+    patch[4] = 99;
+    let mock = Mock::start([device.offer(&[&patch]), ok(&patch), ok(&device.new), ok(b"")]);
+    let error = update(&device, &mock).unwrap().failures.remove(0).error;
+    assert!(matches!(error, Error::Patch(PatchError::Unsupported { .. })), "{error}");
+    let failure = FailedDownload { sha256: Sha256::of(&patch), stage: Stage::Apply };
+    assert_eq!(report(&mock).failures, [failure]);
 }
 
 #[test]

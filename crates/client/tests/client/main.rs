@@ -1,5 +1,6 @@
 //! The client against a scripted server on loopback.
 
+mod cancel;
 mod fleet;
 mod mock;
 mod network;

@@ -85,3 +85,12 @@ fn an_upload_that_no_server_has_is_sent_again() {
     assert!(publish(&mock, b"abc").unwrap().created);
     assert_eq!(mock.requests()[2].body, b"abc");
 }
+
+#[test]
+fn the_options_show_only_the_public_half_of_the_key() {
+    let key = patchway_client::PrivateKey::generate().unwrap();
+    let mut options = PublishOptions::default();
+    options.key = Some(&key);
+    let shown = format!("{options:?}");
+    assert!(shown.contains(&format!("{:?}", key.public_key())) && !shown.contains("Private"));
+}

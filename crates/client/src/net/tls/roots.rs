@@ -19,6 +19,10 @@ pub struct Roots {
 
 impl Roots {
     /// The certificates in a PEM file, and no others. Each is an authority's, or a server's own.
+    ///
+    /// # Errors
+    ///
+    /// If the file holds no usable certificate.
     pub fn from_pem(file: &[u8]) -> Result<Self, InvalidPem> {
         Ok(Self { only: Some(certificates_in(file)?.into()) })
     }
