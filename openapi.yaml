@@ -972,6 +972,15 @@ paths:
         required: false
         schema:
           type: string
+      - name: native_revision
+        in: query
+        description: 'The latest revision of the `native` format that the client can apply; 0 is none. Default: 1.'
+        required: false
+        schema:
+          type: integer
+          format: int64
+          maximum: 4294967295
+          minimum: 0
       - name: Prefer
         in: header
         description: '`wait=N` waits up to N seconds, 60 at most'
@@ -1461,7 +1470,7 @@ paths:
           type: string
       - name: native_revision
         in: query
-        description: 'The latest revision of the `native` format that it can apply. Default: any.'
+        description: 'The latest revision of the `native` format that it can apply; 0 is none. Default: 1.'
         required: false
         schema:
           type: integer
@@ -1948,6 +1957,16 @@ components:
           description: 'Default: the format that suits the pair best.'
         from:
           $ref: '#/components/schemas/Version'
+        native_revision:
+          type:
+          - integer
+          - 'null'
+          format: int64
+          description: |-
+            The latest revision that a `native` patch may need. Default: the newest, or 1 once the
+            newest is known to need more.
+          maximum: 4294967295
+          minimum: 0
         to:
           $ref: '#/components/schemas/Version'
       additionalProperties: false

@@ -2,28 +2,16 @@
 
 use std::hash::Hash;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 
 use moka::future::Cache;
 
-use crate::catalog::promptly;
+use crate::catalog::{Changes, promptly};
 
 /// How long another process's change can go unseen. Trades that for the load on the catalog.
 pub const MAX_STALENESS: Duration = Duration::from_secs(2);
 /// The most answers in one [`Memo`]. Trades memory for queries.
 const CAPACITY: u64 = 50_000;
-
-/// Counts this process's changes to the catalog. Clones share the count.
-#[derive(Clone, Default)]
-pub struct Changes(Arc<AtomicU64>);
-
-impl Changes {
-    /// Outdates every answer that this process holds. Call it after the commit.
-    pub fn note(&self) {
-        self.0.fetch_add(1, Ordering::SeqCst);
-    }
-}
 
 /// Remembers answers for [`MAX_STALENESS`], or until this process changes the catalog. However many
 /// ask at once, one of them loads the answer. A failure is not remembered.
@@ -45,7 +33,7 @@ impl<K: Hash + Eq + Send + Sync + 'static, V: Clone + Send + Sync + 'static> Mem
         key: K,
         load: impl Future<Output = sqlx::Result<V>>,
     ) -> Result<V, Arc<sqlx::Error>> {
-        let key = (self.changes.0.load(Ordering::SeqCst), key);
+        let key = (self.changes.count(), key);
         match self.answers.get(&key).await {
             Some(answer) => Ok(answer),
             None => Box::pin(self.answers.try_get_with(key, promptly(load))).await,

@@ -20,7 +20,7 @@ use super::problem::Result;
 use super::{Api, headers};
 use crate::by_name::Named;
 use crate::catalog::{PatchKey, PatchRecord};
-use crate::planner::blob_url;
+use crate::planner::{blob_url, revisions};
 use crate::service::Pair;
 
 /// A patch as the API shows it, with the releases that it joins if they are known.
@@ -84,6 +84,10 @@ pub struct BuildRequest {
     #[serde(default)]
     #[schema(value_type = Vec<String>)]
     formats: Vec<Named<Format>>,
+    /// The latest revision that a `native` patch may need. Default: the newest, or 1 once the
+    /// newest is known to need more.
+    #[schema(value_type = Option<u64>, maximum = 4294967295_u32)]
+    native_revision: Option<u32>,
 }
 
 /// Build a pair now, or try it again
@@ -106,8 +110,7 @@ pub async fn build_patches(
 ) -> Result<(StatusCode, Json<BuildResponse>)> {
     let pair = api.service.pair(&platform.track(app), &request.from, &request.to).await?;
     let formats: Vec<_> = request.formats.iter().map(|format| format.0).collect();
-    let keys = pair.keys(&formats)?;
-    let patches = api.service.build(&pair, &keys).await?;
+    let patches = api.service.build_formats(&pair, &formats, request.native_revision).await?;
     let items = patches.into_iter().map(|patch| describe(patch, Some(&pair))).collect();
     Ok((StatusCode::ACCEPTED, Json(BuildResponse { items })))
 }
@@ -121,11 +124,15 @@ pub struct PatchKind {
     /// `xz`, `zstd` or `none`. Default: the format's own.
     #[param(value_type = Option<String>)]
     pub encoding: Option<Named<Encoding>>,
+    /// The latest revision of the `native` format that the client can apply; 0 is none. Default: 1.
+    #[param(value_type = Option<u64>, maximum = 4294967295_u32)]
+    pub native_revision: Option<u32>,
 }
 
 impl PatchKind {
     pub fn key(self, pair: &Pair) -> Result<PatchKey> {
-        Ok(pair.key(self.format.map(|named| named.0), self.encoding.map(|named| named.0))?)
+        let (format, encoding) = (self.format.map(|it| it.0), self.encoding.map(|it| it.0));
+        Ok(pair.key(format, encoding, revisions::of_client(self.native_revision))?)
     }
 }
 

@@ -27,7 +27,7 @@ pub struct UpdateQuery {
     channel: Option<ChannelName>,
     /// The formats that it can apply, comma-separated. Default: all.
     formats: Option<String>,
-    /// The latest revision of the `native` format that it can apply. Default: any.
+    /// The latest revision of the `native` format that it can apply; 0 is none. Default: 1.
     #[param(value_type = Option<u64>, maximum = 4294967295_u32)]
     native_revision: Option<u32>,
     /// Any text that stays the same for a client. It places it in rollouts, and is never stored.

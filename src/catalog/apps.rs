@@ -9,6 +9,18 @@ use sqlx::{Any, Transaction};
 use super::row::{Columns, integer};
 use super::{Catalog, Result};
 
+/// The apps that meet a condition, as [`summary`] reads them.
+macro_rules! select_summaries {
+    ($condition:literal) => {
+        concat!(
+            "SELECT name, private, (SELECT COUNT(*) FROM releases
+                                    WHERE app = apps.name AND withdrawn_at IS NULL) AS releases
+             FROM apps WHERE ",
+            $condition
+        )
+    };
+}
+
 fn summary(row: AnyRow) -> Result<AppSummary> {
     Ok(AppSummary {
         name: row.parsed("name")?,
@@ -67,17 +79,18 @@ impl Catalog {
         Ok(query.fetch_optional(&self.pool).await?.is_some())
     }
 
+    pub async fn app(&self, app: &AppName) -> Result<Option<AppSummary>> {
+        let query = sqlx::query(select_summaries!("name = $1")).bind(app.as_str());
+        query.try_map(summary).fetch_optional(&self.pool).await
+    }
+
     /// Apps by name, starting past `after`.
     pub async fn apps(&self, after: Option<&AppName>, limit: u32) -> Result<Vec<AppSummary>> {
-        sqlx::query(
-            "SELECT name, private, (SELECT COUNT(*) FROM releases
-                                    WHERE app = apps.name AND withdrawn_at IS NULL) AS releases
-             FROM apps WHERE name > $1 ORDER BY name LIMIT $2",
-        )
-        .bind(after.map_or("", AppName::as_str))
-        .bind(integer(limit))
-        .try_map(summary)
-        .fetch_all(&self.pool)
-        .await
+        sqlx::query(select_summaries!("name > $1 ORDER BY name LIMIT $2"))
+            .bind(after.map_or("", AppName::as_str))
+            .bind(integer(limit))
+            .try_map(summary)
+            .fetch_all(&self.pool)
+            .await
     }
 }

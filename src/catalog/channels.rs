@@ -3,7 +3,7 @@
 //! An entry that is rolled back or withdrawn *departs*. Its row stays, so that a repeated upload
 //! cannot revive it, and because clients may still have its release.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashMap};
 use std::fmt;
 use std::str::FromStr;
 
@@ -46,6 +46,16 @@ pub struct Entry {
 }
 
 impl Entry {
+    /// Groups one app's entries, and keeps their order.
+    pub fn by_channel(entries: Vec<Self>) -> HashMap<(Platform, ChannelName), Vec<Self>> {
+        let mut channels = HashMap::<_, Vec<_>>::new();
+        for entry in entries {
+            let channel = (entry.record.release.platform.clone(), entry.channel.clone());
+            channels.entry(channel).or_default().push(entry);
+        }
+        channels
+    }
+
     pub fn target(&self) -> Target {
         self.record.target()
     }

@@ -12,7 +12,7 @@ use super::row::integer;
 use super::{Catalog, PatchKey, PatchRecord, PatchState, Result};
 
 /// Who asked for a patch. Each has its own share of the queue, and the admin's jobs go first.
-/// Nobody waits for a background job: it improves on a draft.
+/// Nobody waits for a background job: it improves on a draft, or on a patch of an older revision.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Priority {
     Background = 0,
@@ -112,11 +112,11 @@ impl Catalog {
     ) -> Result<Option<PatchRecord>> {
         let done = sqlx::query(self.sql(
             "INSERT INTO patches (old_sha256, new_sha256, format, encoding, app, new_size, state,
-                                  priority, awaited, queued_at)
-             SELECT $1, $2, $3, $4, $5, $6, 'queued', $7, $9, {now}
+                                  priority, awaited, queued_at, max_revision)
+             SELECT $1, $2, $3, $4, $5, $6, 'queued', $7, $9, {now}, $10
              WHERE (SELECT COUNT(*) FROM patches
                     WHERE state IN ('queued', 'building') AND priority = $7) < $8
-             ON CONFLICT (new_sha256, old_sha256, format, encoding)
+             ON CONFLICT (new_sha256, old_sha256, format, encoding, max_revision)
              DO UPDATE SET priority = excluded.priority WHERE patches.priority < excluded.priority",
         ))
         .bind(key.old.to_string())
@@ -128,6 +128,7 @@ impl Catalog {
         .bind(priority as i64)
         .bind(integer(limit))
         .bind(i64::from(priority == Priority::Client))
+        .bind(i64::from(key.max_revision))
         .execute(&self.pool)
         .await?;
         if done.rows_affected() > 0 {

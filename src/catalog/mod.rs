@@ -7,6 +7,7 @@
 
 mod apps;
 mod blobs;
+mod changes;
 mod channels;
 mod connect;
 mod holds;
@@ -32,9 +33,9 @@ use std::time::{Duration, Instant, SystemTime, UNIX_EPOCH};
 
 use sqlx::AnyPool;
 
-use crate::memo::Changes;
 pub use apps::AppState;
 pub use blobs::ServedBlob;
+pub use changes::Changes;
 pub use channels::{ChannelChange, Entry, EntryState, History};
 use connect::Dialect;
 pub use connect::{DEFAULT_FILE, Location};

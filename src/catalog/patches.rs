@@ -17,6 +17,8 @@ pub struct PatchKey {
     pub new: Sha256,
     pub format: Format,
     pub encoding: Encoding,
+    /// The newest revision of the native format that the patch may need. 0 in other formats.
+    pub max_revision: u32,
 }
 
 /// Where a patch stands. Only a `ready` one is offered: a `too-large` one saves too little, an
@@ -77,6 +79,11 @@ impl PatchRecord {
     pub fn ready(&self) -> Option<&Built> {
         self.built.as_ref().filter(|_| self.state == PatchState::Ready)
     }
+
+    /// The revision that an applier needs or, until the patch is built, may need.
+    pub fn revision(&self) -> u32 {
+        self.built.and_then(|built| built.revision).unwrap_or(self.key.max_revision)
+    }
 }
 
 impl FromRow<'_, AnyRow> for PatchRecord {
@@ -100,6 +107,7 @@ impl FromRow<'_, AnyRow> for PatchRecord {
                 new: row.parsed("new_sha256")?,
                 format: row.parsed("format")?,
                 encoding: row.parsed("encoding")?,
+                max_revision: row.unsigned("max_revision")? as u32,
             },
             new_size: row.unsigned("new_size")?,
             state: if refining { PatchState::Ready } else { state },

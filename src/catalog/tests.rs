@@ -39,6 +39,7 @@ async fn enqueue(catalog: &Catalog, old: u8, priority: Priority) -> PatchKey {
         new: target.sha256,
         format: Format::Bsdiff,
         encoding: Encoding::None,
+        max_revision: 0,
     };
     let patch = catalog.enqueue(&key, &target, priority, 10).await.unwrap().unwrap();
     assert_eq!(patch.new_size, target.size);

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use anyhow::{Context, Result, bail};
 use bytesize::ByteSize;
 use patchway_delta::crau::SigningKey;
-use patchway_delta::{DiffOptions, Effort, Encoding, Format};
+use patchway_delta::{DiffOptions, Effort, Encoding, Format, NATIVE_REVISION};
 
 use super::key::read_key;
 use super::progress::with_bar;
@@ -26,6 +26,10 @@ pub struct Args {
     /// Outer compression, for a format that has none of its own [default: xz for those]
     #[arg(long, value_parser = one_of(Encoding::ALL, Encoding::name))]
     encoding: Option<Encoding>,
+    /// The newest revision that a native patch may need [default: the newest]
+    #[arg(long, value_name = "N")]
+    #[arg(value_parser = clap::value_parser!(u32).range(1..=i64::from(NATIVE_REVISION)))]
+    revision: Option<u32>,
     /// How much time to trade for a smaller patch
     #[arg(long, default_value_t = Effort::Default, value_parser = one_of(Effort::ALL, Effort::name))]
     effort: Effort,
@@ -51,6 +55,9 @@ pub fn run(args: Args) -> Result<()> {
     if let Some(encoding) = args.encoding.filter(|&encoding| !format.accepts(encoding)) {
         bail!(UsageError(format!("the {format} format takes no {encoding} encoding")));
     }
+    if args.revision.is_some() && format != Format::Native {
+        bail!(UsageError(format!("the {format} format has no revisions")));
+    }
     if args.partition.is_some() && format != Format::Crau {
         bail!(UsageError(format!("the {format} format names no partition")));
     }
@@ -67,6 +74,7 @@ pub fn run(args: Args) -> Result<()> {
         with_bar(|progress| {
             let mut options = DiffOptions::new(format);
             options.encoding = args.encoding;
+            options.revision = args.revision.unwrap_or(options.revision);
             options.effort = args.effort;
             options.threads = args.threads.into();
             options.max_expanded = args.max_expanded.map_or(options.max_expanded, |size| size.0);

@@ -28,13 +28,19 @@ pub struct Args {
 pub fn run(args: Args) -> Result<()> {
     let mut options = ApplyOptions::default();
     options.max_expanded = args.max_expanded.map_or(options.max_expanded, |size| size.0);
-    let explanation = patchway_delta::explain(&open_input(&args.patch)?, &options)
+    let patch = open_input(&args.patch)?;
+    let revision = patchway_delta::native_revision(&patch);
+    let explanation = patchway_delta::explain(&patch, &options)
         .with_context(|| format!("cannot explain {}", args.patch.display()))?;
-    report(if args.json { format!("{:#}", to_json(&explanation)) } else { to_table(explanation) });
+    report(if args.json {
+        format!("{:#}", to_json(&explanation, revision))
+    } else {
+        to_table(explanation, revision)
+    });
     Ok(())
 }
 
-fn to_json(explanation: &Explanation) -> Value {
+fn to_json(explanation: &Explanation, revision: Option<u32>) -> Value {
     let Explanation { format, encoding, size, estimated, sections, parts, .. } = explanation;
     let sections = sections.iter().map(|it| json!({"name": it.name, "bytes": it.bytes}));
     let parts = parts.iter().map(
@@ -42,6 +48,7 @@ fn to_json(explanation: &Explanation) -> Value {
     );
     json!({
         "format": format.name(),
+        "revision": revision,
         "encoding": encoding,
         "size": size,
         "estimated": estimated,
@@ -50,14 +57,15 @@ fn to_json(explanation: &Explanation) -> Value {
     })
 }
 
-fn to_table(explanation: Explanation) -> String {
+fn to_table(explanation: Explanation, revision: Option<u32>) -> String {
     let Explanation { format, encoding, size, estimated, sections, mut parts, .. } = explanation;
     let heading = |what| format!("\n{:>11}  {:>6}  {what}", "bytes", "share");
     let row = |bytes: u64, text: &str| {
         format!("{bytes:>11}  {:>5.1}%  {}", 100.0 * bytes as f64 / size as f64, printable(text))
     };
 
-    let mut lines = vec![format!("{format} patch, encoding {encoding}, {size} bytes")];
+    let revision = revision.map(|it| format!(", revision {it}")).unwrap_or_default();
+    let mut lines = vec![format!("{format} patch{revision}, encoding {encoding}, {size} bytes")];
     if estimated {
         lines.push("The sections are compressed together, so their shares are estimates.".into());
     }

@@ -11,16 +11,13 @@ use patchway_delta::Format;
 use super::output::{Column, Output, or_dash};
 use super::remote::Admin;
 use super::shared::one_of;
-use crate::console::{duration, share};
+use crate::labels::{duration, patch_kind, share};
 
 const COLUMNS: &[Column<Patch>] = &[
     ("FROM", |it| or_dash(it.from.as_ref())),
     ("TO", |it| or_dash(it.to.as_ref())),
     ("PLATFORM", |it| or_dash(it.platform.as_ref())),
-    ("FORMAT", |it| match it.encoding.as_str() {
-        "none" => it.format.clone(),
-        encoding => format!("{}+{encoding}", it.format),
-    }),
+    ("FORMAT", |it| patch_kind(&it.format, &it.encoding, it.revision)),
     ("STATE", |it| if it.refining { "draft".into() } else { it.state.clone() }),
     ("SIZE", |it| or_dash(it.size.map(ByteSize))),
     ("OF FULL", |it| or_dash(it.size.map(|size| share(size, it.full_size)))),
@@ -45,6 +42,10 @@ pub struct Args {
     #[arg(long = "format", value_name = "FORMAT", value_delimiter = ',', requires = "build")]
     #[arg(value_parser = one_of(Format::ALL, Format::name))]
     formats: Vec<Format>,
+    /// Build the native patch for clients of this revision
+    #[arg(long, value_name = "N", requires = "build", conflicts_with = "formats")]
+    #[arg(value_parser = clap::value_parser!(u32).range(1..))]
+    revision: Option<u32>,
     /// The platform [default: every one in a list, otherwise `any`]
     #[arg(long, env = "PATCHWAY_PLATFORM")]
     platform: Option<Platform>,
@@ -58,7 +59,11 @@ pub fn run(args: Args) -> Result<()> {
     let client = args.admin.client()?;
     let patches = match &args {
         Args { build: true, from: Some(from), to: Some(to), app, platform, formats, .. } => {
-            client.build(app, &platform.clone().unwrap_or_default(), from, to, formats)?
+            let platform = &platform.clone().unwrap_or_default();
+            match args.revision {
+                Some(revision) => client.build_native(app, platform, from, to, revision)?,
+                None => client.build(app, platform, from, to, formats)?,
+            }
         }
         _ => list(&client, &args)?,
     };

@@ -7,10 +7,11 @@ use patchway_client::wire::{AppName, Scope};
 use super::charts::LogAxis;
 use super::forms::{self, field, form};
 use super::layout::{Page, figure, is_changing, pager, state_badge};
-use super::text::{share, size, time};
+use super::text::{size, time};
 use super::{channels, links};
 use crate::api::{Api, Paging, Path, PlatformFilter, Query, Result};
 use crate::catalog::{ReleaseRecord, Track};
+use crate::labels::share;
 use crate::service::{ReleaseCost, Session, Update};
 
 const PAGE: u32 = 20;

@@ -2,16 +2,18 @@
 
 use axum::Extension;
 use axum::extract::State;
-use axum::http::{HeaderMap, StatusCode, Uri, header};
+use axum::http::{HeaderMap, StatusCode, Uri};
 use maud::{Markup, html};
 use patchway_client::wire::{AppSummary, Scope};
 
+use super::host::host;
 use super::layout::{Page, figure, pager};
 use super::sign_in::{self, Https};
-use super::text::{share, size};
+use super::text::size;
 use super::{charts, forms, links};
 use crate::api::{Api, Paging, Prefix, Query, Result};
 use crate::catalog::Traffic;
+use crate::labels::share;
 use crate::service::{ReleaseCost, Session};
 
 const PAGE: u32 = 25;
@@ -109,8 +111,7 @@ fn row(app: &AppSummary, traffic: Traffic, latest: &[ReleaseCost]) -> Markup {
 
 /// The commands to begin with, for the address that the browser has used.
 fn welcome(Https(https): Https, prefix: &Prefix, uri: &Uri, headers: &HeaderMap) -> Markup {
-    let host = headers.get(header::HOST).and_then(|host| host.to_str().ok());
-    let host = host.or(uri.authority().map(|host| host.as_str())).unwrap_or("127.0.0.1:8080");
+    let host = host(headers, uri).unwrap_or("127.0.0.1:8080");
     html! {
         section.card {
             h2 { "Nothing is published yet" }

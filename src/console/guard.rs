@@ -8,6 +8,7 @@ use axum::response::{IntoResponse, Response};
 use maud::html;
 use patchway_client::wire::Problem;
 
+use super::host::host;
 use super::layout::Page;
 use super::sign_in;
 use crate::api::ApiError;
@@ -58,8 +59,7 @@ fn is_cross_site(headers: &HeaderMap, uri: &Uri) -> bool {
     match (text("sec-fetch-site"), text("origin")) {
         (Some(site), _) => !matches!(site, "same-origin" | "none"),
         (None, Some(origin)) => {
-            let host = text("host").or(uri.authority().map(|host| host.as_str()));
-            origin.split_once("://").is_none_or(|(_, sender)| Some(sender) != host)
+            origin.split_once("://").is_none_or(|(_, sender)| Some(sender) != host(headers, uri))
         }
         (None, None) => false,
     }

@@ -28,5 +28,6 @@ pub fn pair(old: &Release, Release { app, platform, version, .. }: &Release) -> 
 
 /// The pair's page, open at one patch's breakdown.
 pub fn breakdown(old: &Release, new: &Release, key: &PatchKey) -> String {
-    format!("{}&format={}&encoding={}#breakdown", pair(old, new), key.format, key.encoding)
+    let (page, PatchKey { format, encoding, max_revision, .. }) = (pair(old, new), key);
+    format!("{page}&native_revision={max_revision}&format={format}&encoding={encoding}#breakdown")
 }

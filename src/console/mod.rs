@@ -9,6 +9,7 @@ mod channels;
 mod charts;
 mod forms;
 mod guard;
+mod host;
 mod layout;
 mod links;
 mod pair;
@@ -21,7 +22,6 @@ use axum::http::{StatusCode, header};
 use axum::routing::{MethodRouter, any, get, post};
 use axum::{Extension, Router, middleware};
 
-pub use self::text::{duration, share};
 use crate::api::{Api, ApiError};
 
 /// The console's routes, for a server that does or does not speak `https` itself.

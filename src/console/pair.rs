@@ -4,16 +4,17 @@ use axum::extract::State;
 use axum::response::Redirect;
 use maud::{Markup, html};
 use patchway_client::wire::{AppName, Scope, Version};
-use patchway_delta::{Encoding, Format};
+use patchway_delta::{Encoding, Format, NATIVE_REVISION};
 use serde::Deserialize;
 
 use super::forms::{Action, form, hidden};
 use super::layout::{Page, figure, is_changing, state_badge};
-use super::text::{duration, share, size};
+use super::text::size;
 use super::{charts, links};
 use crate::api::{Api, OnPlatform, PatchKind, Path, Query, Result};
 use crate::by_name::Named;
 use crate::catalog::{PatchKey, PatchRecord, Track};
+use crate::labels::{duration, patch_kind, share};
 use crate::service::{Pair, Session, Summary};
 
 /// What the parts of the page have in common.
@@ -40,11 +41,12 @@ pub async fn page(
     let pair = &api.service.pair(track, &from, &to).await?;
     let mut patches = api.service.patches_of(pair).await?;
     patches.sort_by_key(|patch| patch.built.map_or(u64::MAX, |built| built.size));
-    let mut unbuilt = pair.keys(pair.formats())?;
+    let mut unbuilt = pair.keys(pair.formats(), NATIVE_REVISION)?;
     unbuilt.retain(|key| patches.iter().all(|patch| patch.key != *key));
 
     let ready = || patches.iter().filter_map(|patch| Some((patch, patch.ready()?)));
-    let asked = kind.key(pair)?;
+    let native_revision = kind.native_revision.or(Some(NATIVE_REVISION));
+    let asked = PatchKind { native_revision, ..kind }.key(pair)?;
     let shown = ready().find(|(patch, _)| patch.key == asked).or(ready().next());
     let summary = match shown {
         Some((_, built)) => Some(api.service.explain(built.sha256).await),
@@ -108,10 +110,11 @@ pub async fn page(
     }))
 }
 
-fn name(PatchKey { format, encoding, .. }: &PatchKey) -> String {
-    match encoding {
-        Encoding::None => format.to_string(),
-        _ => format!("{format} + {encoding}"),
+fn name(&PatchKey { format, encoding, max_revision, .. }: &PatchKey) -> String {
+    let kind = patch_kind(format, encoding.name(), None);
+    match max_revision {
+        0 | NATIVE_REVISION => kind,
+        older => format!("{kind} for revision {older}"),
     }
 }
 
@@ -144,6 +147,7 @@ impl View<'_> {
     fn build_button(&self, key: &PatchKey, words: &str) -> Markup {
         self.build_form(html! {
             (hidden("format", key.format)) (hidden("encoding", key.encoding))
+            (hidden("native_revision", key.max_revision))
             button aria-label={ (words) " " (name(key)) } { (words) }
         })
     }
@@ -202,19 +206,21 @@ pub struct Build {
     all: bool,
     format: Option<Named<Format>>,
     encoding: Option<Named<Encoding>>,
+    native_revision: Option<u32>,
 }
 
 pub async fn build(
     State(api): State<Api>,
     Path(app): Path<AppName>,
     Query(platform): Query<OnPlatform>,
-    Action(session, Build { from, to, all, format, encoding }): Action<Build>,
+    Action(session, Build { from, to, all, format, encoding, native_revision }): Action<Build>,
 ) -> Result<Redirect> {
     session.grant.require(Scope::Publish, Some(&app))?;
     let pair = api.service.pair(&platform.track(app), &from, &to).await?;
+    let native_revision = native_revision.or(Some(NATIVE_REVISION));
     let keys = match all {
-        true => pair.keys(pair.formats())?,
-        false => vec![PatchKind { format, encoding }.key(&pair)?],
+        true => pair.keys(pair.formats(), NATIVE_REVISION)?,
+        false => vec![PatchKind { format, encoding, native_revision }.key(&pair)?],
     };
     api.service.build(&pair, &keys).await?;
     Ok(Redirect::to(&links::pair(&pair.old.release, &pair.new.release)))

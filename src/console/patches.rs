@@ -6,8 +6,9 @@ use patchway_client::wire::{AppName, Scope};
 
 use super::layout::{Page, is_changing, pager, state_badge};
 use super::links;
-use super::text::{duration, share, size};
+use super::text::size;
 use crate::api::{Api, OnPlatform, Paging, Path, Query, Result};
+use crate::labels::{duration, patch_kind, share};
 use crate::service::{NamedPatch, Pair, Session};
 
 const PAGE: u32 = 50;
@@ -50,6 +51,7 @@ pub async fn page(
 
 fn row(NamedPatch { pair: Pair { old, new }, patch }: &NamedPatch) -> Markup {
     let name = html! { (old.release.version) " → " (new.release.version) };
+    let revision = patch.built.and_then(|built| built.revision);
     let has_page = !new.withdrawn && old.release.platform == new.release.platform;
     html! {
         tr {
@@ -57,7 +59,7 @@ fn row(NamedPatch { pair: Pair { old, new }, patch }: &NamedPatch) -> Markup {
                 @if has_page { a href=(links::pair(&old.release, &new.release)) { (name) } } @else { (name) }
                 @if new.release.platform != Default::default() { " " span.note { (new.release.platform) } }
             }
-            td data-label="Format" { (patch.key.format) }
+            td data-label="Format" { (patch_kind(patch.key.format, patch.key.encoding.name(), revision)) }
             td data-label="State" { (state_badge(patch)) }
             @if let Some(built) = patch.built {
                 td.number data-label="Size" { (size(built.size)) }

@@ -1,4 +1,4 @@
-//! Figures, as people read them.
+//! Sizes and times as markup, with the exact figure behind each.
 
 use std::time::SystemTime;
 
@@ -10,36 +10,7 @@ pub fn size(bytes: u64) -> Markup {
     html! { span.size title={ (bytes) " bytes" } { (ByteSize(bytes)) } }
 }
 
-/// `part` as a percentage of `whole`. Only nothing shows as 0%, and only all as 100%.
-pub fn share(part: u64, whole: u64) -> String {
-    match 100.0 * part as f64 / whole.max(1) as f64 {
-        0.0 => "0%".into(),
-        ..0.01 => "<0.01%".into(),
-        percent @ ..1.0 => format!("{percent:.2}%"),
-        99.95..100.0 => ">99.9%".into(),
-        percent => format!("{percent:.1}%").replace(".0%", "%"),
-    }
-}
-
-pub fn duration(ms: u64) -> String {
-    match ms {
-        ..1000 => format!("{ms} ms"),
-        1000..100_000 => format!("{:.1} s", ms as f64 / 1000.0),
-        _ => format!("{} min {} s", ms / 60_000, ms / 1000 % 60),
-    }
-}
-
 pub fn time(time: SystemTime) -> Markup {
     let exact = humantime::format_rfc3339_seconds(time).to_string();
     html! { time datetime=(exact) { (exact[..10]) " " (exact[11..16]) " UTC" } }
-}
-
-#[cfg(test)]
-mod tests {
-    #[test]
-    fn a_share_is_never_rounded_to_nothing_or_to_all() {
-        let shares =
-            [0, 1, 250, 12_500, 50_000, 99_999, 100_000].map(|it| super::share(it, 100_000));
-        assert_eq!(shares, ["0%", "<0.01%", "0.25%", "12.5%", "50%", ">99.9%", "100%"]);
-    }
 }

@@ -33,7 +33,7 @@ impl PatchGraph {
             let mut reached = HashMap::new();
             for (file, (bytes, path)) in &frontier {
                 for patch in self.0.get(file).into_iter().flatten() {
-                    let usable = accepted.includes(patch.key.format, Some(patch));
+                    let usable = accepted.can_apply(patch);
                     let Some(built) = patch.ready().filter(|_| usable) else { continue };
                     let bytes = bytes.saturating_add(built.size);
                     let least = cheapest.entry(patch.key.new).or_insert(target.size);

@@ -2,6 +2,7 @@
 
 mod chain;
 mod retention;
+pub mod revisions;
 pub mod rollout;
 #[cfg(test)]
 mod tests;
@@ -10,7 +11,7 @@ mod warnings;
 use patchway_client::wire::{Plan, PlanOption, Sha256, Status};
 use patchway_delta::{Content, Effort, Format, NATIVE_REVISION};
 
-use crate::catalog::{PatchRecord, PatchState, ReleaseRecord};
+use crate::catalog::{PatchKey, PatchRecord, PatchState, ReleaseRecord};
 pub use chain::PatchGraph;
 pub use retention::Retention;
 pub use warnings::warnings;
@@ -36,26 +37,35 @@ pub fn formats_for(old: Content, new: Content) -> &'static [Format] {
 pub struct Accepted {
     /// `None` if it named none.
     formats: Option<Vec<Format>>,
-    /// The latest revision of the native format that it knows, if it said.
-    native_revision: Option<u32>,
+    /// The latest revision of the native format that both it and we know.
+    native_revision: u32,
 }
 
 impl Accepted {
-    pub const ALL: Self = Self { formats: None, native_revision: None };
+    pub const ALL: Self = Self { formats: None, native_revision: NATIVE_REVISION };
 
     /// Reads a comma-separated list. Unknown names are skipped: the client may be newer than we are.
     pub fn new(list: &str, native_revision: Option<u32>) -> Self {
         let known = list.split(',').filter_map(|name| name.trim().parse().ok());
+        let native_revision = revisions::of_client(native_revision);
         Self { formats: (!list.trim().is_empty()).then(|| known.collect()), native_revision }
     }
 
-    /// Whether it can apply `patch` or, if that is not built, what we would build in `format`.
-    fn includes(&self, format: Format, patch: Option<&PatchRecord>) -> bool {
-        let revision = patch.and_then(|patch| patch.built?.revision).unwrap_or(NATIVE_REVISION);
+    /// Whether it can apply some patches in `format`.
+    fn includes(&self, format: Format) -> bool {
         self.formats.as_ref().is_none_or(|formats| formats.contains(&format))
-            && (format != Format::Native
-                || self.native_revision.is_none_or(|known| known >= revision))
+            && (format != Format::Native || self.native_revision >= revisions::FIRST)
     }
+
+    fn can_apply(&self, patch: &PatchRecord) -> bool {
+        self.includes(patch.key.format) && patch.revision() <= self.native_revision
+    }
+}
+
+/// The key of a patch in its format's own encoding, for an applier that knows `native_revision`.
+pub fn key(old: Sha256, new: Sha256, format: Format, native_revision: u32) -> PatchKey {
+    let max_revision = if format == Format::Native { native_revision } else { 0 };
+    PatchKey { old, new, format, encoding: format.default_encoding(), max_revision }
 }
 
 /// What a client's best patch still needs.
@@ -66,22 +76,30 @@ pub enum Need<'a> {
     /// It is in the queue.
     Time(&'a PatchRecord),
     /// Nobody has asked for it yet.
-    Build(Format),
+    Build(PatchKey),
+    /// The same, but one of an older revision is ready, so the client need not wait.
+    Improve(PatchKey),
 }
 
-/// Walks the `suitable` formats that the client accepts, best first, past those that came to
-/// nothing. `patches` are the pair's.
-pub fn need<'a>(suitable: &[Format], accepted: &Accepted, patches: &'a [PatchRecord]) -> Need<'a> {
-    for &format in suitable {
-        let patch = patches.iter().find(|patch| {
-            patch.key.format == format && patch.key.encoding == format.default_encoding()
-        });
-        if !accepted.includes(format, patch) {
+/// Walks the formats that suit the pair and that the client accepts, best first, past those that
+/// came to nothing. `patches` are the pair's.
+pub fn need<'a>(
+    old: &ReleaseRecord,
+    new: &ReleaseRecord,
+    accepted: &Accepted,
+    patches: &'a [PatchRecord],
+) -> Need<'a> {
+    for &format in formats_for(old.content, new.content) {
+        if !accepted.includes(format) {
             continue;
         }
-        let Some(patch) = patch else { return Need::Build(format) };
+        let key = key(old.release.sha256, new.release.sha256, format, accepted.native_revision);
+        let Some(patch) = revisions::serving(&key, patches) else { return Need::Build(key) };
         match patch.state {
             PatchState::Queued | PatchState::Building => return Need::Time(patch),
+            PatchState::Ready if revisions::equivalent(&key, patches).is_none() => {
+                return Need::Improve(key);
+            }
             // Where the better format saves too little, the files have too little in common.
             PatchState::Ready | PatchState::TooLarge => return Need::Nothing,
             PatchState::Unsuitable | PatchState::Failed => {}
@@ -110,11 +128,12 @@ pub fn plan(
     patches: &[PatchRecord],
 ) -> Plan {
     let target = new.target();
-    let mut options: Vec<_> = patches
-        .iter()
-        .filter(|patch| accepted.includes(patch.key.format, Some(patch)))
-        .filter_map(patch_option)
-        .collect();
+    let is_best_revision = |patch: &&PatchRecord| {
+        let key = PatchKey { max_revision: accepted.native_revision, ..patch.key };
+        patch.key.format != Format::Native || revisions::serving(&key, patches) == Some(patch)
+    };
+    let usable = patches.iter().filter(|patch| accepted.can_apply(patch));
+    let mut options: Vec<_> = usable.filter(is_best_revision).filter_map(patch_option).collect();
     options.sort_by_key(|option| option.size);
     options.push(PlanOption::full(&target, blob_url(target.sha256)));
     let (status, current) = match old {

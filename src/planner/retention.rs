@@ -4,7 +4,7 @@ use std::collections::{HashMap, HashSet};
 use std::time::Duration;
 
 use super::rollout;
-use crate::catalog::{Holdings, ReleaseRecord};
+use crate::catalog::{Entry, Holdings, ReleaseRecord};
 
 /// A release is kept if either rule keeps it. With neither, every release is kept.
 #[derive(Clone, Copy, Debug)]
@@ -24,11 +24,7 @@ impl Retention {
         if self.latest.is_none() && self.age.is_none() {
             return Vec::new();
         }
-        let mut channels = HashMap::<_, Vec<_>>::new();
-        for entry in entries {
-            let channel = (entry.record.release.platform.clone(), entry.channel.clone());
-            channels.entry(channel).or_default().push(entry);
-        }
+        let channels = Entry::by_channel(entries);
         let in_use = channels.values().flat_map(|entries| rollout::in_use(entries));
         let in_use: HashSet<_> = in_use.map(|entry| entry.record.id).collect();
 

@@ -2,13 +2,13 @@ use patchway_client::wire::{Platform, Release};
 use patchway_delta::Format::{Bsdf2, Bsdiff, FileByFile, Native};
 
 use super::*;
-use crate::catalog::{Built, PatchKey};
+use crate::catalog::Built;
 
 fn patch(format: Format, state: PatchState, size: u64) -> PatchRecord {
     let (old, new) = (Sha256::of(b"old"), Sha256::of(b"new"));
     PatchRecord {
         id: 1,
-        key: PatchKey { old, new, format, encoding: format.default_encoding() },
+        key: key(old, new, format, NATIVE_REVISION),
         new_size: 100,
         state,
         refining: false,
@@ -17,7 +17,7 @@ fn patch(format: Format, state: PatchState, size: u64) -> PatchRecord {
         built: Some(Built {
             sha256: Sha256::of(b"p"),
             size,
-            revision: (format == Native).then_some(7),
+            revision: (format == Native).then_some(1),
             build_ms: 0,
             cross_checked: false,
         }),
@@ -37,6 +37,29 @@ fn release(version: &str) -> ReleaseRecord {
     let (content, published_at) = (Content::Other, std::time::UNIX_EPOCH);
     let (signature, withdrawn, retired) = (None, false, false);
     ReleaseRecord { id: 1, release, content, published_at, signature, withdrawn, retired }
+}
+
+/// A native patch that was allowed `max_revision`, and needs `stamp` if it is built.
+fn native(max_revision: u32, state: PatchState, stamp: u32, size: u64) -> PatchRecord {
+    let mut patch = patch(Native, state, size);
+    let is_built = matches!(state, PatchState::Ready | PatchState::TooLarge);
+    patch.key.max_revision = max_revision;
+    patch.built = patch.built.filter(|_| is_built).map(|it| Built { revision: Some(stamp), ..it });
+    patch
+}
+
+fn client(revision: u32) -> Accepted {
+    Accepted::new("", Some(revision))
+}
+
+/// Between two archives.
+fn need<'a>(accepted: &Accepted, patches: &'a [PatchRecord]) -> Need<'a> {
+    let archive = |version| ReleaseRecord { content: Content::Zip, ..release(version) };
+    super::need(&archive("old"), &archive("new"), accepted, patches)
+}
+
+fn build(format: Format, revision: u32) -> Need<'static> {
+    Need::Build(key(Sha256::of(b"old"), Sha256::of(b"new"), format, revision))
 }
 
 /// The sizes of the steps from release 0 to release `to`, over patches given as (from, to, size).
@@ -68,27 +91,25 @@ fn a_chain_takes_dearer_steps_rather_than_too_many() {
 
 #[test]
 fn the_next_format_is_tried_only_when_the_better_one_came_to_nothing() {
-    let suitable = formats_for(Content::Zip, Content::Zip);
-    assert_eq!(need(suitable, &Accepted::ALL, &[]), Need::Build(Native));
+    assert_eq!(need(&Accepted::ALL, &[]), build(Native, NATIVE_REVISION));
     for (state, expected) in [
         (PatchState::Queued, Need::Time(&patch(Native, PatchState::Queued, 1))),
         (PatchState::Building, Need::Time(&patch(Native, PatchState::Building, 1))),
         (PatchState::Ready, Need::Nothing),
         (PatchState::TooLarge, Need::Nothing),
-        (PatchState::Unsuitable, Need::Build(FileByFile)),
-        (PatchState::Failed, Need::Build(FileByFile)),
+        (PatchState::Unsuitable, build(FileByFile, 0)),
+        (PatchState::Failed, build(FileByFile, 0)),
     ] {
-        assert_eq!(need(suitable, &Accepted::ALL, &[patch(Native, state, 1)]), expected);
+        assert_eq!(need(&Accepted::ALL, &[patch(Native, state, 1)]), expected);
     }
 }
 
 #[test]
 fn only_a_listed_format_is_built() {
-    let need =
-        |list| need(formats_for(Content::Zip, Content::Zip), &Accepted::new(list, None), &[]);
-    assert_eq!(need("from-the-future, bsdiff"), Need::Build(Bsdiff));
+    let need = |list| need(&Accepted::new(list, None), &[]);
+    assert_eq!(need("from-the-future, bsdiff"), build(Bsdiff, 0));
     assert_eq!(need("from-the-future"), Need::Nothing);
-    assert_eq!(need(""), Need::Build(Native));
+    assert_eq!(need(""), build(Native, 1));
 }
 
 #[test]
@@ -117,13 +138,54 @@ fn native_comes_first_for_every_content() {
 }
 
 #[test]
-fn a_built_patch_is_judged_by_its_own_revision_and_a_missing_one_by_ours() {
-    let seventh = [patch(Native, PatchState::Ready, 1)];
-    let need =
-        |revision, patches| need(&[Native, Bsdf2], &Accepted::new("", Some(revision)), patches);
-    assert_eq!([need(7, &seventh[..]), need(6, &seventh)], [Need::Nothing, Need::Build(Bsdf2)]);
-    assert_eq!(need(NATIVE_REVISION, &[]), Need::Build(Native));
-    assert_eq!(need(NATIVE_REVISION - 1, &[]), Need::Build(Bsdf2));
+fn only_the_revisions_that_we_know_are_built() {
+    assert_eq!(need(&client(0), &[]), build(FileByFile, 0));
+    assert_eq!(need(&client(1), &[]), build(Native, 1));
+    assert_eq!(need(&client(u32::MAX), &[]), build(Native, NATIVE_REVISION));
+}
+
+#[test]
+fn an_older_revision_is_built_only_if_it_may_differ_from_the_newer() {
+    use PatchState::*;
+    for (state, stamp, expected) in [
+        (Queued, 0, Need::Time(&native(2, Queued, 0, 0))),
+        (Ready, 1, Need::Nothing),
+        (Ready, 2, build(Native, 1)),
+        (TooLarge, 2, Need::Nothing),
+        (Unsuitable, 0, build(FileByFile, 0)),
+        (Failed, 0, build(Native, 1)),
+    ] {
+        assert_eq!(need(&client(1), &[native(2, state, stamp, 1)]), expected, "{state}");
+    }
+}
+
+#[test]
+fn a_ready_patch_of_an_older_revision_serves_while_the_newer_is_built() {
+    use PatchState::*;
+    let (older, newer) = (native(1, Ready, 1, 9), |state| native(2, state, 2, 5));
+    assert_eq!(need(&client(2), std::slice::from_ref(&older)), Need::Improve(newer(Queued).key));
+    for state in [Queued, Ready, Failed] {
+        assert_eq!(need(&client(2), &[older.clone(), newer(state)]), Need::Nothing);
+    }
+    for state in [TooLarge, Unsuitable, Failed] {
+        assert_eq!(need(&client(2), &[native(1, state, 1, 99)]), build(Native, 2));
+    }
+}
+
+#[test]
+fn plans_and_chains_have_the_smallest_native_patch_that_the_client_can_apply() {
+    let ready = |revision, size| native(revision, PatchState::Ready, revision, size);
+    for (revision, newer_size, expected) in
+        [(0, 5, None), (1, 5, Some(9)), (2, 5, Some(5)), (2, 12, Some(9))]
+    {
+        let (patches, new) = ([ready(1, 9), ready(2, newer_size)], release("new"));
+        let plan = plan(&new, Some(&release("old")), &client(revision), &patches);
+        let sizes: Vec<_> = plan.options.iter().map(|option| option.size).collect();
+        assert_eq!(sizes, Vec::from_iter(expected.into_iter().chain([100])));
+        let graph = PatchGraph::from_iter(patches);
+        let steps = graph.chain(Sha256::of(b"old"), &new.release, &client(revision));
+        assert_eq!(steps.first().map(|step| step.patch.size), expected);
+    }
 }
 
 #[test]

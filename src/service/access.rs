@@ -1,5 +1,6 @@
 //! Who is asking, and what they may do.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -12,9 +13,6 @@ use super::tokens::{is_token_secret, random_hex};
 use super::{Error, Result, Service};
 use crate::catalog::{Catalog, ServedBlob};
 use crate::memo::Memo;
-
-/// How many apps are read at a time in search of a token's. Trades memory for queries.
-const APP_BATCH: u32 = 1000;
 
 /// What a working token allows.
 #[derive(Clone, Debug)]
@@ -115,20 +113,18 @@ impl Service {
     pub async fn apps_for(
         &self,
         grant: &Grant,
-        mut after: Option<AppName>,
+        after: Option<AppName>,
         limit: u32,
     ) -> Result<Vec<AppSummary>> {
-        if grant.apps.is_none() {
-            return self.apps(after.as_ref(), limit).await;
-        }
+        let Some(names) = &grant.apps else { return self.apps(after.as_ref(), limit).await };
+        let names: BTreeSet<_> = names.iter().filter(|&name| Some(name) > after.as_ref()).collect();
         let mut apps = Vec::new();
-        while apps.len() < limit as usize {
-            let batch = self.apps(after.as_ref(), APP_BATCH).await?;
-            let Some(last) = batch.last() else { break };
-            after = Some(last.name.clone());
-            apps.extend(batch.into_iter().filter(|app| grant.covers(&app.name)));
+        for name in names {
+            if apps.len() == limit as usize {
+                break;
+            }
+            apps.extend(self.node.catalog.app(name).await?);
         }
-        apps.truncate(limit as usize);
         Ok(apps)
     }
 }

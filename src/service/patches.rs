@@ -4,12 +4,12 @@ use std::collections::BTreeSet;
 use std::time::Duration;
 
 use patchway_client::wire::{Sha256, Version};
-use patchway_delta::{Encoding, Format};
+use patchway_delta::{Encoding, Format, NATIVE_REVISION};
 use tokio::time::Instant;
 
 use super::{Error, Result, Service, offered};
 use crate::catalog::{PatchKey, PatchRecord, PatchState, Priority, ReleaseRecord, Track};
-use crate::planner::{self, Accepted, Need};
+use crate::planner::{self, Accepted, Need, revisions};
 
 /// Trades wake-ups for how soon a waiting client hears of its patch.
 const WAIT_POLL: Duration = Duration::from_millis(200);
@@ -39,29 +39,37 @@ impl Pair {
     }
 
     /// One key for each distinct format, or for the best if there are none.
-    pub fn keys(&self, formats: &[Format]) -> Result<Vec<PatchKey>> {
+    pub fn keys(&self, formats: &[Format], native_revision: u32) -> Result<Vec<PatchKey>> {
         if formats.is_empty() {
-            return Ok(vec![self.key(None, None)?]);
+            return Ok(vec![self.key(None, None, native_revision)?]);
         }
         BTreeSet::from_iter(formats)
             .into_iter()
-            .map(|&format| self.key(Some(format), None))
+            .map(|&format| self.key(Some(format), None, native_revision))
             .collect()
     }
 
-    /// Names one of the pair's patches. The default format is the one that suits the pair best.
-    pub fn key(&self, format: Option<Format>, encoding: Option<Encoding>) -> Result<PatchKey> {
-        let format = format.or(self.formats().first().copied()).unwrap_or(Format::DEFAULT);
+    /// Names one of the pair's patches, for an applier that knows `native_revision`. The default
+    /// format is the one that suits the pair best.
+    pub fn key(
+        &self,
+        format: Option<Format>,
+        encoding: Option<Encoding>,
+        native_revision: u32,
+    ) -> Result<PatchKey> {
+        let revision = revisions::of_client(Some(native_revision));
+        let is_possible = |format: &Format| *format != Format::Native || revision > 0;
+        let best = self.formats().iter().copied().find(is_possible);
+        let format = format.or(best).unwrap_or(Format::DEFAULT);
+        if !is_possible(&format) {
+            return Err(Error::NoPatch("native has no revision 0".into()));
+        }
         let encoding = encoding.unwrap_or(format.default_encoding());
         if !format.accepts(encoding) {
             return Err(Error::NoPatch(format!("{format} does not take the encoding {encoding}")));
         }
-        Ok(PatchKey {
-            old: self.old.release.sha256,
-            new: self.new.release.sha256,
-            format,
-            encoding,
-        })
+        let (old, new) = (self.old.release.sha256, self.new.release.sha256);
+        Ok(PatchKey { encoding, ..planner::key(old, new, format, revision) })
     }
 }
 
@@ -89,13 +97,30 @@ impl Service {
 
     async fn known_patch(&self, key: &PatchKey) -> Result<Option<PatchRecord>> {
         let patches = self.views.patches(key.old, key.new).await?;
-        Ok(patches.iter().find(|patch| patch.key == *key).cloned())
+        Ok(revisions::serving(key, &patches).cloned())
+    }
+
+    /// [`Self::build`] in each of `formats`, or in the best. Without a `native_revision`, it answers
+    /// with no built patch that a released applier cannot apply.
+    pub async fn build_formats(
+        &self,
+        pair: &Pair,
+        formats: &[Format],
+        native_revision: Option<u32>,
+    ) -> Result<Vec<PatchRecord>> {
+        let mut keys = pair.keys(formats, native_revision.unwrap_or(NATIVE_REVISION))?;
+        if native_revision.is_none() {
+            let known = self.patches_of(pair).await?;
+            keys.iter_mut().for_each(|key| *key = revisions::for_all_clients(*key, &known));
+        }
+        self.build(pair, &keys).await
     }
 
     /// Queues patches for the admin, and gives another go to those that came to nothing.
     pub async fn build(&self, pair: &Pair, keys: &[PatchKey]) -> Result<Vec<PatchRecord>> {
-        let mut patches = Vec::new();
+        let (known, mut patches) = (self.patches_of(pair).await?, Vec::new());
         for key in keys {
+            let key = revisions::equivalent(key, &known).map_or(key, |patch| &patch.key);
             let queued = self.enqueue(pair, key, Priority::Admin).await?;
             let mut patch = queued.ok_or(Error::QueueFull)?;
             if !patch.state.is_pending() && patch.ready().is_none() {
@@ -117,12 +142,8 @@ impl Service {
         wait: Duration,
     ) -> Result<Option<Sha256>> {
         let deadline = Instant::now() + wait;
-        let mut found = self.node.catalog.patch(key).await?;
+        let mut found = self.find_or_queue(pair, key).await?;
         self.node.metrics.patch_lookup(found.as_ref().and_then(PatchRecord::ready).is_some());
-        match &found {
-            Some(patch) => self.node.catalog.mark_awaited(patch).await?,
-            None => found = self.enqueue(pair, key, Priority::Client).await?,
-        }
         loop {
             let patch = found.ok_or(Error::QueueFull)?;
             if let Some(built) = patch.ready() {
@@ -144,23 +165,34 @@ impl Service {
             // All who wait share one memory of the patch, which may be older than its queueing.
             found = match self.known_patch(key).await? {
                 Some(known) if known.state.is_pending() || known.ready().is_some() => Some(known),
-                _ => self.node.catalog.patch(key).await?,
+                _ => self.find_or_queue(pair, key).await?,
             };
         }
     }
 
+    /// The patch for a client that waits for `key`, unless there is none and the queue is full.
+    async fn find_or_queue(&self, pair: &Pair, key: &PatchKey) -> Result<Option<PatchRecord>> {
+        let patches = self.patches_of(pair).await?;
+        let Some(patch) = revisions::serving(key, &patches) else {
+            return Ok(self.enqueue(pair, key, Priority::Client).await?);
+        };
+        self.node.catalog.mark_awaited(patch).await?;
+        Ok(Some(patch.clone()))
+    }
+
     /// Queues the pair's best patch ahead of any client's request.
     pub(super) async fn prepare(&self, pair: &Pair) -> Result<()> {
-        let (old, new) = (pair.old.release.sha256, pair.new.release.sha256);
-        let patches = self.node.catalog.patches_between(old, new).await?;
-        if let Need::Build(format) = planner::need(pair.formats(), &Accepted::ALL, &patches) {
-            self.enqueue(pair, &pair.key(Some(format), None)?, Priority::Admin).await?;
+        let patches = self.patches_of(pair).await?;
+        if let Need::Build(key) | Need::Improve(key) =
+            planner::need(&pair.old, &pair.new, &Accepted::ALL, &patches)
+        {
+            self.enqueue(pair, &key, Priority::Admin).await?;
         }
         Ok(())
     }
 
     /// Queues the best `accepted` patch that is not among the pair's `patches`, if there is room.
-    /// Returns whether it is on its way.
+    /// Returns whether it is on its way, and worth waiting for.
     pub(super) async fn request(
         &self,
         pair: &Pair,
@@ -168,7 +200,7 @@ impl Service {
         accepted: &Accepted,
     ) -> Result<bool> {
         // However many clients ask, and even if the queue is full, few of them reach the catalog.
-        Ok(match planner::need(pair.formats(), accepted, patches) {
+        Ok(match planner::need(&pair.old, &pair.new, accepted, patches) {
             Need::Nothing => false,
             Need::Time(patch) => {
                 let mark = async {
@@ -177,15 +209,21 @@ impl Service {
                 };
                 self.requested.get(patch.key, mark).await?
             }
-            Need::Build(format) => {
-                let key = pair.key(Some(format), None)?;
-                let add = async {
-                    let queued = self.enqueue(pair, &key, Priority::Client).await;
-                    Ok(queued.map_err(log_unqueued).is_ok_and(|patch| patch.is_some()))
-                };
-                self.requested.get(key, add).await?
+            Need::Build(key) => self.request_key(pair, key, Priority::Client).await?,
+            Need::Improve(key) => {
+                self.request_key(pair, key, Priority::Background).await?;
+                false
             }
         })
+    }
+
+    /// Returns whether the queue took it.
+    async fn request_key(&self, pair: &Pair, key: PatchKey, priority: Priority) -> Result<bool> {
+        let add = async {
+            let queued = self.enqueue(pair, &key, priority).await;
+            Ok(queued.map_err(log_unqueued).is_ok_and(|patch| patch.is_some()))
+        };
+        Ok(self.requested.get(key, add).await?)
     }
 
     /// The patch's row, unless it has none and the queue is full.

@@ -36,9 +36,8 @@ pub type AppView = HashMap<Platform, TrackView>;
 /// Reads an app from the catalog.
 pub async fn read_app(catalog: &Catalog, app: &AppName) -> sqlx::Result<AppView> {
     let mut view = AppView::new();
-    for entry in catalog.entries(app).await? {
-        let track = view.entry(entry.record.release.platform.clone()).or_default();
-        track.channels.entry(entry.channel.clone()).or_default().push(entry);
+    for ((platform, channel), entries) in Entry::by_channel(catalog.entries(app).await?) {
+        view.entry(platform).or_default().channels.insert(channel, entries);
     }
     for record in catalog.releases(app, None, None, u32::MAX).await? {
         let track = view.entry(record.release.platform.clone()).or_default();

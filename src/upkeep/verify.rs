@@ -29,7 +29,7 @@ pub struct Damage {
     pub releases: Vec<Release>,
 }
 
-/// Queues damaged patches to be built again, unless this is a dry run. A release can be mended only
+/// Queues damaged patches to be built again, unless this is a dry run. A release can be fixed only
 /// by its publisher.
 pub async fn verify(Node { catalog, store, .. }: &Node, dry_run: bool) -> Result<Verified> {
     let named = async || -> Result<_> {

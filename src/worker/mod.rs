@@ -181,6 +181,7 @@ impl Worker {
             output: output.to_path_buf(),
             format,
             encoding: patch.key.encoding,
+            max_revision: patch.key.max_revision,
             effort,
             threads: settings.diff_threads,
             max_expanded: settings.max_expanded.as_u64(),

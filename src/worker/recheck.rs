@@ -49,7 +49,7 @@ impl Worker {
         let finding = tokio::select! {
             finding = examine => finding,
             () = self.hold_lease(renew) => return Ok(()),
-            // Another worker takes it up when the lease runs out.
+            // Another worker resumes it when the lease runs out.
             () = shutdown.cancelled() => return Ok(()),
         };
         let noun = if let Subject::Patch(_) = recheck.subject { "patch" } else { "release" };

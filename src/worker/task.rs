@@ -8,7 +8,7 @@ use std::time::Instant;
 use anyhow::{Context, Result, ensure};
 use patchway_client::files::{HashingWriter, MappedFile};
 use patchway_client::wire::Sha256;
-use patchway_delta::{ApplyOptions, DiffOptions, Effort, Encoding, Format, NATIVE_REVISION};
+use patchway_delta::{ApplyOptions, DiffOptions, Effort, Encoding, Format, native_revision};
 use rustix::process::{Resource, Rlimit, Signal, getrlimit, setrlimit};
 use serde::{Deserialize, Serialize};
 use tokio::signal::unix::{SignalKind, signal};
@@ -60,6 +60,8 @@ pub struct Task {
     pub format: Format,
     #[serde(with = "by_name")]
     pub encoding: Encoding,
+    /// The newest revision that a native patch may need.
+    pub max_revision: u32,
     #[serde(with = "by_name")]
     pub effort: Effort,
     pub threads: usize,
@@ -151,6 +153,9 @@ impl Task {
 
         let mut options = DiffOptions::new(self.format);
         options.encoding = Some(self.encoding);
+        if self.format == Format::Native {
+            options.revision = self.max_revision;
+        }
         options.effort = self.effort;
         options.threads = self.threads;
         options.max_expanded = self.max_expanded;
@@ -163,10 +168,15 @@ impl Task {
         options.max_expanded = self.max_expanded;
         self.verify(&old, &patch, &options).context("the patch failed verification")?;
         let cross_checked = self.cross_check(&old, &patch)?;
+        let revision = native_revision(&patch);
+        if let Some(needed) = revision {
+            let allowed = self.max_revision;
+            ensure!(needed <= allowed, "the patch needs revision {needed}, not {allowed}");
+        }
         Ok(Built {
             sha256: Sha256::of(&patch),
             size: patch.len() as u64,
-            revision: (self.format == Format::Native).then_some(NATIVE_REVISION),
+            revision,
             build_ms: started.elapsed().as_millis() as u64,
             cross_checked,
         })
@@ -226,6 +236,7 @@ mod tests {
             output: dir.join("patch"),
             format: Format::Bsdiff,
             encoding: Encoding::None,
+            max_revision: 0,
             effort: Effort::Fast,
             threads: 1,
             max_expanded: 1 << 20,

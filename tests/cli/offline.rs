@@ -37,6 +37,18 @@ fn the_default_is_native_which_states_its_memory_and_needs_no_hash_to_replace_ol
 }
 
 #[test]
+fn a_native_patch_keeps_to_the_revision_that_is_asked_for() {
+    let sandbox = Sandbox::new();
+    sandbox.succeeds("diff old new -o patch --revision 1");
+    assert!(sandbox.succeeds("explain patch").starts_with("native patch, revision 1,"));
+    assert!(sandbox.succeeds("explain patch --json").contains("\"revision\": 1"));
+    for revision in [0, patchway_delta::NATIVE_REVISION + 1] {
+        sandbox.fails(&format!("diff old new -o other --revision {revision}"), 2, "--revision");
+    }
+    sandbox.fails("diff old new -o other --revision 1 --format bsdiff", 2, "no revisions");
+}
+
+#[test]
 fn empty_files_round_trip() {
     let sandbox = Sandbox::new();
     sandbox.write("empty", b"");

@@ -1,7 +1,6 @@
 //! What an update check offers.
 
 use patchway_client::wire::{Sha256, Status};
-use patchway_delta::NATIVE_REVISION;
 
 use crate::support::fixtures::{apk, images, noise, versions};
 use crate::support::{TestApp, formats};
@@ -121,18 +120,6 @@ fn only_the_formats_that_a_client_lists_are_offered() {
     assert_eq!(formats(&app.final_plan("from=1&formats=future")), ["full"]);
     let all = app.final_plan("from=1");
     assert!(all.options.len() == 3 && all.options.is_sorted_by_key(|option| option.size));
-}
-
-#[test]
-fn a_client_that_is_too_old_for_the_native_patch_gets_the_next_format() {
-    let app = TestApp::start("");
-    app.publish_all(&versions(2));
-    assert_eq!(app.patch_in("ready")["revision"], NATIVE_REVISION);
-    let plan = |revision| app.final_plan(&format!("from=1&native_revision={revision}"));
-    assert_eq!(formats(&plan(NATIVE_REVISION)), ["native", "full"]);
-    assert_eq!(formats(&plan(NATIVE_REVISION + 1)), ["native", "full"]);
-    assert_eq!(formats(&plan(NATIVE_REVISION - 1)), ["bsdf2", "full"]);
-    app.get("/v1/apps/demo/update?native_revision=new").refused(400, "native_revision");
 }
 
 #[test]

@@ -154,7 +154,7 @@ fn a_file_keeps_its_patches_while_any_release_of_it_is_kept() {
 }
 
 #[test]
-fn mending_a_release_retries_the_patches_that_it_spoiled() {
+fn fixing_a_release_retries_the_patches_that_it_spoiled() {
     let (app, files) = (TestApp::start("--max-attempts 1"), versions(2));
     app.put("1", &files[0]).expect(201);
     app.backend.write_blob(Sha256::of(&files[0]), b"rot");
