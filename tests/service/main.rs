@@ -29,7 +29,9 @@ mod postgres;
 mod private_apps;
 mod private_files;
 mod proxies;
+mod released;
 mod reports;
+mod revisions;
 #[path = "../common/shell.rs"]
 mod shell;
 mod spool;

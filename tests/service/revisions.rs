@@ -1,0 +1,86 @@
+//! Clients that know different revisions of the native format, on one server.
+
+use sqlx::{AnyConnection, Connection, Executor};
+
+use crate::support::fixtures::versions;
+use crate::support::{TestApp, formats};
+
+const ROUTE: &str = "/v1/apps/demo/patches/1/2";
+
+/// Has the catalog say that the patches built so far need `revision`, and starts a server without
+/// workers on it.
+async fn stamp(app: &mut TestApp, revision: u32) {
+    app.server.kill();
+    sqlx::any::install_default_drivers();
+    let (_, url) =
+        app.backend.environment.iter().find(|it| it.0 == "PATCHWAY_DATABASE_URL").unwrap();
+    let mut db = AnyConnection::connect(url).await.unwrap();
+    let update = sqlx::query("UPDATE patches SET revision = $1").bind(i64::from(revision));
+    db.execute(update).await.unwrap();
+    db.close().await.unwrap();
+    app.restart("--workers 0");
+}
+
+fn with_the_newest_patch() -> (TestApp, Vec<Vec<u8>>) {
+    let (app, files) = (TestApp::start(""), versions(2));
+    app.publish_all(&files);
+    app.patch_in("ready");
+    (app, files)
+}
+
+#[tokio::test]
+async fn one_patch_serves_every_client_that_knows_its_stamp() {
+    let (mut app, files) = with_the_newest_patch();
+    stamp(&mut app, 1).await;
+    for revision in ["", "&native_revision=1", "&native_revision=2", "&native_revision=99"] {
+        app.assert_serves(&format!("from=1{revision}"), "native", "none", &files);
+        app.get(&format!("{ROUTE}?format=native{revision}")).expect(307);
+    }
+    let first = br#"{"from": "1", "to": "2", "native_revision": 1}"#;
+    let built = app.admin("POST", "/v1/apps/demo/patches", first).expect(202).json();
+    assert_eq!(built["items"][0]["state"], "ready");
+    assert_eq!(app.list("patches").len(), 1);
+}
+
+#[tokio::test]
+async fn an_older_client_gets_a_native_patch_of_its_own_when_the_newest_needs_more() {
+    let (mut app, files) = with_the_newest_patch();
+    stamp(&mut app, 2).await;
+    assert_eq!(formats(&app.plan("from=1&native_revision=2")), ["native", "full"]);
+    app.get(&format!("{ROUTE}?native_revision=2")).expect(307);
+    for query in ["from=1&chain=true", "from=1&native_revision=1"] {
+        let plan = app.plan(query);
+        assert!(formats(&plan) == ["full"] && plan.chain.is_empty() && plan.pending, "{plan:?}");
+    }
+    app.get(ROUTE).expect(202);
+    assert_eq!(app.build("1", "2", &[]).expect(202).json()["items"][0]["state"], "queued");
+
+    app.restart("");
+    for revision in [1, 2] {
+        let query = format!("from=1&native_revision={revision}");
+        app.assert_serves(&query, "native", "none", &files);
+        assert_eq!(formats(&app.plan(&query)), ["native", "full"]);
+    }
+    let patch = app.get(app.get(ROUTE).expect(307).header("location")).expect(200).body;
+    assert_eq!(patchway_delta::native_revision(&patch), Some(1));
+    let patches = app.list("patches");
+    assert_eq!(Vec::from_iter(patches.iter().map(|patch| &patch["revision"])), [1, 2]);
+}
+
+#[test]
+fn an_older_client_waits_for_a_job_that_may_serve_it() {
+    let app = TestApp::start("--workers 0");
+    app.publish_all(&versions(2));
+    assert!(app.plan("from=1&native_revision=1").pending);
+    app.get(ROUTE).expect(202);
+    assert_eq!(app.list("patches").len(), 1);
+}
+
+#[test]
+fn a_client_of_revision_0_gets_the_next_format() {
+    let (app, _) = with_the_newest_patch();
+    assert_eq!(formats(&app.final_plan("from=1&native_revision=0")), ["bsdf2", "full"]);
+    app.get(&format!("{ROUTE}?native_revision=0")).expect(307);
+    app.get(&format!("{ROUTE}?native_revision=0&format=native")).refused(422, "revision 0");
+    app.get("/v1/apps/demo/update?native_revision=new").refused(400, "native_revision");
+}
