@@ -10,7 +10,7 @@
 //!
 //! let (old, new) = (b"a small release", b"a smaller release");
 //! let mut patch = Vec::new();
-//! diff(old, new, &mut patch, &DiffOptions::new(Format::Bsdiff))?;
+//! diff(old, new, &mut patch, &DiffOptions::new(Format::Native))?;
 //!
 //! let mut rebuilt = Vec::new();
 //! apply(old, &patch, &mut rebuilt, &ApplyOptions::default())?;
@@ -29,6 +29,8 @@
 //! - `executable` finds the references in ELF, PE and DEX files.
 //!
 //! Without the default `generate` feature the crate holds the appliers alone.
+
+#![warn(clippy::missing_errors_doc)]
 
 mod buffers;
 mod bytes;
@@ -50,6 +52,8 @@ mod matching;
 mod names;
 mod native;
 mod options;
+#[cfg(feature = "generate")]
+mod ranges;
 mod rereads;
 mod revision;
 

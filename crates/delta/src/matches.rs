@@ -46,6 +46,14 @@ pub fn overlapping<'a>(matches: &'a [Match], range: &Range<usize>) -> &'a [Match
     &rest[..rest.partition_point(|it| it.new < range.end)]
 }
 
+/// The parts of `matches` that lie inside `range` of the new file, with new offsets counted from
+/// its start.
+#[cfg(feature = "generate")]
+pub fn rebased(matches: &[Match], range: &Range<usize>) -> Vec<Match> {
+    let inside = overlapping(matches, range).iter().map(|it| it.within(range.clone()));
+    inside.map(|it| Match { new: it.new - range.start, ..it }).collect()
+}
+
 /// The length of the longest common prefix.
 #[inline]
 pub fn common_prefix(a: &[u8], b: &[u8]) -> usize {

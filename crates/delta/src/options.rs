@@ -1,14 +1,14 @@
 //! The settings of a diff and of an apply.
 
-use std::io;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
+use std::{fmt, io};
 
 use crate::crau::{SigningKey, VerifyingKey};
 use crate::{Effort, Encoding, Error, Format, NATIVE_REVISION, Result};
 
 const DEFAULT_MAX_EXPANDED: u64 = 1 << 30;
 
-/// Hears the name of the current stage, the bytes done and the stage's total, from any thread.
+/// Called, from any thread, with the current stage's name, the bytes done and the stage's total.
 pub type Progress<'a> = &'a (dyn Fn(&'static str, u64, u64) + Sync);
 
 /// Another implementation of bspatch. It is given the old bytes and a bare stream of interleaved
@@ -41,9 +41,13 @@ pub struct DiffOptions<'a> {
     pub partition: &'a str,
     /// Signs the patch, whose format must [allow that](Format::can_be_signed).
     pub signing_key: Option<&'a SigningKey>,
-    /// Who hears of progress.
+    /// Called as the work advances.
     pub progress: Option<Progress<'a>>,
     /// Setting this, from any thread, soon ends the call with [`Error::Cancelled`].
+    ///
+    /// A suffix sort and one brotli call run to their end, which can take many seconds on a large
+    /// file. So does each single pass that lists an archive or an image, or that parses one
+    /// executable or deflate stream.
     pub cancel: Option<&'a AtomicBool>,
 }
 
@@ -64,6 +68,25 @@ impl DiffOptions<'_> {
             progress: None,
             cancel: None,
         }
+    }
+}
+
+/// Shows whether there is a key, but not the key. Callbacks are left out.
+impl fmt::Debug for DiffOptions<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("DiffOptions")
+            .field("format", &self.format)
+            .field("encoding", &self.encoding)
+            .field("effort", &self.effort)
+            .field("revision", &self.revision)
+            .field("threads", &self.threads)
+            .field("max_expanded", &self.max_expanded)
+            .field("recompress_budget", &self.recompress_budget)
+            .field("window", &self.window)
+            .field("partition", &self.partition)
+            .field("cancel", &self.cancel)
+            .field("has_signing_key", &self.signing_key.is_some())
+            .finish_non_exhaustive()
     }
 }
 
@@ -88,9 +111,13 @@ pub struct ApplyOptions<'a> {
     /// Moves a streamed payload's reader ahead by this many bytes, which a resumed update has no use
     /// for. Without it, or with a [`public_key`](Self::public_key), they are read.
     pub skip: Option<&'a (dyn Fn(u64) + Sync)>,
-    /// Who hears of progress.
+    /// Called as the work advances.
     pub progress: Option<Progress<'a>>,
     /// Setting this, from any thread, soon ends the call with [`Error::Cancelled`].
+    ///
+    /// It is checked at each write, but not while an outer compression is removed or one executable
+    /// is rebuilt. A disk that was being updated is left as by any interruption,
+    /// so the update can resume.
     pub cancel: Option<&'a AtomicBool>,
 }
 
@@ -107,6 +134,20 @@ impl Default for ApplyOptions<'_> {
             progress: None,
             cancel: None,
         }
+    }
+}
+
+/// Shows whether there is a key, but not the key. Callbacks are left out.
+impl fmt::Debug for ApplyOptions<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("ApplyOptions")
+            .field("max_output", &self.max_output)
+            .field("max_expanded", &self.max_expanded)
+            .field("max_memory", &self.max_memory)
+            .field("partition", &self.partition)
+            .field("cancel", &self.cancel)
+            .field("has_public_key", &self.public_key.is_some())
+            .finish_non_exhaustive()
     }
 }
 

@@ -1,6 +1,7 @@
 //! The old bytes of a delta, which a format may derive as they are needed.
 
 use std::borrow::Cow;
+use std::io::Write;
 use std::ops::Range;
 
 use crate::Result;
@@ -41,17 +42,15 @@ impl dyn Source + '_ {
         Ok(())
     }
 
-    /// All of `range` at once, copied only if it is not in one piece.
+    /// All of `range` at once, copied only if it is not in one piece. A source may reuse its
+    /// buffer, so unlike `Pieces::joined` this cannot collect the pieces first, and it can fail.
     pub fn read(&mut self, range: Range<u64>) -> Result<Cow<'_, [u8]>> {
         let len = (range.end - range.start) as usize;
         if len > 0 && self.bytes_at(range.start)?.len() >= len {
             return Ok(self.bytes_at(range.start)?[..len].into());
         }
         let mut bytes = Vec::new();
-        self.visit(range, |piece| {
-            bytes.extend_from_slice(piece);
-            Ok(())
-        })?;
+        self.visit(range, |piece| Ok(bytes.write_all(piece)?))?;
         Ok(bytes.into())
     }
 }

@@ -1,4 +1,4 @@
-//! Counting, hashing or bounding what an applier writes.
+//! Counting, hashing or bounding what is written to a stream.
 
 use std::io::{self, Write};
 

@@ -1,9 +1,9 @@
-//! What has been seen of one bit in one context.
+//! The adaptive probability of one bit in one context.
 
 use super::{Coder, hash, logistic};
 
 /// A counter is sure when the rarer bit has at most this probability, in 4,096ths.
-const MAX_DOUBT: i32 = 24;
+const MAX_RARE_PROBABILITY: i32 = 24;
 /// The most observations that are counted. From there on, old ones fade.
 const MAX_COUNT: u32 = 255;
 
@@ -32,13 +32,14 @@ impl Counter {
         bit
     }
 
-    /// Whether the counter has seen so many bits, nearly all alike, that no other opinion is needed.
+    /// Whether the counter has seen so many bits, nearly all alike, that mixing would gain nothing.
     #[inline]
     pub fn is_sure(self) -> bool {
-        self.count() >= 128 && (self.0 >> 20).abs() >= 2048 - MAX_DOUBT
+        self.count() >= 128 && (self.0 >> 20).abs() >= 2048 - MAX_RARE_PROBABILITY
     }
 
-    /// Makes `counters` those of `owner`, whom the first records. Another owner's are forgotten.
+    /// Resets a slot of `counters` unless its first entry holds the check value `owner`, and stores
+    /// that there. So contexts whose hashes collide evict each other instead of sharing counters.
     #[inline]
     pub fn claim(counters: &mut [Self], owner: u32) {
         if counters[0].0 != owner as i32 {
@@ -59,10 +60,10 @@ impl Counter {
 
     #[inline]
     pub(super) fn update(&mut self, bit: bool) {
-        let (odds, count) = (self.0 >> 8, self.count());
+        let (probability, count) = (self.0 >> 8, self.count());
         let goal = if bit { (1 << 23) - 1 } else { -(1 << 23) };
-        let step = (i64::from(goal - odds) * i64::from(RATES[usize::from(count)])) >> 16;
-        self.0 = (odds + step as i32) << 8 | i32::from(count.saturating_add(1));
+        let step = (i64::from(goal - probability) * i64::from(RATES[usize::from(count)])) >> 16;
+        self.0 = (probability + step as i32) << 8 | i32::from(count.saturating_add(1));
     }
 }
 

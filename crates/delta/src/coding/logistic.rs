@@ -39,6 +39,6 @@ pub fn squash(logit: i32) -> u32 {
 
 /// The logit of a probability in 4,096ths.
 #[inline]
-pub fn stretch(odds: usize) -> i32 {
-    STRETCHED[odds % 4096].into()
+pub fn stretch(probability: usize) -> i32 {
+    STRETCHED[probability % 4096].into()
 }

@@ -1,4 +1,4 @@
-//! Combines several counters' opinions of a bit, and learns whom to believe.
+//! Logistic mixing: turns several counters' probabilities for a bit into one, by learned weights.
 
 use super::{Coder, Counter, Table, logistic};
 
@@ -8,7 +8,7 @@ const CLASSES: usize = 8;
 /// A weight of one.
 const UNIT: i32 = 1 << 16;
 const MAX_WEIGHT: i32 = 8 * UNIT;
-/// A smaller error, in 65,536ths, teaches the weights too little to be worth the time.
+/// A smaller error, in 65,536ths, changes the weights too little to be worth the time.
 const MIN_ERROR: i32 = 256;
 
 static CLASS_OF_COUNT: [u8; 256] = {
@@ -87,10 +87,10 @@ impl<const N: usize> Mixer<N> {
             classes[input] = usize::from(CLASS_OF_COUNT[usize::from(counter.count())]) % CLASSES;
             sum += (logits[input] * weights[input][classes[input]]) >> 8;
         }
-        let odds = logistic::squash(sum >> 8);
-        let bit = coder.code(bit, odds);
+        let probability = logistic::squash(sum >> 8);
+        let bit = coder.code(bit, probability);
 
-        let error = (i32::from(bit) << 16) - odds as i32;
+        let error = (i32::from(bit) << 16) - probability as i32;
         if error.abs() >= MIN_ERROR {
             let step = (error * self.rate) >> 4;
             for input in 0..N {

@@ -1,5 +1,9 @@
 //! Arithmetic coding with adaptive models, in integer arithmetic alone.
 //!
+//! The method is PAQ's context mixing: a [`Counter`] for each context estimates the probability of
+//! the next bit, a [`Mixer`] weighs those estimates as logits, and a carry-less binary coder codes
+//! the bit. Every constant and rounding here is part of the native format, and so is frozen.
+//!
 //! A model is written once, against [`Coder`]: each call passes the value to encode, which a decoder
 //! ignores, and goes on with the value that comes back.
 
@@ -16,7 +20,11 @@ pub use self::number::Number;
 pub use self::range::Encoder;
 pub use self::range::{Coder, Decoder, Learner};
 
-/// Stirs `value` into `seed`. The high bits of the result are the good ones.
+/// Hashes `value` into the context `seed`. Use the high bits of the result.
+///
+/// The rotation brings the seed's well-mixed high bits down, adding one keeps zeros from hashing to
+/// zero, and the factor (about 2^32 over the golden ratio) spreads each bit upwards. It is frozen:
+/// its collisions decide which contexts share a counter.
 #[inline]
 pub fn hash(seed: u32, value: u32) -> u32 {
     (seed.rotate_left(15) ^ value).wrapping_add(1).wrapping_mul(0x9e37_79b1)

@@ -2,11 +2,11 @@
 
 /// Either direction of the coder.
 pub trait Coder {
-    /// Whether the values that callers pass in count.
+    /// Whether the values that callers pass in are used. A decoder ignores them.
     const ENCODES: bool;
 
-    /// Codes a bit that is set with probability `odds` in 65,536, which lies between 1 and 65,535.
-    fn code(&mut self, bit: bool, odds: u32) -> bool;
+    /// Codes a bit that is set with `probability` in 65,536, which lies between 1 and 65,535.
+    fn code(&mut self, bit: bool, probability: u32) -> bool;
 
     /// Whether more has been decoded than the bytes can hold, so that they must be damaged.
     fn has_run_dry(&self) -> bool {
@@ -37,8 +37,8 @@ impl Default for Interval {
 impl Interval {
     /// The highest value that stands for a clear bit.
     #[inline]
-    fn split(&self, odds: u32) -> u32 {
-        self.high - 1 - ((u64::from(self.high - self.low) * u64::from(odds)) >> 16) as u32
+    fn split(&self, probability: u32) -> u32 {
+        self.high - 1 - ((u64::from(self.high - self.low) * u64::from(probability)) >> 16) as u32
     }
 
     /// Keeps one side of the split, and passes each leading byte that is now settled to `settle`.
@@ -80,8 +80,8 @@ impl Coder for Encoder {
     const ENCODES: bool = true;
 
     #[inline]
-    fn code(&mut self, bit: bool, odds: u32) -> bool {
-        self.interval.narrow(bit, self.interval.split(odds), |byte| self.bytes.push(byte));
+    fn code(&mut self, bit: bool, probability: u32) -> bool {
+        self.interval.narrow(bit, self.interval.split(probability), |byte| self.bytes.push(byte));
         bit
     }
 }
@@ -108,8 +108,8 @@ impl Coder for Decoder<'_> {
     }
 
     #[inline]
-    fn code(&mut self, _: bool, odds: u32) -> bool {
-        let split = self.interval.split(odds);
+    fn code(&mut self, _: bool, probability: u32) -> bool {
+        let split = self.interval.split(probability);
         let bit = self.value > split;
         self.interval.narrow(bit, split, |_| {
             self.value =
@@ -120,7 +120,7 @@ impl Coder for Decoder<'_> {
     }
 }
 
-/// Codes nothing, so that a model can learn from bits that both sides know.
+/// Codes nothing, so that a model can be primed with bits that both sides know.
 pub struct Learner;
 
 impl Coder for Learner {

@@ -5,7 +5,8 @@ use std::io::{self, Write};
 use liblzma::stream::{Check, Filters, LzmaOptions, Stream};
 
 use super::{BUFFER_LEN, Compressor, sparse};
-use crate::Effort;
+use crate::options::{Monitor, Stage};
+use crate::{Effort, Result};
 
 /// A decoder holds a whole dictionary, so this bounds a client's memory.
 const MAX_XZ_DICTIONARY: usize = 32 << 20;
@@ -15,23 +16,35 @@ const BROTLI_WINDOW_BITS: u32 = 22;
 const MAX_THOROUGH_BROTLI_LEN: usize = 768 << 10;
 
 impl Compressor {
-    pub fn compress(self, bytes: &[u8], effort: Effort) -> io::Result<Vec<u8>> {
-        self.compress_from(bytes.len(), effort, |encoder| encoder.write_all(bytes))
+    /// Compresses `bytes`, unless `monitor` cancels it.
+    pub fn compress(self, bytes: &[u8], effort: Effort, monitor: Monitor) -> Result<Vec<u8>> {
+        let produce = |encoder: &mut dyn Write| self.feed(encoder, bytes, |_| monitor.check());
+        Ok(self.compress_from(bytes.len(), effort, produce)?)
     }
 
-    /// Compresses a whole patch. `advance` hears how many more of its bytes are done.
-    pub fn envelop(
-        self,
-        patch: &[u8],
-        effort: Effort,
-        advance: impl Fn(usize),
-    ) -> io::Result<Vec<u8>> {
+    /// Compresses a whole patch, and counts its bytes in `stage`.
+    pub fn envelop(self, patch: &[u8], effort: Effort, stage: &Stage) -> Result<Vec<u8>> {
+        let advance = |len| stage.advance(len);
         if self == Self::Xz && effort != Effort::Best && sparse::is_sparse(patch) {
-            return Ok(sparse::xz(patch, advance));
+            return sparse::xz(patch, advance);
         }
-        self.compress_from(patch.len(), effort, |encoder| {
-            let write = |chunk| encoder.write_all(chunk).inspect(|()| advance(chunk.len()));
-            patch.chunks(BUFFER_LEN).try_for_each(write)
+        Ok(self.compress_from(patch.len(), effort, |encoder| self.feed(encoder, patch, advance))?)
+    }
+
+    /// Writes `bytes` to this compressor's `encoder` in chunks. `advance` is given the length of
+    /// each, and its error stops the work.
+    pub fn feed(
+        self,
+        encoder: &mut dyn Write,
+        bytes: &[u8],
+        advance: impl Fn(usize) -> Result<()>,
+    ) -> io::Result<()> {
+        // Brotli picks its match finder by the length of its first write, so cutting that would
+        // change its output.
+        let chunk_len = if self == Self::Brotli { usize::MAX } else { BUFFER_LEN };
+        bytes.chunks(chunk_len).try_for_each(|chunk| {
+            encoder.write_all(chunk)?;
+            advance(chunk.len()).map_err(io::Error::other)
         })
     }
 

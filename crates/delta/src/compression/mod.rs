@@ -3,7 +3,7 @@
 #[cfg(feature = "generate")]
 mod encode;
 #[cfg(feature = "generate")]
-mod sparse;
+pub mod sparse;
 
 use std::io::{BufRead, BufReader, Read};
 

@@ -1,6 +1,7 @@
 //! Where the bytes of a patch went, worked out from the patch alone.
 
-use super::{bsdiff, crau, decompressed, file_by_file, puffin, recognise, zucchini};
+use super::recognise::{Decoded, decode, recognise};
+use super::{bsdiff, crau, file_by_file, puffin, zucchini};
 use crate::bytes::Reader;
 use crate::compression::Compressor;
 use crate::explanation::{Breakdown, Explanation};
@@ -11,30 +12,23 @@ use crate::{ApplyOptions, Format, Result};
 ///
 /// It reads the patch's structure, and at most `options.max_expanded` decompressed bytes. Only
 /// [`apply`](crate::apply) proves that a patch is sound.
+///
+/// # Errors
+///
+/// As for `apply`, if the patch is corrupt, unsupported or over a limit.
 pub fn explain(patch: &[u8], options: &ApplyOptions) -> Result<Explanation> {
     let size = patch.len() as u64;
     let envelope = Compressor::of_envelope(patch);
-    let (format, Breakdown { sections, parts, estimated }) = match envelope {
-        Some(compressor) => {
-            let (format, breakdown) = explain_encoded(compressor, patch, options)?;
-            (format, breakdown.compressed_to(size))
+    let (format, breakdown) = match decode(patch, options)? {
+        Decoded::Streamed(patch) => {
+            (Format::FileByFile, file_by_file::explain(patch, true, options)?)
         }
-        None => explain_plain(patch, false, options)?,
+        Decoded::Whole(patch) => explain_plain(&patch, envelope.is_some(), options)?,
     };
+    let Breakdown { sections, parts, estimated } =
+        if envelope.is_some() { breakdown.compressed_to(size) } else { breakdown };
     let encoding = envelope.map_or("none", Compressor::name);
     Ok(Explanation { format, encoding, size, estimated, sections, parts })
-}
-
-fn explain_encoded(
-    compressor: Compressor,
-    patch: &[u8],
-    options: &ApplyOptions,
-) -> Result<(Format, Breakdown)> {
-    let mut patch = Reader::new(compressor.decoder(patch)?, "the patch");
-    if patch.peek()?.starts_with(file_by_file::MAGIC) {
-        return Ok((Format::FileByFile, file_by_file::explain(patch, true, options)?));
-    }
-    explain_plain(&decompressed(patch, options)?, true, options)
 }
 
 /// `encoded` says that `patch` came out of an outer compression.

@@ -3,13 +3,21 @@
 use std::io::{self, Write};
 
 use super::{bsdiff, crau, file_by_file, puffin, zucchini};
+use crate::buffers::tap::tap;
 use crate::compression::Compressor;
 use crate::native;
 use crate::options::Stage;
 use crate::{DiffOptions, Encoding, Error, Format, Result};
 
 /// Writes to `out` a patch that turns `old` into `new`.
+///
+/// # Errors
+///
+/// [`Error::Unsuitable`] or [`Error::Limit`] if this format cannot serve the pair, though another
+/// might; [`Error::Unsupported`] if the options contradict each other; [`Error::Io`] if `out` or a
+/// temporary file cannot be written; [`Error::Cancelled`].
 pub fn diff(old: &[u8], new: &[u8], out: &mut dyn Write, options: &DiffOptions) -> Result<()> {
+    options.monitor().check()?;
     let format = options.format;
     let encoding = options.encoding.unwrap_or(format.default_encoding());
     if !format.accepts(encoding) {
@@ -21,6 +29,7 @@ pub fn diff(old: &[u8], new: &[u8], out: &mut dyn Write, options: &DiffOptions) 
     }
     let threads = rayon::ThreadPoolBuilder::new().num_threads(options.threads).build();
     let threads = threads.map_err(io::Error::other)?;
+    let out = &mut tap(out, |_| options.monitor().check());
     // A payload's blobs wait in a temporary file; any other patch is built in memory.
     let mut payload = |generate: Generator<_>| {
         let payload: crau::Payload = threads.install(|| generate(old, new, options))?;
@@ -48,5 +57,5 @@ fn encode(patch: Vec<u8>, encoding: Encoding, options: &DiffOptions) -> Result<V
         Encoding::Zstd => Compressor::Zstd,
     };
     let stage = Stage::start(options.monitor(), "compressing", patch.len() as u64);
-    Ok(compressor.envelop(&patch, options.effort, |len| _ = stage.advance(len))?)
+    compressor.envelop(&patch, options.effort, &stage)
 }

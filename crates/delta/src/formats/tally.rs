@@ -21,6 +21,7 @@ struct Meter {
     name: &'static str,
     len: u64,
     compressor: Option<zstd::Encoder<'static, Length>>,
+    /// The bytes that are shared out among parts: all, or the non-zero ones when weighing.
     load: u64,
     /// How much of `load` each part has caused.
     part_loads: Vec<u64>,

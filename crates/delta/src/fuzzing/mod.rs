@@ -4,14 +4,15 @@
 //! with a separator between them. The harness makes up the lengths, checksums and compression that
 //! a mutation would otherwise break.
 
-mod files;
 #[cfg(test)]
-mod greed;
+mod exhaustion;
+mod files;
 mod native;
 mod pairs;
 mod patches;
 #[cfg(test)]
 mod tests;
+pub(crate) mod xz;
 
 use std::fs;
 use std::io::{self, Write};
@@ -24,6 +25,9 @@ pub use self::files::{CONTAINERS, DEFLATE, EXECUTABLES, EXT4};
 pub use self::native::NATIVE;
 use self::pairs::{PAIRS, Pair};
 pub use self::patches::{BSDIFF, CRAU, CRAU_IN_PLACE, FILE_BY_FILE, PUFFIN, ZUCCHINI};
+pub use self::xz::SPARSE_XZ;
+use crate::bytes::Reader;
+use crate::compression::Compressor;
 use crate::{ApplyOptions, DiffOptions, Effort, Encoding, Format, Result};
 
 const SEPARATOR: &[u8] = b"\xfe|\xfd";
@@ -101,6 +105,10 @@ fn diff_options(format: Format) -> DiffOptions<'static> {
 fn diff(old: &[u8], new: &[u8], options: &DiffOptions) -> Result<Vec<u8>> {
     let mut patch = Vec::new();
     crate::diff(old, new, &mut patch, options).map(|()| patch)
+}
+
+fn decompress(compressor: Compressor, bytes: &[u8]) -> Vec<u8> {
+    Reader::new(compressor.decoder(bytes).unwrap(), "a seed").rest(u64::MAX).unwrap()
 }
 
 /// Applies and explains a patch, and holds both to what they promise.

@@ -8,8 +8,10 @@ use std::sync::LazyLock;
 use prost::Message;
 
 use super::pairs::{self, Pair};
-use super::{Input, Target, apply_and_explain, apply_options, diff, diff_options, seed};
-use crate::bytes::{Fields, Reader};
+use super::{
+    Input, Target, apply_and_explain, apply_options, decompress, diff, diff_options, seed,
+};
+use crate::bytes::Fields;
 use crate::compression::Compressor;
 use crate::crau::{SigningKey, VerifyingKey, apply_ab, apply_in_place, verify_in_place};
 use crate::formats::bsdiff::format as bsdiff;
@@ -126,10 +128,6 @@ fn brotli(bytes: &[u8]) -> Vec<u8> {
         Some(last) => [&(STORED | (last as u32) << 4).to_le_bytes()[..3], bytes, &[3]].concat(),
         None => vec![6],
     }
-}
-
-fn decompress(compressor: Compressor, bytes: &[u8]) -> Vec<u8> {
-    Reader::new(compressor.decoder(bytes).unwrap(), "a seed").rest(u64::MAX).unwrap()
 }
 
 fn open_bsdiff(patch: &[u8]) -> Vec<Vec<u8>> {

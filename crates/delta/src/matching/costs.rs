@@ -92,29 +92,30 @@ impl Literals {
     #[inline]
     pub fn price(&mut self, costs: &Costs, text: &[u8]) -> u32 {
         let Some(&[a, b, c, byte]) = text.last_chunk() else { return costs.literal };
+        // The three bytes before, hashed to 16 bits by the golden ratio.
         let context = u32::from_le_bytes([a, b, c, 0]).wrapping_mul(0x9e37_79b1) >> 16;
         if std::mem::replace(&mut self.followers[context as usize], byte) == byte {
             self.streak += 1;
             (costs.predicted_literal * 4 / (self.streak + 3)).max(1)
         } else {
             self.streak = 0;
-            self.surprise(byte) * costs.literal / 64
+            self.information(byte) * costs.literal / 64
         }
     }
 
     /// The information in `byte`, by its frequency among recent literals.
     #[inline]
-    fn surprise(&mut self, byte: u8) -> u32 {
+    fn information(&mut self, byte: u8) -> u32 {
         const HALF_LIFE: u32 = 4096;
         let count = &mut self.counts[usize::from(byte)];
-        let surprise = eighths_of_log2(self.total) - eighths_of_log2(*count);
+        let information = eighths_of_log2(self.total) - eighths_of_log2(*count);
         *count += 1;
         self.total += 1;
         if self.total == 2 * HALF_LIFE {
             self.counts.iter_mut().for_each(|count| *count = count.div_ceil(2));
             self.total = self.counts.iter().sum();
         }
-        surprise
+        information
     }
 }
 

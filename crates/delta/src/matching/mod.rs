@@ -60,8 +60,11 @@ impl<'a> Matcher<'a> {
             (0..new.len()).step_by(PIECE_LEN).map(|at| at..new.len().min(at + PIECE_LEN)).collect();
 
         let indexing = Stage::start(self.monitor, "indexing", old.len() as u64);
+        self.monitor.check()?;
         let blocks = BlockIndex::new(old);
-        let seeds: Vec<_> = pieces.par_iter().map(|piece| blocks.seeds(new, piece)).collect();
+        let seeds =
+            pieces.par_iter().map(|it| self.monitor.check().map(|()| blocks.seeds(new, it)));
+        let seeds = seeds.collect::<Result<Vec<_>>>()?;
         drop(blocks);
         let mut unsettled = seeds::unsettled(old.len(), seeds.iter().flatten(), self.settled_len);
         let open = new.len() - seeds.iter().flatten().map(|seed| seed.len).sum::<usize>();

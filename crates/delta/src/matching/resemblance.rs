@@ -22,6 +22,8 @@ impl Sketch {
         let mut samples = Vec::new();
         let mut rolling = 0u64;
         for &byte in bytes {
+            // A gear hash: each byte is shifted out after 32 more, so it depends on that window
+            // alone.
             rolling = (rolling << 2).wrapping_add(SCRAMBLED[usize::from(byte)]);
             if rolling < threshold {
                 samples.push((rolling >> 26) as u32);

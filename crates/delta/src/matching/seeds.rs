@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use super::Match;
 use crate::matches::{common_prefix, common_suffix};
+use crate::ranges;
 
 /// A run of twice this length holds a whole block. Shorter blocks are more often ambiguous.
 const BLOCK_LEN: usize = 32;
@@ -37,6 +38,8 @@ impl<'a> BlockIndex<'a> {
         index
     }
 
+    /// The slot and the tag of `block`. The hash multiplies its four words in pairs and folds each
+    /// 128-bit product, so every byte reaches every bit. Changing it changes which seeds are found.
     #[inline]
     fn locate(&self, block: &Block) -> (usize, u32) {
         let word = |at: usize| u64::from_le_bytes(block.as_chunks::<8>().0[at]);
@@ -107,17 +110,5 @@ pub fn unsettled<'a>(
     settled_len: usize,
 ) -> Vec<Range<usize>> {
     let long = seeds.filter(|seed| seed.len >= settled_len.max(4 * MARGIN));
-    let mut settled: Vec<_> = long.map(|s| s.old + MARGIN..s.old + s.len - MARGIN).collect();
-    settled.sort_unstable_by_key(|range| range.start);
-    settled.push(old_len..old_len);
-
-    let mut gaps = Vec::new();
-    let mut at = 0;
-    for range in settled {
-        if at < range.start {
-            gaps.push(at..range.start);
-        }
-        at = at.max(range.end);
-    }
-    gaps
+    ranges::complement(long.map(|it| it.old + MARGIN..it.old + it.len - MARGIN), old_len)
 }

@@ -9,6 +9,7 @@ use rayon::prelude::*;
 
 use crate::Result;
 use crate::matches::common_prefix;
+use crate::ranges::gather;
 
 /// Texts longer than this are sorted as two halves at once, though each search then costs two.
 const MIN_SPLIT_LEN: usize = 1 << 20;
@@ -73,10 +74,7 @@ struct Shard<'a> {
 
 impl<'a> Shard<'a> {
     fn new(old: &'a [u8], ranges: &[Range<usize>]) -> Result<Self> {
-        let text = match ranges {
-            [only] => Cow::Borrowed(&old[only.clone()]),
-            _ => ranges.iter().map(|range| &old[range.clone()]).collect::<Vec<_>>().concat().into(),
-        };
+        let text = gather(old, ranges);
         let origins = ranges
             .iter()
             .scan(0, |at, range| Some((std::mem::replace(at, *at + range.len()), range.start)));

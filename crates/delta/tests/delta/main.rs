@@ -2,6 +2,7 @@
 
 mod awkward;
 mod bsdiff;
+mod cancel;
 mod content;
 mod crau;
 mod crau_in_place;
@@ -11,6 +12,7 @@ mod golden;
 mod harness;
 mod native;
 mod native_images;
+mod options;
 mod outside;
 mod properties;
 mod puffin;

@@ -209,3 +209,27 @@ fn reference_zucchini_agrees_both_ways() {
         );
     }
 }
+
+fn words(words: &[usize]) -> Vec<u8> {
+    words.iter().flat_map(|&word| (word as u32).to_le_bytes()).collect()
+}
+
+/// An x86 library of `len` bytes, which are all in its one section.
+fn elf(len: usize) -> Vec<u8> {
+    let header = words(&[0x464c_457f, 0x01_0101, 0, 0, 0x3_0003, 1, 0, 0, 52, 0, 0, 40 << 16, 1]);
+    let mut file = [header, words(&[0, 1, 0, 4096, 0, len])].concat();
+    file.resize(len, 0);
+    file
+}
+
+#[test]
+fn one_executable_is_not_disassembled_over_and_over() {
+    let (old, new, count) = (elf(64 << 10), elf(96), 1000);
+    let crc = crc32fast::hash(&old) as usize;
+    let mut patch = [b"Zucc", &words(&[2, old.len(), crc, count * 96, 0, count])[..]].concat();
+    for index in 0..count {
+        let (ranges, lens) = (words(&[0, old.len(), index * 96, 96]), words(&[0, 0, 0, 96]));
+        patch.extend([&ranges[..], b"Ex86\x01\0", &lens, &new, &[0; 16]].concat());
+    }
+    assert_fails(apply(&old, &patch), "corrupt patch: it reads the old file over 256 times");
+}

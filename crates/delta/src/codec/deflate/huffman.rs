@@ -14,7 +14,7 @@ pub struct Code {
 }
 
 /// How many symbols have each length.
-fn census(lens: &[u8]) -> Result<[u16; MAX_CODE_LEN + 1], Malformed> {
+fn length_counts(lens: &[u8]) -> Result<[u16; MAX_CODE_LEN + 1], Malformed> {
     let mut counts = [0; MAX_CODE_LEN + 1];
     lens.iter().filter(|&&len| len > 0).for_each(|&len| counts[usize::from(len)] += 1);
     let used: u32 =
@@ -27,7 +27,7 @@ fn census(lens: &[u8]) -> Result<[u16; MAX_CODE_LEN + 1], Malformed> {
 
 /// The code of each symbol.
 pub fn codes(lens: &[u8]) -> Result<Vec<Code>, Malformed> {
-    let counts = census(lens)?;
+    let counts = length_counts(lens)?;
     let mut next = [0u32; MAX_CODE_LEN + 1];
     for len in 1..=MAX_CODE_LEN {
         next[len] = (next[len - 1] + u32::from(counts[len - 1])) << 1;
@@ -50,7 +50,8 @@ pub struct Decoder {
 
 impl Decoder {
     pub fn new(lens: &[u8]) -> Result<Self, Malformed> {
-        let mut decoder = Self { table: [0; _], counts: census(lens)?, long_symbols: Vec::new() };
+        let mut decoder =
+            Self { table: [0; _], counts: length_counts(lens)?, long_symbols: Vec::new() };
         for (Code { bits, len }, symbol) in codes(lens)?.into_iter().zip(0..) {
             if u32::from(len) > TABLE_BITS {
                 decoder.long_symbols.push(symbol);

@@ -14,6 +14,8 @@ use libz_sys as z;
 
 use crate::{Error, Result};
 
+/// zlib's levels, the most common first.
+pub const LEVELS: [u8; 9] = [6, 9, 1, 5, 4, 2, 3, 7, 8];
 /// Input goes to zlib in pieces of this size, so that a comparison can stop early.
 const CHUNK_LEN: usize = 32 << 10;
 
@@ -23,11 +25,14 @@ pub enum Strategy {
     Default = 0,
     Filtered = 1,
     HuffmanOnly = 2,
+    RunLength = 3,
+    FixedCodes = 4,
 }
 
 impl Strategy {
-    /// The ones that `java.util.zip` has.
-    pub const ALL: [Self; 3] = [Self::Default, Self::Filtered, Self::HuffmanOnly];
+    /// In order of their numbers. `java.util.zip` has the first three.
+    pub const ALL: [Self; 5] =
+        [Self::Default, Self::Filtered, Self::HuffmanOnly, Self::RunLength, Self::FixedCodes];
 }
 
 /// What decides zlib's output, given a 32 KiB window and the default memory level.
@@ -42,7 +47,7 @@ pub struct Settings {
 /// Every raw setting with an output of its own, the most common first. Levels 1 to 3 ignore the
 /// filtered strategy, and Huffman-only ignores the level.
 fn distinct_settings() -> impl Iterator<Item = Settings> {
-    let default = [6, 9, 1, 5, 4, 2, 3, 7, 8].map(|level| (level, Strategy::Default));
+    let default = LEVELS.map(|level| (level, Strategy::Default));
     let filtered = [6, 9, 4, 5, 7, 8].map(|level| (level, Strategy::Filtered));
     let all = default.into_iter().chain(filtered).chain([(1, Strategy::HuffmanOnly)]);
     all.map(|(level, strategy)| Settings { level, strategy, wrapped: false })
@@ -129,22 +134,17 @@ fn deflate(plain: &[u8], settings: Settings, out: &mut dyn Write) -> io::Result<
 pub fn find_settings(plain: &[u8], deflated: &[u8]) -> Option<Settings> {
     use rayon::prelude::*;
 
-    struct Expect<'a>(&'a [u8]);
-
-    impl Write for Expect<'_> {
-        fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-            self.0 = self.0.strip_prefix(bytes).ok_or(io::ErrorKind::InvalidData)?;
-            Ok(bytes.len())
-        }
-
-        fn flush(&mut self) -> io::Result<()> {
-            Ok(())
-        }
-    }
+    use crate::buffers::tap::tap;
 
     distinct_settings().collect::<Vec<_>>().into_par_iter().find_first(|&settings| {
-        let mut expect = Expect(deflated);
-        deflate(plain, settings, &mut expect).is_ok() && expect.0.is_empty()
+        let mut expected = deflated;
+        let compare = |bytes: &[u8]| {
+            expected =
+                expected.strip_prefix(bytes).ok_or(io::Error::from(io::ErrorKind::InvalidData))?;
+            Ok(())
+        };
+        let agrees = deflate(plain, settings, &mut tap(&mut io::sink(), compare)).is_ok();
+        agrees && expected.is_empty()
     })
 }
 

@@ -1,7 +1,8 @@
 //! Finds earlier copies of each *group*: some zeros, and the byte that ends them.
 //!
-//! Suffixes are kept in binary trees, newest at the root, as in other LZMA encoders. But only a few
-//! *sites* of each group enter them, and a match is extended backwards over the other zeros.
+//! Suffixes are kept in binary trees, newest at the root, as in xz's `bt4` match finder. But only a
+//! few positions of each group, its *sites*, enter them, and a match is extended backwards over the
+//! other zeros.
 
 use std::ops::Range;
 

@@ -1,7 +1,7 @@
 //! The cheapest ways found so far to the offsets ahead of the parser.
 //!
-//! Each offset keeps a few *arrivals* with different latest distances, since a dearer way there may
-//! make the next match a cheap repeat.
+//! An *arrival* is one path to an offset, with its cost. Each offset keeps a few with different
+//! latest distances, since a costlier path there may make the next match a cheap repeat.
 
 use std::ops::Range;
 
@@ -9,12 +9,12 @@ use super::model::Symbol;
 
 /// More arrivals make a smaller stream, slowly.
 const ARRIVALS: usize = 2;
-/// An arrival that is this much dearer than the best is dropped.
+/// An arrival that is this much costlier than the best is dropped.
 const SLACK: u32 = 16 * 64;
 /// A power of two beyond the longest match.
 const RING_LEN: usize = 512;
 
-/// The last symbol of a path, and the step before it.
+/// The last symbol of a path, and the node before it.
 #[derive(Clone, Copy)]
 pub struct Arrival {
     pub cost: u32,
@@ -53,8 +53,8 @@ impl Frontier {
         if arrival.cost >= held[ARRIVALS - 1].cost {
             return;
         }
-        let twin = held.iter().position(|it| it.latest == arrival.latest);
-        let mut place = twin.unwrap_or(ARRIVALS - 1);
+        let same_distance = held.iter().position(|it| it.latest == arrival.latest);
+        let mut place = same_distance.unwrap_or(ARRIVALS - 1);
         if arrival.cost < held[place].cost {
             while place > 0 && arrival.cost < held[place - 1].cost {
                 held[place] = held[place - 1];

@@ -16,6 +16,7 @@ use self::finder::Finder;
 use self::parser::Parser;
 use self::writer::Writer;
 use super::encode::xz_dictionary_len;
+use crate::Result;
 
 /// Below this, liblzma is quick enough.
 const MIN_LEN: usize = 1 << 20;
@@ -26,8 +27,9 @@ pub fn is_sparse(bytes: &[u8]) -> bool {
         && memchr::memchr_iter(0, bytes).count() >= bytes.len() / 3 * 2
 }
 
-/// An xz stream of `bytes`, which are fewer than 4 GiB. `advance` hears how many more are done.
-pub fn xz(bytes: &[u8], advance: impl Fn(usize)) -> Vec<u8> {
+/// An xz stream of `bytes`, which are fewer than 4 GiB. `advance` is told how many more are done,
+/// and its error stops the work.
+pub fn xz(bytes: &[u8], advance: impl Fn(usize) -> Result<()>) -> Result<Vec<u8>> {
     let dictionary_len = xz_dictionary_len(bytes.len());
     let mut finder = Finder::new(bytes, dictionary_len);
     let mut parser = Parser::new(bytes, Writer::new(bytes, dictionary_len));
@@ -35,9 +37,9 @@ pub fn xz(bytes: &[u8], advance: impl Fn(usize)) -> Vec<u8> {
     while let Some(batch) = next {
         let before = parser.writer.at;
         (next, ()) = rayon::join(|| finder.next_batch(), || parser.write(&batch));
-        advance(parser.writer.at - before);
+        advance(parser.writer.at - before)?;
     }
-    parser.writer.finish()
+    Ok(parser.writer.finish())
 }
 
 #[cfg(test)]

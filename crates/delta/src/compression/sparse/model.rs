@@ -5,11 +5,11 @@ pub const MAX_LEN: usize = 273;
 /// Three bits of literal context, and no position bits: nothing in a patch is aligned.
 pub const PROPERTIES: u8 = 3;
 
-/// The chance of a zero bit, in 2048ths.
-pub type Chance = u16;
-pub const CHANCE_BITS: u32 = 11;
+/// The probability of a zero bit, in 2048ths.
+pub type Probability = u16;
+pub const PROBABILITY_BITS: u32 = 11;
 
-// Where each family of chances starts.
+// Where each family of probabilities starts.
 const IS_MATCH: usize = 0;
 const IS_REPEAT: usize = IS_MATCH + 12;
 const IS_OLDER: usize = IS_REPEAT + 12;
@@ -21,8 +21,8 @@ const NEAR_BITS: usize = SLOT + 4 * 64;
 const LOW_BITS: usize = NEAR_BITS + 128;
 const LITERAL: usize = LOW_BITS + 16;
 
-pub type Chances = [Chance; LITERAL + 8 * 0x300];
-pub const EVEN: Chances = [1 << (CHANCE_BITS - 1); _];
+pub type Probabilities = [Probability; LITERAL + 8 * 0x300];
+pub const INITIAL_PROBABILITIES: Probabilities = [1 << (PROBABILITY_BITS - 1); _];
 
 /// `len` bytes from `distance` back, or a literal if that is 0.
 #[derive(Clone, Copy)]
@@ -71,13 +71,14 @@ impl History {
     }
 }
 
-/// Takes binary decisions, and spells symbols with them.
-pub trait Speller {
-    /// One decision, under the chance with this index.
-    fn bit(&mut self, chance: usize, bit: bool);
+/// Turns LZMA symbols into binary decisions. An implementation either range-codes the decisions or
+/// adds up their prices.
+pub trait SymbolEncoder {
+    /// One decision, under the probability with this index.
+    fn bit(&mut self, index: usize, bit: bool);
 
-    /// The low `count` bits of `value`, at even odds.
-    fn plain_bits(&mut self, value: u32, count: u32);
+    /// The low `count` bits of `value`, each with a probability of one half.
+    fn direct_bits(&mut self, value: u32, count: u32);
 
     /// The symbol at offset `at` of `bytes`.
     fn symbol(&mut self, history: &History, symbol: Symbol, bytes: &[u8], at: usize) {
@@ -101,17 +102,17 @@ pub trait Speller {
         self.bit(IS_MATCH + usize::from(history.state), false);
         let base = LITERAL + 0x300 * at.checked_sub(1).map_or(0, |at| usize::from(bytes[at] >> 5));
         // After a match, the byte that would have continued it is context for as long as it agrees.
-        let (mut agreeing, rival) = match history.state {
+        let (mut agreeing, match_byte) = match history.state {
             ..7 => (0, 0),
             _ => (0x100, usize::from(bytes[at - history.distances[0] as usize])),
         };
         let byte = usize::from(bytes[at]) | 0x100;
         for done in 1..=8 {
             self.bit(
-                base + agreeing + (rival << done & agreeing) + (byte >> (9 - done)),
+                base + agreeing + (match_byte << done & agreeing) + (byte >> (9 - done)),
                 byte << done & 0x100 != 0,
             );
-            agreeing &= !((rival ^ byte) << done);
+            agreeing &= !((match_byte ^ byte) << done);
         }
     }
 
@@ -165,7 +166,7 @@ pub trait Speller {
         let (base, count) = if slot < 14 {
             (NEAR_BITS + ((value >> count << count) - slot) as usize, count)
         } else {
-            self.plain_bits(value >> 4, count - 4);
+            self.direct_bits(value >> 4, count - 4);
             (LOW_BITS, 4)
         };
         self.tree(base, value.reverse_bits().unbounded_shr(32 - count), count);

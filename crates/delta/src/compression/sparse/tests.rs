@@ -1,49 +1,26 @@
-use std::io::Read;
-
+use patchway_fixtures::{Random, moved_addresses};
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed};
 
 use super::*;
 use crate::Effort;
 use crate::compression::Compressor;
-
-/// Compresses `bytes`, has liblzma read them back, and returns the stream's length.
-fn round_trip(bytes: &[u8]) -> usize {
-    let (stream, mut read) = (xz(bytes, |_| ()), Vec::new());
-    Compressor::Xz.decoder(&stream).unwrap().read_to_end(&mut read).unwrap();
-    assert!(read == bytes);
-    stream.len()
-}
-
-fn noise(mut state: u64) -> impl Iterator<Item = u8> {
-    std::iter::repeat_with(move || {
-        state = state.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1);
-        (state >> 56) as u8
-    })
-}
-
-/// The differences of code in which addresses have moved by a few amounts.
-fn moved_addresses(count: usize) -> Vec<u8> {
-    let fields = noise(1).zip(noise(2)).take(count);
-    let amounts: [&[u8]; 4] = [&[16], &[16], &[0xf0, 1], &[0x40, 0xff, 0xff]];
-    let field = |(gap, amount): (u8, u8)| {
-        [&vec![0; usize::from(gap % 64)], amounts[usize::from(amount % 4)]].concat()
-    };
-    fields.flat_map(field).collect()
-}
+use crate::fuzzing::xz::round_trip;
+use crate::options::Monitor;
 
 #[test]
 fn a_delta_is_about_as_small_as_liblzma_makes_it() {
     let delta = moved_addresses(40_000);
     assert!(is_sparse(&delta));
-    let theirs = Compressor::Xz.compress(&delta, Effort::Default).unwrap().len();
+    let theirs =
+        Compressor::Xz.compress(&delta, Effort::Default, Monitor::default()).unwrap().len();
     let ours = round_trip(&delta);
     assert!(ours * 100 <= theirs * 105, "{ours} against {theirs}");
 }
 
 #[test]
 fn noise_is_stored_wherever_it_stands() {
-    let noise = |seed| noise(seed).take(200_000).collect::<Vec<_>>();
+    let noise = |seed| Random(seed).bytes(200_000);
     let delta = moved_addresses(2000);
     assert!(!is_sparse(&noise(3).repeat(6)));
     assert!(round_trip(&noise(3)) < 200_100);

@@ -1,6 +1,9 @@
 //! Range-codes symbols into LZMA2 chunks, inside an xz stream of one block.
 
-use super::model::{CHANCE_BITS, Chances, EVEN, History, MAX_LEN, PROPERTIES, Speller, Symbol};
+use super::model::{
+    History, INITIAL_PROBABILITIES, MAX_LEN, PROBABILITY_BITS, PROPERTIES, Probabilities, Symbol,
+    SymbolEncoder,
+};
 use crate::bytes::put_varint;
 
 /// LZMA2's limits on a chunk, less room for one more symbol.
@@ -17,8 +20,8 @@ pub struct Writer<'a> {
     pub at: usize,
     chunk_start: usize,
     pub history: History,
-    pub chances: Chances,
-    /// Whether the chunk began with even chances and no history.
+    pub probabilities: Probabilities,
+    /// Whether the chunk began with even probabilities and no history.
     is_reset: bool,
     coder: RangeCoder,
     out: Vec<u8>,
@@ -37,7 +40,7 @@ impl<'a> Writer<'a> {
             at: 0,
             chunk_start: 0,
             history: History::START,
-            chances: EVEN,
+            probabilities: INITIAL_PROBABILITIES,
             is_reset: true,
             coder: RangeCoder::new(),
             out: [&b"\xfd7zXZ\0"[..], &FLAGS, &crc(&FLAGS), &block_header, &crc(&block_header)]
@@ -67,7 +70,8 @@ impl<'a> Writer<'a> {
         if coded.len() >= plain.len() {
             self.out.extend([if is_first { 1 } else { 2 }, middle, low]);
             self.out.extend(plain);
-            (self.history, self.chances, self.is_reset) = (History::START, EVEN, true);
+            (self.history, self.probabilities, self.is_reset) =
+                (History::START, INITIAL_PROBABILITIES, true);
             return;
         }
         let is_reset = std::mem::take(&mut self.is_reset);
@@ -100,21 +104,21 @@ fn crc(bytes: &[u8]) -> [u8; 4] {
     crc32fast::hash(bytes).to_le_bytes()
 }
 
-impl Speller for Writer<'_> {
+impl SymbolEncoder for Writer<'_> {
     #[inline]
-    fn bit(&mut self, chance: usize, bit: bool) {
-        let chance = &mut self.chances[chance];
-        let bound = (self.coder.range >> CHANCE_BITS) * u32::from(*chance);
+    fn bit(&mut self, index: usize, bit: bool) {
+        let probability = &mut self.probabilities[index];
+        let bound = (self.coder.range >> PROBABILITY_BITS) * u32::from(*probability);
         if bit {
             self.coder.narrow(bound, self.coder.range - bound);
-            *chance -= *chance >> 5;
+            *probability -= *probability >> 5;
         } else {
             self.coder.narrow(0, bound);
-            *chance += ((1 << CHANCE_BITS) - *chance) >> 5;
+            *probability += ((1 << PROBABILITY_BITS) - *probability) >> 5;
         }
     }
 
-    fn plain_bits(&mut self, value: u32, count: u32) {
+    fn direct_bits(&mut self, value: u32, count: u32) {
         for left in (0..count).rev() {
             let half = self.coder.range / 2;
             self.coder.narrow(half * (value >> left & 1), half);

@@ -89,7 +89,7 @@ pub struct Run {
 }
 
 /// The places of a file's records and bytecode, all of which lie within `size`.
-pub struct Layout {
+pub struct Sections {
     pub size: usize,
     /// The instructions of each code item, ascending.
     pub code: Vec<Range<u32>>,
@@ -97,7 +97,7 @@ pub struct Layout {
     runs: [Vec<Run>; Record::COUNT],
 }
 
-impl Layout {
+impl Sections {
     /// `None` unless `image` starts with a DEX file that has code and whose sections can be walked.
     pub fn parse(image: &[u8]) -> Option<Self> {
         let image = image.get(..image.u32_at(FILE_SIZE_AT)? as usize)?;

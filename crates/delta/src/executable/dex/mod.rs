@@ -11,7 +11,7 @@ mod tests;
 mod types;
 
 use self::bytecode::UNIT;
-use self::layout::{Layout, Record};
+use self::layout::{Record, Sections};
 pub use self::operands::{Meaning, Operand, Storage, operands};
 use self::types::{Encoding, Pool, REFERENCE_TYPES, Site, TYPE_OF_OPERAND, TYPES, Type};
 use super::{Disassembler, Kind, Reference, ReferenceType};
@@ -25,7 +25,7 @@ const INVALID_TARGET: u32 = u32::MAX - 1;
 const TARGET_BOUND: i64 = i32::MAX as i64;
 
 pub fn parse(image: &[u8]) -> Option<Box<dyn Disassembler>> {
-    Some(Box::new(Dex(Layout::parse(image)?)))
+    Some(Box::new(Dex(Sections::parse(image)?)))
 }
 
 /// Whether `image` is a DEX file whose references a stock applier can be trusted to correct, as
@@ -36,13 +36,13 @@ pub fn parse(image: &[u8]) -> Option<Box<dyn Disassembler>> {
 /// - Some targets outside the file cannot be written back.
 #[cfg(feature = "generate")]
 pub fn is_regular(image: &[u8]) -> bool {
-    Layout::parse(image).map(Dex).is_some_and(|dex| {
+    Sections::parse(image).map(Dex).is_some_and(|dex| {
         let (lists, complete) = dex.read(image);
         complete && lists.iter().flatten().all(|found| (found.target as usize) < dex.size())
     })
 }
 
-struct Dex(Layout);
+struct Dex(Sections);
 
 impl Dex {
     /// The references of each type, and whether no list was cut short.

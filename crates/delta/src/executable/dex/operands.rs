@@ -2,7 +2,7 @@
 //! varying length that it leaves alone.
 
 use super::Dex;
-use super::layout::{Cursor, Layout};
+use super::layout::{Cursor, Sections};
 use super::types::{Encoding, Pool, TYPES};
 
 const CLASS_DATA_SECTION: u16 = 0x2000;
@@ -43,7 +43,7 @@ pub struct Operand {
 /// The operands of the DEX file that `image` starts with, by location. A section that stops making
 /// sense gives those before that point.
 pub fn operands(image: &[u8]) -> Vec<Operand> {
-    let Some(dex) = Layout::parse(image).map(Dex) else { return Vec::new() };
+    let Some(dex) = Sections::parse(image).map(Dex) else { return Vec::new() };
     let mut found = Vec::new();
     for ((references, of), sort) in dex.read(image).0.into_iter().zip(TYPES).zip(0..) {
         let meaning = match of.pool.encoding() {

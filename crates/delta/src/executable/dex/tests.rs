@@ -8,7 +8,7 @@ const BRANCH_8: usize = 34;
 
 fn sample() -> (Vec<u8>, Dex) {
     let (.., image) = releases().pop().unwrap();
-    let dex = Dex(Layout::parse(&image).unwrap());
+    let dex = Dex(Sections::parse(&image).unwrap());
     (image, dex)
 }
 

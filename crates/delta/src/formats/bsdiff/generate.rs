@@ -5,6 +5,7 @@ use std::io::{self, Write};
 use rayon::prelude::*;
 
 use super::format::{COMPRESSORS, Control, INTERLEAVED_MAGIC, Patch, encode_int};
+use crate::buffers::tap::tap;
 use crate::compression::Compressor;
 use crate::matching::{Costs, Match, Matcher};
 use crate::options::Stage;
@@ -17,17 +18,19 @@ pub fn generate(old: &[u8], new: &[u8], options: &DiffOptions) -> Result<Vec<u8>
 }
 
 #[derive(Clone, Copy)]
-enum Stream {
+enum StreamKind {
     Control,
     Diff,
     Extra,
 }
 
+const STREAMS: [StreamKind; 3] = [StreamKind::Control, StreamKind::Diff, StreamKind::Extra];
+
 /// The controls of a delta, each with the match that its diff bytes cover.
 pub struct Delta<'a> {
     old: &'a [u8],
     new: &'a [u8],
-    steps: Vec<(Match, Control)>,
+    controls: Vec<(Match, Control)>,
 }
 
 impl<'a> Delta<'a> {
@@ -37,7 +40,7 @@ impl<'a> Delta<'a> {
         if !new.is_empty() && matches.first().is_none_or(|first| (first.old, first.new) != (0, 0)) {
             matches.insert(0, Match { old: 0, new: 0, len: 0 });
         }
-        let steps = matches.iter().enumerate().map(|(at, &this)| {
+        let controls = matches.iter().enumerate().map(|(at, &this)| {
             let end = Match { old: this.old_range().end, new: new.len(), len: 0 };
             let next = matches.get(at + 1).unwrap_or(&end);
             let control = Control {
@@ -47,19 +50,19 @@ impl<'a> Delta<'a> {
             };
             (this, control)
         });
-        Ok(Self { old, new, steps: steps.collect() })
+        Ok(Self { old, new, controls: controls.collect() })
     }
 
     /// The length of the `ENDSLEY/BSDIFF43` form.
     pub fn interleaved_len(&self) -> usize {
-        INTERLEAVED_MAGIC.len() + 8 + self.steps.len() * Control::LEN + self.new.len()
+        INTERLEAVED_MAGIC.len() + 8 + self.controls.len() * Control::LEN + self.new.len()
     }
 
     /// Writes the `ENDSLEY/BSDIFF43` form.
     pub fn write_interleaved(&self, out: &mut dyn Write) -> io::Result<()> {
         out.write_all(INTERLEAVED_MAGIC)?;
         out.write_all(&encode_int(self.new.len() as i64))?;
-        self.write(&[Stream::Control, Stream::Diff, Stream::Extra], out)
+        self.write(&STREAMS, out)
     }
 
     /// Compresses each stream with each compressor that the format allows, and keeps the smallest.
@@ -67,46 +70,48 @@ impl<'a> Delta<'a> {
         let bsdf2 = options.format != Format::Bsdiff;
         let compressors: &[Compressor] =
             if bsdf2 { &COMPRESSORS.map(|entry| entry.1) } else { &[Compressor::Bzip2] };
-        let streams = [Stream::Control, Stream::Diff, Stream::Extra];
         let total =
-            streams.iter().map(|&stream| self.len(stream)).sum::<usize>() * compressors.len();
+            STREAMS.iter().map(|&stream| self.len(stream)).sum::<usize>() * compressors.len();
         let stage = Stage::start(options.monitor(), "compressing", total as u64);
 
         let smallest = |stream| {
             let attempts = compressors.par_iter().map(|&compressor| {
-                let len = self.len(stream);
-                let bytes = compressor
-                    .compress_from(len, options.effort, |out| self.write(&[stream], out))?;
-                _ = stage.advance(len);
+                let bytes =
+                    compressor.compress_from(self.len(stream), options.effort, |encoder| {
+                        let feed = |bytes: &[u8]| {
+                            Ok(compressor.feed(encoder, bytes, |len| stage.advance(len))?)
+                        };
+                        self.write(&[stream], &mut tap(&mut io::sink(), feed))
+                    })?;
                 Ok((compressor, bytes))
             });
             let attempts = attempts.collect::<Result<Vec<_>>>()?;
             Ok(attempts.into_iter().min_by_key(|attempt| attempt.1.len()).expect("a compressor"))
         };
-        let compressed = streams.into_par_iter().map(smallest).collect::<Result<Vec<_>>>()?;
+        let compressed = STREAMS.into_par_iter().map(smallest).collect::<Result<Vec<_>>>()?;
         let streams = std::array::from_fn(|at| (compressed[at].0, &compressed[at].1[..]));
         Ok(Patch { new_len: self.new.len() as u64, streams }.to_bytes(bsdf2))
     }
 
-    fn len(&self, stream: Stream) -> usize {
-        let lens = self.steps.iter().map(|(_, control)| match stream {
-            Stream::Control => Control::LEN,
-            Stream::Diff => control.diff_len as usize,
-            Stream::Extra => control.extra_len as usize,
+    fn len(&self, stream: StreamKind) -> usize {
+        let lens = self.controls.iter().map(|(_, control)| match stream {
+            StreamKind::Control => Control::LEN,
+            StreamKind::Diff => control.diff_len as usize,
+            StreamKind::Extra => control.extra_len as usize,
         });
         lens.sum()
     }
 
-    /// Writes each step's part of each of `streams`.
-    fn write(&self, streams: &[Stream], out: &mut dyn Write) -> io::Result<()> {
+    /// Writes each control's part of each of `streams`.
+    fn write(&self, streams: &[StreamKind], out: &mut dyn Write) -> io::Result<()> {
         const CHUNK_LEN: usize = 64 << 10;
         let mut out = io::BufWriter::with_capacity(CHUNK_LEN, out);
         let mut diff = Vec::new();
-        for (matched, control) in &self.steps {
+        for (matched, control) in &self.controls {
             for stream in streams {
                 match stream {
-                    Stream::Control => out.write_all(&control.to_bytes())?,
-                    Stream::Diff => {
+                    StreamKind::Control => out.write_all(&control.to_bytes())?,
+                    StreamKind::Diff => {
                         let old = self.old[matched.old_range()].chunks(CHUNK_LEN);
                         for (old, new) in old.zip(self.new[matched.new_range()].chunks(CHUNK_LEN)) {
                             diff.clear();
@@ -116,7 +121,7 @@ impl<'a> Delta<'a> {
                             out.write_all(&diff)?;
                         }
                     }
-                    Stream::Extra => {
+                    StreamKind::Extra => {
                         let start = matched.new_range().end;
                         out.write_all(&self.new[start..][..control.extra_len as usize])?;
                     }

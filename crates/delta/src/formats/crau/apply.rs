@@ -4,7 +4,7 @@ use std::io::{self, Read, Write};
 
 use super::disk::{Disk, Image, Journal};
 use super::format::{BLOCK_LEN, Hash, Identity, Major, Manifest, Partition, WRONG_RESULT};
-use super::operation::{Step, Target};
+use super::operation::{CheckedOperation, Target};
 use super::reader::PayloadReader;
 use super::sequence::Sequencer;
 use crate::error::{check_limit, ensure};
@@ -20,6 +20,11 @@ use crate::{ApplyOptions, Error, Result};
 ///
 /// After an interruption, call it again with the same target and journal, and the payload from its
 /// start: finished operations are passed over. Success leaves the journal empty.
+///
+/// # Errors
+///
+/// Those of [`apply`](crate::apply). [`Error::Io`] also covers the payload, the disk and the
+/// journal.
 pub fn apply_ab(
     old: &dyn Image,
     payload: &mut dyn Read,
@@ -48,7 +53,7 @@ pub fn apply_ab(
     }
     payload.finish()?;
     target.sync()?;
-    let is_right = update.new.starts(target)?;
+    let is_right = update.new.starts(target, options.monitor())?;
     journal.store(&[])?;
     ensure!(is_right || finished > 0, "{WRONG_RESULT}");
     ensure!(is_right, "{WRONG_RESULT}; the target may have changed meanwhile, so apply it again");
@@ -92,7 +97,7 @@ impl Target for OnDisk<'_> {
 struct Update<'a> {
     old: (&'a dyn Image, u64),
     new: Identity,
-    steps: Vec<Step<'a>>,
+    steps: Vec<CheckedOperation<'a>>,
 }
 
 impl<'a> Update<'a> {
@@ -119,7 +124,10 @@ impl<'a> Update<'a> {
         check_limit("the new file", new.len, options.max_output)?;
 
         let old_blocks = old.map_or(0, Identity::blocks);
-        let steps = partition.operations.iter().map(|it| Step::new(it, old_blocks, new.blocks()));
+        let steps = partition
+            .operations
+            .iter()
+            .map(|it| CheckedOperation::new(it, old_blocks, new.blocks()));
         let steps = steps.collect::<Result<Vec<_>>>()?;
         check_coverage(&steps, new.blocks())?;
         let (mut rereads, mut written) = (Rereads::new(old_blocks * BLOCK_LEN), 0);
@@ -128,7 +136,7 @@ impl<'a> Update<'a> {
             rereads.count(step.old.byte_len(), written)?;
         }
         if let Some(old) = old {
-            check_old(image, old)?;
+            check_old(image, old, options)?;
         }
         Ok(Self { old: (image, old.map_or(0, |old| old.len)), new, steps })
     }
@@ -140,7 +148,7 @@ impl<'a> Update<'a> {
 
     fn run(
         &self,
-        step: &Step,
+        step: &CheckedOperation,
         payload: &mut PayloadReader,
         target: &mut dyn Target,
         options: &ApplyOptions,
@@ -162,7 +170,7 @@ fn choose<'a>(partitions: &'a [Partition], name: Option<&str>) -> Result<&'a Par
 }
 
 /// Insists that each block is written exactly once.
-fn check_coverage(steps: &[Step], blocks: u64) -> Result<()> {
+fn check_coverage(steps: &[CheckedOperation], blocks: u64) -> Result<()> {
     let mut runs: Vec<_> = steps.iter().flat_map(|step| step.new.runs()).collect();
     runs.sort_unstable_by_key(|run| run.start);
     let mut next = 0;
@@ -175,9 +183,9 @@ fn check_coverage(steps: &[Step], blocks: u64) -> Result<()> {
 }
 
 /// A partition may be longer than the image on it.
-fn check_old(image: &dyn Image, expected: Identity) -> Result<()> {
+fn check_old(image: &dyn Image, expected: Identity, options: &ApplyOptions) -> Result<()> {
     match image.size()? {
-        _ if expected.starts(image)? => Ok(()),
+        _ if expected.starts(image, options.monitor())? => Ok(()),
         len if len == expected.len => Err(Error::wrong_old("its SHA-256 is not the payload's")),
         len => Err(Error::wrong_old(format!("it has {len} bytes instead of {}", expected.len))),
     }

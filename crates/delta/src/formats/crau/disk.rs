@@ -2,62 +2,104 @@
 
 use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom, Write};
+use std::ops::Range;
 
 use sha2::{Digest, Sha256};
 
 use super::format::Identity;
+use crate::Result;
 use crate::buffers::source::PIECE_LEN;
+use crate::buffers::tap::tap;
+use crate::options::Monitor;
 
 /// An image that is read piece by piece, so that none of it need stay in memory.
 pub trait Image {
     /// The length, in bytes.
+    ///
+    /// # Errors
+    ///
+    /// If the length cannot be found.
     fn size(&self) -> io::Result<u64>;
 
-    /// Fills `buffer` from offset `at`. It is an error to read past the end.
+    /// Fills `buffer` from offset `at`.
+    ///
+    /// # Errors
+    ///
+    /// If the read fails, or would go past the end.
     fn read_at(&self, at: u64, buffer: &mut [u8]) -> io::Result<()>;
 }
 
 /// An image that can be written: a file, a block device or memory.
 pub trait Disk: Image {
     /// Writes all of `bytes` at offset `at`.
+    ///
+    /// # Errors
+    ///
+    /// If any of them cannot be written.
     fn write_at(&mut self, at: u64, bytes: &[u8]) -> io::Result<()>;
 
     /// Cuts the image, or extends it with zeros. A device keeps its length, which must suffice.
     /// The last call of an applier that succeeds on a device has the new image's length.
+    ///
+    /// # Errors
+    ///
+    /// If there is no room for `len` bytes, or the change fails.
     fn set_len(&mut self, len: u64) -> io::Result<()>;
 
     /// Whether the length is fixed, so that an image may be shorter than the disk.
+    ///
+    /// # Errors
+    ///
+    /// If the kind of disk cannot be found.
     fn is_device(&self) -> io::Result<bool> {
         Ok(false)
     }
 
     /// Returns once everything written would survive a power cut.
+    ///
+    /// # Errors
+    ///
+    /// If a write may have been lost.
     fn sync(&mut self) -> io::Result<()>;
 }
 
 /// Keeps one record, from which an interrupted update resumes. An empty record stands for none.
 pub trait Journal {
     /// The record that was stored last.
+    ///
+    /// # Errors
+    ///
+    /// If there is a record and it cannot be read.
     fn load(&mut self) -> io::Result<Vec<u8>>;
 
     /// Replaces the record, durably and atomically: a crash leaves the old one or the new one.
+    ///
+    /// # Errors
+    ///
+    /// If the new record may not be durable.
     fn store(&mut self, record: &[u8]) -> io::Result<()>;
 }
 
 impl Identity {
     /// Whether `image` starts with the bytes that this names.
-    pub fn starts(self, image: &dyn Image) -> io::Result<bool> {
+    pub(crate) fn starts(self, image: &dyn Image, monitor: Monitor) -> Result<bool> {
         if image.size()? < self.len {
             return Ok(false);
         }
-        let (mut hasher, mut buffer) = (Sha256::new(), vec![0; PIECE_LEN]);
-        for at in (0..self.len).step_by(PIECE_LEN) {
-            let piece = &mut buffer[..(self.len - at).min(PIECE_LEN as u64) as usize];
-            image.read_at(at, piece)?;
-            hasher.update(piece);
-        }
+        let mut hasher = Sha256::new();
+        copy_range(image, 0..self.len, &mut tap(&mut hasher, |_| monitor.check()))?;
         Ok(hasher.finalize()[..] == self.hash)
     }
+}
+
+/// Writes `range` of `image` to `out`, piece by piece.
+pub fn copy_range(image: &dyn Image, range: Range<u64>, out: &mut dyn Write) -> io::Result<()> {
+    let mut buffer = Vec::new();
+    range.clone().step_by(PIECE_LEN).try_for_each(|at| {
+        buffer.resize((range.end - at).min(PIECE_LEN as u64) as usize, 0);
+        image.read_at(at, &mut buffer)?;
+        out.write_all(&buffer)
+    })
 }
 
 /// Names the temporary folder in an error, since it may be on another disk than the output.

@@ -4,9 +4,8 @@ use std::ops::Range;
 
 use super::format::Kind;
 use crate::compression::Compressor;
-use crate::executable::{self, ensemble};
 use crate::formats::{bsdiff, puffin, zucchini};
-use crate::{DiffOptions, Effort, Format, Result, container};
+use crate::{DiffOptions, Effort, Format, Result, container, executable};
 
 /// Up to this many bytes, trying one more candidate costs next to nothing.
 const SMALL_LEN: usize = 128 << 10;
@@ -30,10 +29,10 @@ pub fn encode(
     match delta {
         Some(delta) if (delta.1.len() + source_cost) * CLEAR_WIN <= new.len() => Ok(delta),
         Some(delta) => {
-            let plain = replacement(new, options.effort)?;
+            let plain = replacement(new, options)?;
             Ok(if delta.1.len() + source_cost < plain.1.len() { delta } else { plain })
         }
-        None => replacement(new, options.effort),
+        None => replacement(new, options),
     }
 }
 
@@ -56,7 +55,10 @@ fn delta(
     let is_puffed = !tried.is_empty();
     if paired_len > 0 && (!is_puffed || paired_len * 4 >= new.len()) {
         let patch = zucchini::generate(old, new, options)?;
-        tried.push((Kind::Zucchini, Compressor::Brotli.compress(&patch, options.effort)?));
+        tried.push((
+            Kind::Zucchini,
+            Compressor::Brotli.compress(&patch, options.effort, options.monitor())?,
+        ));
     }
     // Puffin is bsdiff wherever it finds nothing to puff, but Zucchini is not.
     let is_covered = is_puffed || paired_len * 2 >= new.len();
@@ -78,10 +80,7 @@ fn plain_bsdiff(mut patch: Vec<u8>) -> Encoded {
 /// How many new bytes lie in changed executables that Android's Zucchini knows; none if one of them
 /// is too much for a device's memory.
 fn paired_executables_len(old: &[u8], new: &[u8]) -> usize {
-    let pairs = ensemble::pairs(old, new, |image| {
-        let found = executable::parse(image).map(|it| (it.kind(), it.size()));
-        found.filter(|it| !matches!(it.0, executable::Kind::PeX86 | executable::Kind::PeX64))
-    });
+    let pairs = zucchini::executable_pairs(old, new, false);
     let fits = pairs.iter().all(|pair| {
         let old = &old[pair.old.clone()];
         let references = executable::parse(old).map(|it| it.references(old)).unwrap_or_default();
@@ -91,13 +90,15 @@ fn paired_executables_len(old: &[u8], new: &[u8]) -> usize {
     if fits { pairs.iter().map(|pair| pair.new.len()).sum() } else { 0 }
 }
 
-fn replacement(new: &[u8], effort: Effort) -> Result<Encoded> {
-    let bzip2 = || Compressor::Bzip2.compress(new, effort).map(|blob| (Kind::ReplaceBz, blob));
+fn replacement(new: &[u8], options: &DiffOptions) -> Result<Encoded> {
+    let compress =
+        |compressor: Compressor| compressor.compress(new, options.effort, options.monitor());
+    let bzip2 = || compress(Compressor::Bzip2).map(|blob| (Kind::ReplaceBz, blob));
     if new.iter().all(|&byte| byte == 0) {
-        return Ok(bzip2()?);
+        return bzip2();
     }
-    let mut tried = vec![(Kind::ReplaceXz, Compressor::Xz.compress(new, effort)?)];
-    if new.len() <= SMALL_LEN || effort == Effort::Best {
+    let mut tried = vec![(Kind::ReplaceXz, compress(Compressor::Xz)?)];
+    if new.len() <= SMALL_LEN || options.effort == Effort::Best {
         tried.push(bzip2()?);
     }
     let best = smallest(tried);

@@ -17,7 +17,7 @@ const STEP_BLOCKS: usize = 512;
 /// An applier holds a PUFFDIFF's source whole, so these bound its memory.
 const LIMITS: Limits = Limits { file: 4096, piece: 1024, group: 512, source: 4608 };
 
-type Step = (Operation, Option<Blob>);
+type OperationWithBlob = (Operation, Option<Blob>);
 
 pub fn generate(old: &[u8], new: &[u8], options: &DiffOptions) -> Result<Payload> {
     let name = options.partition;
@@ -71,7 +71,7 @@ fn step(
     chunk: &Chunk,
     spool: &Spool,
     options: &DiffOptions,
-) -> Result<Step> {
+) -> Result<OperationWithBlob> {
     let source = chunk.old.gather(old);
     let naming = with_source(Operation::default(), &chunk.old, &source);
     let (kind, blob) = encode(

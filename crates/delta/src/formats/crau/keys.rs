@@ -30,6 +30,10 @@ pub struct VerifyingKey(RsaPublicKey);
 
 impl SigningKey {
     /// Reads an unencrypted RSA key of 2048 or 4096 bits, in PKCS #8 or PKCS #1 form.
+    ///
+    /// # Errors
+    ///
+    /// Unless `text` holds exactly one such key.
     pub fn from_pem(text: &str) -> Result<Self, KeyError> {
         let key = match pem_block(text, "PRIVATE KEY")? {
             (true, pem) => RsaPrivateKey::from_pkcs1_pem(&pem).ok(),
@@ -78,6 +82,10 @@ impl fmt::Debug for SigningKey {
 
 impl VerifyingKey {
     /// Reads an RSA key of 2048 or 4096 bits, as `openssl rsa -pubout` writes it or in PKCS #1 form.
+    ///
+    /// # Errors
+    ///
+    /// Unless `text` holds exactly one such key.
     pub fn from_pem(text: &str) -> Result<Self, KeyError> {
         let key = match pem_block(text, "PUBLIC KEY")? {
             (true, pem) => RsaPublicKey::from_pkcs1_pem(&pem).ok(),

@@ -34,14 +34,14 @@ pub trait Target {
 }
 
 /// An operation of a kind that we support, whose extents lie within the images.
-pub struct Step<'a> {
+pub struct CheckedOperation<'a> {
     pub operation: &'a Operation,
     pub new: Extents,
     pub old: Extents,
     kind: Kind,
 }
 
-impl<'a> Step<'a> {
+impl<'a> CheckedOperation<'a> {
     /// An operation of an A/B payload.
     pub fn new(operation: &'a Operation, old_blocks: u64, new_blocks: u64) -> Result<Self> {
         let kind = operation.kind_among(AB_KINDS)?;

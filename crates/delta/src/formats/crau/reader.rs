@@ -37,6 +37,7 @@ impl<'a> PayloadReader<'a> {
     /// Reads up to the first blob. Given a public key, it refuses an unsigned payload, and in major
     /// version 2 checks the manifest's own signature before parsing it.
     pub fn open(input: &'a mut dyn Read, options: &ApplyOptions<'a>) -> Result<(Self, Manifest)> {
+        options.monitor().check()?;
         let mut header = read(input, PREFIX_LEN as u64)?;
         let major = Major::of(&header)?;
         let mut number = |len| {

@@ -6,10 +6,10 @@ use std::io::{self, Write};
 
 use sha2::{Digest, Sha256};
 
-use super::disk::{Disk, Image};
+use super::disk::{Disk, copy_range};
 use super::format::Hash;
 use super::operation::Target;
-use crate::buffers::source::PIECE_LEN;
+use crate::buffers::tap::tap;
 
 /// How many bytes that came early may wait in memory. Our own payloads seldom need more.
 const MAX_HELD_LEN: usize = 8 << 20;
@@ -55,7 +55,8 @@ impl<'a> Sequencer<'a> {
             self.early.insert(at, Piece::Held(bytes.to_vec()));
             return Ok(());
         }
-        self.spool()?.write_at(at, bytes)?;
+        let file = self.spool.take().map_or_else(tempfile::tempfile, Ok)?;
+        self.spool.insert(file).write_at(at, bytes)?;
         match self.early.range_mut(..at).next_back() {
             Some((_, Piece::Spooled { end })) if *end == at => *end += bytes.len() as u64,
             _ => drop(self.early.insert(at, Piece::Spooled { end: at + bytes.len() as u64 })),
@@ -63,19 +64,11 @@ impl<'a> Sequencer<'a> {
         Ok(())
     }
 
-    fn spool(&mut self) -> io::Result<&mut File> {
-        let file = self.spool.take().map_or_else(tempfile::tempfile, Ok)?;
-        Ok(self.spool.insert(file))
-    }
-
     fn emit_spooled(&mut self, end: u64) -> io::Result<()> {
-        let mut buffer = Vec::new();
-        for at in (self.written..end).step_by(PIECE_LEN) {
-            buffer.resize((end - at).min(PIECE_LEN as u64) as usize, 0);
-            self.spool()?.read_at(at, &mut buffer)?;
-            self.emit(&buffer)?;
-        }
-        Ok(())
+        let Self { out, hasher, written, spool, .. } = self;
+        let spool = spool.as_ref().expect("a spooled piece has a file");
+        let range = std::mem::replace(written, end)..end;
+        copy_range(spool, range, &mut tap(*out, |bytes| Ok(hasher.write_all(bytes)?)))
     }
 }
 

@@ -21,7 +21,7 @@ pub fn apply(
     if !header.recompressions.is_empty() {
         zlib::check_fingerprint()?;
     }
-    let blob = old_blob(old, &header, options.max_expanded)?;
+    let blob = old_blob(old, &header, options)?;
     let mut out = Recompressor { out, at: 0, pending: &header.recompressions, deflater: None };
     out.settle()?;
     let delta_len =
@@ -34,7 +34,7 @@ pub fn apply(
 }
 
 /// The old archive with some streams inflated. The bytes between those stay borrowed.
-fn old_blob<'a>(old: &'a [u8], header: &Header, max_expanded: u64) -> Result<Pieces<'a>> {
+fn old_blob<'a>(old: &'a [u8], header: &Header, options: &ApplyOptions) -> Result<Pieces<'a>> {
     let end = header.inflations.last().map_or(0, |last| last.end);
     if end > old.len() as u64 {
         let reason = format!("it has {} bytes, but the patch reads up to byte {end}", old.len());
@@ -47,11 +47,12 @@ fn old_blob<'a>(old: &'a [u8], header: &Header, max_expanded: u64) -> Result<Pie
     let deflated: u64 = header.inflations.iter().map(|range| range.end - range.start).sum();
     let mut room =
         (header.old_blob_len + deflated).checked_sub(old.len() as u64).ok_or_else(wrong_size)?;
-    check_limit("the old archive's expansion", room, max_expanded)?;
+    check_limit("the old archive's expansion", room, options.max_expanded)?;
 
     let mut blob = Pieces::default();
     let mut at = 0;
     for range in &header.inflations {
+        options.monitor().check()?;
         let (start, end) = (range.start as usize, range.end as usize);
         let plain = inflate(&old[start..end], room).map_err(|error| match error {
             InflateError::TooLong => wrong_size(),

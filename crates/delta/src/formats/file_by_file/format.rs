@@ -118,7 +118,7 @@ fn read_settings(patch: &mut Reader<impl BufRead>) -> Result<Settings> {
     }
     ensure!((1..=9).contains(&level), "deflate level {level} does not exist");
     ensure!(raw <= 1, "wrap mode {raw} does not exist");
-    let Some(&strategy) = Strategy::ALL.get(usize::from(strategy)) else {
+    let Some(&strategy) = Strategy::ALL[..3].get(usize::from(strategy)) else {
         return Err(Error::corrupt(format!("deflate strategy {strategy} does not exist")));
     };
     Ok(Settings { level, strategy, wrapped: raw == 0 })

@@ -87,14 +87,15 @@ fn choose_sources(
     let names: HashSet<_> = targets.iter().map(|target| target.0).collect();
     let is_copied = |member: &Member| copies.contains_key(&member.data.start);
     let deflated = members.iter().filter(|member| member.method == Method::Deflate);
-    let (partners, mut strangers): (Vec<_>, Vec<_>) =
+    let (same_named, mut others): (Vec<_>, Vec<_>) =
         deflated.partition(|member| names.contains(member.name) && !is_copied(member));
 
-    let expansion = partners.iter().fold(0, |sum, member| member.plain_len.saturating_add(sum));
+    let expansion = same_named.iter().fold(0, |sum, member| member.plain_len.saturating_add(sum));
     check_limit("the old archive's expansion", expansion, options.max_expanded)?;
     let mut plan = Plan { old: Vec::new(), new: Vec::new() };
-    plan.old.par_extend(partners.par_iter().filter_map(|member| open(member, old)));
+    plan.old.par_extend(same_named.par_iter().filter_map(|member| open(member, old)));
 
+    options.monitor().check()?;
     let sketches: Vec<_> = targets.par_iter().map(|target| Sketch::of(target.1)).collect();
     let mut wanted = Wanted::new(&sketches);
     let stored = members.iter().filter(|member| member.method == Method::Stored);
@@ -105,22 +106,25 @@ fn choose_sources(
     }
 
     let mut room = options.max_expanded - expansion;
-    strangers.retain(|member| {
+    others.retain(|member| {
         let worth_a_look = options.effort != Effort::Fast || !is_copied(member);
         worth_a_look && !targets.is_empty() && spend(&mut room, member.plain_len)
     });
-    let sketched = strangers.into_par_iter().filter_map(|member| {
+    let sketched = others.into_par_iter().filter_map(|member| {
+        options.monitor().check().ok()?;
         let sketch = Sketch::of(&member.inflate(old)?);
         Some((wanted.found_in(&sketch), member, sketch))
     });
     let mut sketched: Vec<_> = sketched.filter(|found| found.0 >= MIN_SHARED).collect();
+    options.monitor().check()?;
     sketched.sort_by_key(|&(shared, member, _)| (is_copied(member), Reverse(shared)));
 
     for (_, member, sketch) in sketched {
+        options.monitor().check()?;
         let copies = copies.get(&member.data.start).map_or(&[][..], Vec::as_slice);
-        let toll =
+        let cost =
             copies.len() * (2 * MIN_SHARED + member.plain_len as usize / RECOMPRESSED_PER_SHARED);
-        if wanted.found_in(&sketch) >= MIN_SHARED + toll
+        if wanted.found_in(&sketch) >= MIN_SHARED + cost
             && let Some(reopened) = opener.open_all(copies)
             && let Some(opened) = open(member, old)
         {
@@ -164,12 +168,12 @@ impl<'a> Opener<'a> {
         let stage = Stage::start(self.options.monitor(), "inflating", expansion);
         let affordable =
             members.par_iter().with_max_len(1).filter(|member| member.plain_len <= self.budget);
-        let reproducible = affordable.filter_map(|&member| {
+        let attempts = affordable.map(|&member| {
             let found = self.reproduce(member);
-            _ = stage.advance(member.plain_len as usize);
-            found.map(|(opened, settings)| (member, opened, settings))
+            stage.advance(member.plain_len as usize)?;
+            Ok(found.map(|(opened, settings)| (member, opened, settings)))
         });
-        let mut opened: Vec<_> = reproducible.collect();
+        let mut opened = attempts.filter_map(Result::transpose).collect::<Result<Vec<_>>>()?;
         opened.retain(|(member, ..)| spend(&mut self.budget, member.plain_len));
         Ok(opened)
     }

@@ -3,7 +3,7 @@
 use std::collections::{HashMap, VecDeque};
 use std::io::{self, Write};
 
-use super::format::{Body, Layout, Patch, Run};
+use super::format::{Body, Patch, PuffMap, Run};
 use crate::buffers::source::Source;
 use crate::codec::deflate::Malformed;
 use crate::codec::deflate::bits::{BitReader, BitWriter};
@@ -30,12 +30,12 @@ pub fn apply(old: &[u8], patch: &[u8], out: &mut dyn Write, options: &ApplyOptio
         check_limit("a puffed run of blocks", run.puff.end - run.puff.start, options.max_expanded)?;
     }
 
-    let patience = MAX_PASSES * old.len() as u64;
-    let cache = Cache { patience, max_len: options.max_expanded, ..Cache::default() };
-    let mut old = Puffer { file: old, layout: &patch.old, cache, edge: [0] };
+    let miss_budget = MAX_PASSES * old.len() as u64;
+    let cache = Cache { miss_budget, max_len: options.max_expanded, ..Cache::default() };
+    let mut old = Puffer { file: old, map: &patch.old, cache, edge: [0] };
     let mut new = Huffer {
         out,
-        layout: &patch.new,
+        map: &patch.new,
         at: 0,
         next: 0,
         puffed: Vec::new(),
@@ -57,7 +57,7 @@ pub fn apply(old: &[u8], patch: &[u8], out: &mut dyn Write, options: &ApplyOptio
 /// The old file's puff stream.
 struct Puffer<'a> {
     file: &'a [u8],
-    layout: &'a Layout,
+    map: &'a PuffMap,
     cache: Cache,
     /// The byte last asked for at the edge of a gap.
     edge: [u8; 1],
@@ -65,16 +65,16 @@ struct Puffer<'a> {
 
 impl Source for Puffer<'_> {
     fn size(&self) -> u64 {
-        self.layout.puff_len
+        self.map.puff_len
     }
 
     fn bytes_at(&mut self, at: u64) -> Result<&[u8]> {
-        let index = self.layout.runs.partition_point(|run| run.puff.end <= at);
-        if let Some(run) = self.layout.runs.get(index).filter(|run| run.puff.start <= at) {
+        let index = self.map.runs.partition_point(|run| run.puff.end <= at);
+        if let Some(run) = self.map.runs.get(index).filter(|run| run.puff.start <= at) {
             let puffed = self.cache.get(index, || puff_run(self.file, run))?;
             return Ok(&puffed[(at - run.puff.start) as usize..]);
         }
-        let (gap, gap_start) = self.layout.gap(index);
+        let (gap, gap_start) = self.map.gap(index);
         let at = gap.bytes().start + (at - gap_start) as usize;
         if (gap.0.start.ceil()..gap.0.end.floor()).contains(&at) {
             return Ok(&self.file[at..gap.0.end.floor()]);
@@ -109,7 +109,7 @@ struct Cache {
     arrivals: VecDeque<usize>,
     len: usize,
     /// How many more bytes may be puffed before `max_len` takes the place of [`CACHE_LEN`].
-    patience: u64,
+    miss_budget: u64,
     max_len: u64,
 }
 
@@ -118,9 +118,9 @@ impl Cache {
         if !self.runs.contains_key(&index) {
             let puffed = make()?;
             self.len += puffed.len();
-            self.patience = self.patience.saturating_sub(puffed.len() as u64);
+            self.miss_budget = self.miss_budget.saturating_sub(puffed.len() as u64);
             while self.len > CACHE_LEN
-                && (self.patience > 0 || self.len as u64 > self.max_len)
+                && (self.miss_budget > 0 || self.len as u64 > self.max_len)
                 && let Some(oldest) = self.arrivals.pop_front()
             {
                 self.len -= self.runs.remove(&oldest).map_or(0, |puffed| puffed.len());
@@ -135,7 +135,7 @@ impl Cache {
 /// Takes the new puff stream and writes the new file.
 struct Huffer<'a> {
     out: &'a mut dyn Write,
-    layout: &'a Layout,
+    map: &'a PuffMap,
     /// The offset in the puff stream.
     at: u64,
     /// The first run that has not been huffed, and as much of its puff form as has come.
@@ -147,8 +147,8 @@ struct Huffer<'a> {
 impl Huffer<'_> {
     /// Takes some of `bytes`, and returns how many.
     fn take(&mut self, bytes: &[u8]) -> Result<usize> {
-        ensure!(self.at < self.layout.puff_len, "the body runs past the new puff stream");
-        let (gap, _) = self.layout.gap(self.next);
+        ensure!(self.at < self.map.puff_len, "the body runs past the new puff stream");
+        let (gap, _) = self.map.gap(self.next);
         let room = gap.0.end.0 - self.bits.offset().0;
         let phase = self.bits.offset().phase();
         if room >= 8 && phase == 0 {
@@ -162,7 +162,7 @@ impl Huffer<'_> {
             return Ok(1);
         }
 
-        let run = &self.layout.runs[self.next];
+        let run = &self.map.runs[self.next];
         let len = (run.puff.end - self.at).min(bytes.len() as u64);
         self.puffed.extend_from_slice(&bytes[..len as usize]);
         if self.at + len == run.puff.end {
@@ -203,7 +203,8 @@ mod tests {
     #[test]
     fn a_cache_that_keeps_missing_grows_as_far_as_it_may() {
         let misses = |max_len| {
-            let mut cache = Cache { patience: 4 * CACHE_LEN as u64, max_len, ..Cache::default() };
+            let mut cache =
+                Cache { miss_budget: 4 * CACHE_LEN as u64, max_len, ..Cache::default() };
             let mut misses = 0;
             for index in [0, 1].repeat(10) {
                 cache.get(index, || Ok(vec![0; CACHE_LEN]).inspect(|_| misses += 1)).unwrap();

@@ -47,14 +47,14 @@ impl Gap {
 
 /// How a file relates to its puff stream.
 #[derive(Default)]
-pub struct Layout {
+pub struct PuffMap {
     /// In order and apart.
     pub runs: Vec<Run>,
     pub puff_len: u64,
     pub file_len: u64,
 }
 
-impl Layout {
+impl PuffMap {
     /// The gap before run `index`, or after the last, and where it starts in the puff stream.
     pub fn gap(&self, index: usize) -> (Gap, u64) {
         let before = index.checked_sub(1).map(|index| &self.runs[index]);
@@ -74,7 +74,7 @@ impl Layout {
             ensure!(extent.length > 0, "an extent of the {name} file is empty");
             Ok(BitOffset(extent.offset)..BitOffset(extent.offset + extent.length))
         };
-        let mut layout = Self { puff_len: side.puff_length, ..Self::default() };
+        let mut map = Self { puff_len: side.puff_length, ..Self::default() };
         let (mut deflate_end, mut puff_end) = (BitOffset(0), 0);
         for (deflate, puff) in side.deflates.iter().zip(&side.puffs) {
             let (deflate, puff) = (bits(deflate)?, bits(puff)?);
@@ -88,15 +88,15 @@ impl Layout {
                 "the {name} deflate and puff extents disagree"
             );
             (deflate_end, puff_end) = (deflate.end, puff.end);
-            layout.runs.push(Run { deflate, puff });
+            map.runs.push(Run { deflate, puff });
         }
-        ensure!(layout.puff_len < MAX_OFFSET, "the {name} puff stream's length overflows");
+        ensure!(map.puff_len < MAX_OFFSET, "the {name} puff stream's length overflows");
         ensure!(
-            puff_end + u64::from(deflate_end.phase() > 0) <= layout.puff_len,
+            puff_end + u64::from(deflate_end.phase() > 0) <= map.puff_len,
             "an extent runs past the end of the {name} puff stream"
         );
-        layout.file_len = deflate_end.0 / 8 + (layout.puff_len - puff_end);
-        Ok(layout)
+        map.file_len = deflate_end.0 / 8 + (map.puff_len - puff_end);
+        Ok(map)
     }
 
     #[cfg(feature = "generate")]
@@ -115,8 +115,8 @@ impl Layout {
 }
 
 pub struct Patch<'a> {
-    pub old: Layout,
-    pub new: Layout,
+    pub old: PuffMap,
+    pub new: PuffMap,
     pub body_type: Body,
     pub body: &'a [u8],
 }
@@ -135,8 +135,8 @@ impl<'a> Patch<'a> {
             )));
         };
         Ok(Self {
-            old: Layout::from_proto(header.old.unwrap_or_default(), "old")?,
-            new: Layout::from_proto(header.new.unwrap_or_default(), "new")?,
+            old: PuffMap::from_proto(header.old.unwrap_or_default(), "old")?,
+            new: PuffMap::from_proto(header.new.unwrap_or_default(), "new")?,
             body_type,
             body: reader.remaining(),
         })

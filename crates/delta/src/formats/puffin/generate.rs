@@ -7,7 +7,7 @@ use std::ops::Range;
 use rayon::prelude::*;
 
 use super::apply::CACHE_LEN;
-use super::format::{Body, Gap, Layout, Patch, Run};
+use super::format::{Body, Gap, Patch, PuffMap, Run};
 use crate::codec::deflate::bits::{BitOffset, BitReader, BitWriter};
 use crate::codec::deflate::block::{Block, Coding};
 use crate::codec::deflate::puff::{huff, puff};
@@ -67,24 +67,23 @@ fn generate_with(
     (mut old_blocks, mut new_blocks): (Vec<Bits>, Vec<Bits>),
     options: &DiffOptions,
 ) -> Result<Vec<u8>> {
-    let limit = options.max_expanded;
     // Blocks that are the same bytes in both files are copied as they are.
     let (in_old, in_new) = (contents(old, &old_blocks), contents(new, &new_blocks));
     old_blocks.retain(|block| !in_new.contains(&content(old, block)));
     new_blocks.retain(|block| !in_old.contains(&content(new, block)));
 
-    // Longer runs would make each miss of the applier's cache dearer.
+    // Longer runs would make each miss of the applier's cache costlier.
     let fits_cache = |puffed_len| puffed_len <= CACHE_LEN;
-    let (old_layout, old) = puff_file(old, &old_blocks, limit, fits_cache)?;
-    let (new_layout, new) = puff_file(new, &new_blocks, limit, |_| true)?;
+    let (old_map, old) = puff_file(old, &old_blocks, options, fits_cache)?;
+    let (new_map, new) = puff_file(new, &new_blocks, options, |_| true)?;
 
     let (body_type, body) = if options.format == Format::PuffinZucchini {
         let body = zucchini::generate(&old, &new, options)?;
-        (Body::Zucchini, Compressor::Brotli.compress(&body, options.effort)?)
+        (Body::Zucchini, Compressor::Brotli.compress(&body, options.effort, options.monitor())?)
     } else {
         (Body::Bsdiff, bsdiff::generate(&old, &new, options)?)
     };
-    Ok(Patch { old: old_layout, new: new_layout, body_type, body: &body }.to_bytes())
+    Ok(Patch { old: old_map, new: new_map, body_type, body: &body }.to_bytes())
 }
 
 /// A block's phase and the bytes that it has to itself.
@@ -145,15 +144,16 @@ fn puff_exactly(file: &[u8], bits: &Bits) -> Option<Vec<u8>> {
 fn puff_file(
     file: &[u8],
     blocks: &[Bits],
-    limit: u64,
+    options: &DiffOptions,
     may_join: impl Fn(usize) -> bool,
-) -> Result<(Layout, Vec<u8>)> {
+) -> Result<(PuffMap, Vec<u8>)> {
     let (mut puffs, mut puffed_len) = (Vec::new(), 0);
     for batch in blocks.chunks(64) {
+        options.monitor().check()?;
         let batch: Vec<_> =
             batch.par_iter().filter_map(|it| Some((it, puff_exactly(file, it)?))).collect();
         puffed_len += batch.iter().map(|it| it.1.len()).sum::<usize>();
-        check_limit("the archive's expansion", puffed_len as u64, limit)?;
+        check_limit("the archive's expansion", puffed_len as u64, options.max_expanded)?;
         puffs.extend(batch);
     }
 
@@ -172,7 +172,7 @@ fn puff_file(
         end = block.end;
     }
     append_gap(file, &Gap(end..BitOffset::of_byte(file.len())), &mut stream);
-    Ok((Layout { runs, puff_len: stream.len() as u64, file_len: file.len() as u64 }, stream))
+    Ok((PuffMap { runs, puff_len: stream.len() as u64, file_len: file.len() as u64 }, stream))
 }
 
 fn append_gap(file: &[u8], gap: &Gap, stream: &mut Vec<u8>) {

@@ -40,7 +40,7 @@ pub fn apply(
             let old_range = element.old.start as u64..element.old.end as u64;
             if element.kind.is_none() {
                 ensure!(element.reference_deltas.is_empty(), "a raw element has reference deltas");
-                copy_and_mend(old, old_range.start, &element, &mut emit)?;
+                copy_and_correct(old, old_range.start, &element, &mut emit)?;
             } else {
                 let longest = element.old.len().max(element.new.len());
                 check_limit("an executable", longest as u64, options.max_expanded)?;
@@ -89,17 +89,14 @@ impl<B> Element<B> {
 /// The new bytes of an executable element, given its old ones.
 pub fn rebuild_executable(old: &[u8], element: &Element<impl AsRef<[u8]>>) -> Result<Vec<u8>> {
     let mut new = Vec::with_capacity(element.new.len());
-    copy_and_mend(&mut &*old, 0, element, &mut |bytes| {
-        new.extend_from_slice(bytes);
-        Ok(())
-    })?;
+    copy_and_correct(&mut &*old, 0, element, &mut |bytes| Ok(new.write_all(bytes)?))?;
     point_references(old, &mut new, element)?;
     Ok(new)
 }
 
 /// Emits the element as its equivalences, extra data and raw deltas make it. Its old bytes
 /// start at `base`.
-fn copy_and_mend(
+fn copy_and_correct(
     old: &mut dyn Source,
     base: u64,
     element: &Element<impl AsRef<[u8]>>,

@@ -21,17 +21,9 @@ pub fn raw(old: &[u8], new: &[u8], matches: &[Match]) -> Element<Vec<u8>> {
         dst: it.new as u32,
         len: it.len as u32,
     });
-    let mut element = Element {
-        old: 0..old.len(),
-        new: 0..new.len(),
-        kind: None,
-        equivalences: equivalences.collect(),
-        extra_data: Vec::new(),
-        raw_skips: Vec::new(),
-        raw_diffs: Vec::new(),
-        reference_deltas: Vec::new(),
-        extra_targets: Vec::new(),
-    };
+    let equivalences = equivalences.collect();
+    let mut element: Element<Vec<u8>> =
+        Element { old: 0..old.len(), new: 0..new.len(), equivalences, ..Element::default() };
     let (mut written, mut skip) = (0, 0);
     for matched in matches {
         element.extra_data.extend(&new[written..matched.new]);

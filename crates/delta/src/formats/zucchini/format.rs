@@ -87,6 +87,7 @@ impl Equivalence {
 }
 
 /// One element. `B` holds the streams, borrowed from a patch or owned by the generator.
+#[derive(Default)]
 pub struct Element<B> {
     pub old: Range<usize>,
     pub new: Range<usize>,

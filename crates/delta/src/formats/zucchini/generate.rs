@@ -1,6 +1,5 @@
 //! Patches each paired executable as an element, and the gaps between them as raw bytes.
 
-use std::borrow::Cow;
 use std::ops::Range;
 
 use rayon::prelude::*;
@@ -11,8 +10,9 @@ use super::program::Program;
 use super::{element, labels};
 use crate::executable::ensemble::{self, Pair};
 use crate::executable::{self, Kind};
-use crate::matches::overlapping;
-use crate::matching::{Costs, Match, Matcher};
+use crate::matches::rebased;
+use crate::matching::{Costs, Matcher};
+use crate::ranges::{complement, gather};
 use crate::{DiffOptions, Error, Format, Result};
 
 /// Generates version 2.0 for [`Format::Zucchini`], and 1.0 otherwise. A patch that another format
@@ -26,15 +26,13 @@ pub fn generate(old: &[u8], new: &[u8], options: &DiffOptions) -> Result<Vec<u8>
     let major_version = if options.format == Format::Zucchini { 2 } else { 1 };
     let matcher = Matcher::new(Costs::ZUCCHINI, options.effort, options.monitor());
 
-    let pairs = ensemble::pairs(old, new, |image| {
-        let found = executable::parse(image).map(|it| (it.kind(), it.size()));
-        found.filter(|(kind, _)| standalone || !matches!(kind, Kind::PeX86 | Kind::PeX64))
-    });
+    let pairs = executable_pairs(old, new, standalone);
     let executables = pairs
         .par_iter()
         .map(|pair| executable_element(old, new, pair, &matcher, major_version == 1));
     let mut elements = executables.filter_map(Result::transpose).collect::<Result<Vec<_>>>()?;
-    elements.extend(raw_elements(old, new, &gaps(&elements, new.len()), &matcher)?);
+    let gaps = complement(elements.iter().map(|it| it.new.clone()), new.len());
+    elements.extend(raw_elements(old, new, &gaps, &matcher)?);
     elements.sort_by_key(|element| element.new.start);
 
     let check = |file: &[u8]| Check { len: file.len() as u32, crc: crc32fast::hash(file) };
@@ -43,6 +41,14 @@ pub fn generate(old: &[u8], new: &[u8], options: &DiffOptions) -> Result<Vec<u8>
         Header { major_version, old: check(old), new: check(new), element_count }.to_bytes();
     elements.iter().for_each(|element| element.write(&mut patch));
     Ok(patch)
+}
+
+/// Pairs the executables of `new` with those of `old`. Android's applier needs `with_pe` off.
+pub fn executable_pairs(old: &[u8], new: &[u8], with_pe: bool) -> Vec<Pair<Kind>> {
+    ensemble::pairs(old, new, |image| {
+        let found = executable::parse(image).map(|it| (it.kind(), it.size()));
+        found.filter(|(kind, _)| with_pe || !matches!(kind, Kind::PeX86 | Kind::PeX64))
+    })
 }
 
 /// Refuses files that are too long for the format.
@@ -63,6 +69,7 @@ fn executable_element(
     matcher: &Matcher,
     untied: bool,
 ) -> Result<Option<Element<Vec<u8>>>> {
+    matcher.monitor.check()?;
     let (old, new) = (&old[pair.old.clone()], &new[pair.new.clone()]);
     let (Some(old_program), Some(new_program)) =
         rayon::join(|| Program::new(old), || Program::new(new))
@@ -79,12 +86,6 @@ fn executable_element(
     Ok(rebuilds.then(|| Element { old: pair.old.clone(), new: pair.new.clone(), ..element }))
 }
 
-fn gaps(elements: &[Element<Vec<u8>>], len: usize) -> Vec<Range<usize>> {
-    let starts = [0].into_iter().chain(elements.iter().map(|it| it.new.end));
-    let ends = elements.iter().map(|it| it.new.start).chain([len]);
-    starts.zip(ends).map(|(start, end)| start..end).filter(|gap| !gap.is_empty()).collect()
-}
-
 /// An element for each gap, which may draw on the whole old file. They are matched as one text, so
 /// that the old file is indexed once.
 fn raw_elements(
@@ -93,18 +94,15 @@ fn raw_elements(
     gaps: &[Range<usize>],
     matcher: &Matcher,
 ) -> Result<Vec<Element<Vec<u8>>>> {
-    let joined = match gaps {
-        [] => return Ok(Vec::new()),
-        [only] => Cow::Borrowed(&new[only.clone()]),
-        _ => gaps.iter().map(|gap| &new[gap.clone()]).collect::<Vec<_>>().concat().into(),
-    };
-    let matches = matcher.align(old, &joined)?;
+    if gaps.is_empty() {
+        return Ok(Vec::new());
+    }
+    let matches = matcher.align(old, &gather(new, gaps))?;
     let mut start = 0;
     let elements = gaps.iter().map(|gap| {
         let range = start..start + gap.len();
         start = range.end;
-        let inside = overlapping(&matches, &range).iter().map(|it| it.within(range.clone()));
-        let local: Vec<_> = inside.map(|it| Match { new: it.new - range.start, ..it }).collect();
+        let local = rebased(&matches, &range);
         Element { new: gap.clone(), ..element::raw(old, &new[gap.clone()], &local) }
     });
     Ok(elements.collect())

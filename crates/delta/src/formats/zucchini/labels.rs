@@ -3,6 +3,8 @@
 //! The matcher runs on *encoded images*, in which each reference's body shows only its type and
 //! its target's *label*. An old and a new target share a label when the last round's matches
 //! associate them. The first round knows no labels, and each later one knows more.
+//!
+//! Labelling targets is Courgette's method, which Zucchini took over.
 
 use std::cmp::Reverse;
 
@@ -46,7 +48,7 @@ impl<'a> Labelled<'a> {
     fn encode(&mut self) {
         for site in &self.program.sites {
             // The label takes two bytes, so that the matcher prices a wrong one at about what a
-            // reference delta costs. The type, which no delta can mend, takes them all.
+            // reference delta costs. The type, which no delta can fix, takes them all.
             let label = self.label(site).wrapping_mul(0x9e37_79b1).to_be_bytes();
             let mark = site.type_index.wrapping_mul(59) ^ 0xa5;
             let body = &mut self.encoded[site.body()];

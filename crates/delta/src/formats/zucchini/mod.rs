@@ -4,7 +4,7 @@
 //! An element is rebuilt in three steps:
 //!
 //! 1. *Equivalences* copy stretches of the old element, and *extra data* fill the gaps.
-//! 2. *Raw deltas* mend single copied bytes.
+//! 2. *Raw deltas* fix single copied bytes.
 //! 3. Every copied reference is pointed anew. The equivalences project its old target into the new
 //!    element; a *reference delta*, mostly zero, counts from there through the *pool* of targets.
 
@@ -25,4 +25,4 @@ pub use apply::apply;
 pub use explain::explain;
 pub use format::{MAGIC, V1_MAGIC};
 #[cfg(feature = "generate")]
-pub use generate::{check_lengths, generate};
+pub use generate::{check_lengths, executable_pairs, generate};

@@ -14,20 +14,24 @@ const BIAS: u32 = 1 << 16;
 /// cache misses overlap.
 const LEAD: u64 = 512;
 
-/// A hash of the four bytes at a position. A `u32` alone is its width in bits.
+/// A compressor's hash of the four bytes at a position. Each is frozen: its collisions decide which
+/// candidates a bounded search reaches, and so which match the compressor chose.
 #[derive(Clone, Copy)]
 pub enum Hash {
-    /// zlib's, of three bytes.
+    /// zlib's rolling hash, of this many bits: three bytes, each shifted by a third of the width.
     Shift(u32),
+    /// Chromium's, of this many bits: four bytes plus one, times 66,521, from bit 16 up.
     Chromium(u32),
-    /// CRC-32C of so many bytes.
+    /// The low 15 bits of the CRC-32C of so many bytes, as Chromium's zlib takes from the
+    /// processor.
     Crc(u32),
-    /// By this factor, to this width.
+    /// Four bytes times this factor, of which this many high bits are kept.
     Multiply(u32, u32),
-    /// libdeflate's, of three bytes.
+    /// libdeflate's for matches of length 3: the high 15 bits of three bytes times `SNAPPY`.
     Triple,
-    /// miniz's at level 1, of three bytes.
+    /// miniz's at level 1: three bytes, with their top seven bits folded onto the low 12.
     Fold,
+    /// Go's from level 2: the high 17 bits of four big-endian bytes times `SNAPPY`.
     Go,
 }
 
@@ -91,15 +95,16 @@ pub struct Match {
 /// The bounds of one search.
 pub struct Search {
     /// A match must be longer than this, which is 2 or more.
-    pub beat: usize,
+    pub prev_length: usize,
     /// A match is no longer than this.
     pub limit: usize,
     /// A match this long ends the search.
-    pub nice: usize,
-    pub tries: usize,
+    pub nice_length: usize,
+    pub max_chain: usize,
     /// The greatest distance of the first candidate, and of the others.
-    pub reach: (usize, usize),
-    /// Whether tries come in threes, as in miniz: a promising candidate uses up the rest of its three.
+    pub max_distance: (usize, usize),
+    /// Whether probes come in threes, as in miniz: a candidate that passes the quick check uses up
+    /// the rest of its three.
     pub is_grouped: bool,
 }
 
@@ -169,14 +174,14 @@ impl Chains {
         self.next = 0;
     }
 
-    /// The distances along the chain of `at`, while they are within `reach`.
+    /// The distances along the chain of `at`, while they are within `max_distance`.
     #[inline]
-    pub fn distances(&self, at: u64, reach: usize) -> impl Iterator<Item = usize> {
+    pub fn distances(&self, at: u64, max_distance: usize) -> impl Iterator<Item = usize> {
         let mut link = at as u16;
         std::iter::from_fn(move || {
             link = self.links[usize::from(link)];
             let distance = usize::from((at as u16).wrapping_sub(link));
-            (1..=reach).contains(&distance).then_some(distance)
+            (1..=max_distance).contains(&distance).then_some(distance)
         })
     }
 
@@ -185,42 +190,44 @@ impl Chains {
     pub fn longest(&self, view: View, at: u64, search: &Search) -> Option<Match> {
         let mut link = self.links[usize::from(at as u16)];
         let first = usize::from((at as u16).wrapping_sub(link));
-        if first.wrapping_sub(1) >= search.reach.0
-            || search.beat >= search.limit
-            || search.tries == 0
+        if first.wrapping_sub(1) >= search.max_distance.0
+            || search.prev_length >= search.limit
+            || search.max_chain == 0
         {
             return None;
         }
         // Candidates are counted from the farthest, so that a bounds check also checks the reach.
-        let reach = search.reach.1.max(first);
-        let farthest = at - reach as u64;
+        let max_distance = search.max_distance.1.max(first);
+        let farthest = at - max_distance as u64;
         let (behind, ahead) = (&view.bytes[view.index(farthest)..], view.slice(at, search.limit));
-        let (mut best, mut tries) = (Match { len: search.beat, distance: 0 }, search.tries);
-        'search: while tries > 0 {
+        let (mut best, mut chain_length) =
+            (Match { len: search.prev_length, distance: 0 }, search.max_chain);
+        'search: while chain_length > 0 {
             // A longer match agrees in the bytes up to the one just past the best so far.
             let offset = best.len.saturating_sub(3);
             let mask = if search.is_grouped { 0xffff_0000 } else { u32::MAX };
             let mask = mask >> (8 * (offset + 3 - best.len));
-            let (wanted, probes) = (view.word(at + offset as u64), &behind[offset..][..reach + 3]);
+            let (wanted, probes) =
+                (view.word(at + offset as u64), &behind[offset..][..max_distance + 3]);
             let candidate = loop {
                 let candidate = usize::from(link.wrapping_sub(farthest as u16));
                 let Some(probe) = probes.u32_at(candidate) else { break 'search };
-                (link, tries) = (self.links[usize::from(link)], tries - 1);
+                (link, chain_length) = (self.links[usize::from(link)], chain_length - 1);
                 if (probe ^ wanted) & mask == 0 {
                     break candidate;
-                } else if tries == 0 {
+                } else if chain_length == 0 {
                     break 'search;
                 }
             };
             let len = common_prefix(ahead, &behind[candidate..][..ahead.len()]);
             if len > best.len {
-                best = Match { len, distance: reach - candidate };
-                if len >= search.nice.min(search.limit) {
+                best = Match { len, distance: max_distance - candidate };
+                if len >= search.nice_length.min(search.limit) {
                     break;
                 }
             }
             if search.is_grouped {
-                tries -= tries % 3;
+                chain_length -= chain_length % 3;
             }
         }
         (best.distance > 0).then_some(best)

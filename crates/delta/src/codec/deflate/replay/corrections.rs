@@ -1,6 +1,7 @@
 //! The body of a recipe: which guesses are wrong, and what is right instead.
 //!
-//! Each method takes the truth, which a decoder ignores, and returns it.
+//! One body of code serves both directions. Each method takes the real value and returns it: an
+//! encoder writes its argument, and a decoder ignores that and returns what it reads.
 
 use std::ops::RangeInclusive;
 
@@ -21,8 +22,8 @@ const ENDLESS: u64 = u64::MAX;
 #[derive(Default)]
 struct Models {
     has_more: Counter,
-    /// By whether the gap before was zero.
-    gaps: [Number; 2],
+    /// The right guesses before a wrong one, by whether there were none the last time.
+    run_lengths: [Number; 2],
     ends_block: Counter,
     /// These two are by the guess: a literal, or a copy of 3, 4, 5 to 8, or more bytes.
     is_literal: [Counter; 5],
@@ -51,17 +52,17 @@ pub struct Corrections<C> {
     run: u64,
     was_adjacent: bool,
     /// How many guesses have been wrong.
-    pub misses: u64,
+    pub mispredictions: u64,
     models: Box<Models>,
 }
 
 impl<C: Coder> Corrections<C> {
     pub fn new(coder: C) -> Self {
-        Self { coder, run: 0, was_adjacent: false, misses: 0, models: Box::default() }
+        Self { coder, run: 0, was_adjacent: false, mispredictions: 0, models: Box::default() }
     }
 
-    /// Whether the next guess is wrong. Only the gaps between wrong guesses are coded, so a right
-    /// one costs no bits and hardly any time.
+    /// Whether the next guess is wrong. Only the lengths of runs of right guesses are coded, so a
+    /// right one costs no bits and hardly any time.
     #[inline(always)]
     pub fn is_wrong(&mut self, is_wrong: bool) -> bool {
         if C::ENCODES && !is_wrong {
@@ -69,7 +70,7 @@ impl<C: Coder> Corrections<C> {
         } else if !C::ENCODES && self.run > 1 {
             self.run -= u64::from(self.run != ENDLESS);
         } else {
-            return self.reach_gap();
+            return self.code_run();
         }
         false
     }
@@ -85,22 +86,22 @@ impl<C: Coder> Corrections<C> {
     }
 
     #[cold]
-    fn reach_gap(&mut self) -> bool {
+    fn code_run(&mut self) -> bool {
         if C::ENCODES || self.run == 0 {
             if !self.models.has_more.code(&mut self.coder, true) {
                 self.run = ENDLESS;
                 return false;
             }
-            let gap =
-                self.models.gaps[usize::from(self.was_adjacent)].code(&mut self.coder, self.run);
-            self.was_adjacent = gap == 0;
-            if !C::ENCODES && gap > 0 {
-                self.run = gap;
+            let right_guesses = self.models.run_lengths[usize::from(self.was_adjacent)]
+                .code(&mut self.coder, self.run);
+            self.was_adjacent = right_guesses == 0;
+            if !C::ENCODES && right_guesses > 0 {
+                self.run = right_guesses;
                 return false;
             }
         }
         self.run = 0;
-        self.misses += 1;
+        self.mispredictions += 1;
         true
     }
 
@@ -135,8 +136,13 @@ impl<C: Coder> Corrections<C> {
 
         let base = if guess.is_literal() { MIN_MATCH } else { guess.value };
         let range = MIN_MATCH.into()..=LONG_FORM_258.into();
-        let value =
-            near(coder, &mut models.lengths[class], base.into(), truth.value.into(), range)?;
+        let value = code_difference(
+            coder,
+            &mut models.lengths[class],
+            base.into(),
+            truth.value.into(),
+            range,
+        )?;
         let (value, len) = (value as u16, value.min(258));
         if len as u64 > horizon - at {
             return Err(Malformed("a copy runs past the end of its span"));
@@ -152,11 +158,12 @@ impl<C: Coder> Corrections<C> {
             guess.distance.into()
         } else {
             let rank = C::ENCODES.then(|| {
-                let nearer = matcher.recurrences(view, at, len).take_while(|&it| it <= distance);
+                let nearer =
+                    matcher.matching_distances(view, at, len).take_while(|&it| it <= distance);
                 nearer.zip(1..).find(|it| it.0 == distance).map(|it| it.1)
             });
             let rank = models.ranks[order].code(coder, rank.flatten().unwrap_or(0));
-            let mut known = matcher.recurrences(view, at, len);
+            let mut known = matcher.matching_distances(view, at, len);
             match rank.checked_sub(1) {
                 Some(_) if C::ENCODES => distance as u64,
                 Some(rank) => known.nth(rank.min(1 << 16) as usize).ok_or(OUT_OF_RANGE)? as u64,
@@ -215,10 +222,11 @@ impl<C: Coder> Corrections<C> {
         }
 
         let guess = builder.precode(&steps);
-        let count = near(coder, &mut models.count, guess.len(), truth.precode.len(), 4..=19)?;
+        let count =
+            code_difference(coder, &mut models.count, guess.len(), truth.precode.len(), 4..=19)?;
         let precode = (0..count).map(|at| {
             let (guess, truth) = (entry(&guess, at), entry(&truth.precode, at));
-            near(coder, &mut models.precode, guess, truth, 0..=7).map(|len| len as u8)
+            code_difference(coder, &mut models.precode, guess, truth, 0..=7).map(|len| len as u8)
         });
         let precode = precode.collect::<Result<_, _>>()?;
         Ok(Table { literal_count, distance_count: lens.len() - literal_count, precode, steps })
@@ -231,13 +239,13 @@ impl<C: Coder> Corrections<C> {
         counts: RangeInclusive<usize>,
     ) -> Result<Vec<u8>, Malformed> {
         let Self { coder, models, .. } = self;
-        let count = near(coder, &mut models.count, guess.len(), truth.len(), counts)?;
+        let count = code_difference(coder, &mut models.count, guess.len(), truth.len(), counts)?;
         let mut was_right = true;
         let lens = (0..count).map(|at| {
             let guess = entry(guess, at);
             let model =
                 &mut models.code_lengths[2 * usize::from(guess == 0) + usize::from(was_right)];
-            let len = near(coder, model, guess, entry(truth, at), 0..=15)?;
+            let len = code_difference(coder, model, guess, entry(truth, at), 0..=15)?;
             was_right = len == guess;
             Ok(len as u8)
         });
@@ -278,7 +286,7 @@ fn entry(lens: &[u8], at: usize) -> usize {
 }
 
 /// Codes a number in `range` as its difference from `guess`.
-fn near(
+fn code_difference(
     coder: &mut impl Coder,
     model: &mut Number,
     guess: usize,

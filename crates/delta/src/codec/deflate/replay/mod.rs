@@ -4,8 +4,14 @@
 //! compressor guesses wrong. [`analyse`] and [`Replayer`] drive the same `predictor`, which asks
 //! the `matcher` for tokens, `split` for the ends of blocks and `header` for their tables.
 //!
-//! Every guess is part of the format: `docs/native-deflate.md` specifies them, and a change to one
-//! needs a new family number.
+//! The method is preflate's: predict the compressor's tokens and tables from the content, and store
+//! only the mispredictions. Here it covers several families of compressor.
+//!
+//! A *guess* is one prediction, and the *truth* is what the stream really has. A *span* is the
+//! content between two flushes, and the *horizon* is the end of the span or of the content.
+//!
+//! Every guess is part of the format, so a change to one needs a new family number. This code is
+//! normative; `docs/native-deflate.md` describes it.
 
 #[cfg(feature = "generate")]
 mod analyse;

@@ -1,4 +1,5 @@
-//! Walks a stream from guess to guess, alike for both directions.
+//! Predicts each token and header of a stream in turn, and codes the corrections. Analysing and
+//! replaying run the same code.
 //!
 //! The order of calls is [`next_span`](Predictor::next_span), then for each block:
 //! [`step`](Predictor::step) until it yields no token, [`header`](Predictor::header), and unless the
@@ -32,10 +33,11 @@ pub struct Span {
     /// Zero if it never ends. The end of the content cuts it short.
     pub len: u64,
     /// Whether the flush at its end is a full one.
-    pub forgets: bool,
+    pub is_full_flush: bool,
 }
 
-pub enum Step {
+/// What one call of [`Predictor::step`] yields.
+pub enum Outcome {
     Token(Token),
     /// The block goes on, but has [`MAX_TOKENS`] more.
     Overflow,
@@ -54,7 +56,7 @@ pub struct Predictor<C> {
     span_end: u64,
     /// Whether the block is expected to end here.
     is_full: bool,
-    /// Whether it has outlasted that, so that its end cannot be guessed.
+    /// Whether it has gone on past that point, so that its end cannot be guessed.
     is_overdue: bool,
     /// Whether length 258 was last sent in its long form.
     has_long_form: bool,
@@ -73,7 +75,10 @@ impl<C: Coder> Predictor<C> {
             splitter: Splitter::new(profile.split),
             stats: BlockStats::default(),
             at: 0,
-            span: Span { len: if profile.is_parallel { PARALLEL_SPAN } else { 0 }, forgets: false },
+            span: Span {
+                len: if profile.is_parallel { PARALLEL_SPAN } else { 0 },
+                is_full_flush: false,
+            },
             span_end: 0,
             is_full: false,
             is_overdue: false,
@@ -94,14 +99,14 @@ impl<C: Coder> Predictor<C> {
     }
 
     pub fn next_span(&mut self, truth: Span) {
-        if self.span.forgets {
+        if self.span.is_full_flush {
             self.matcher.forget_before(self.at);
         } else if self.profile.is_parallel && self.at > 0 && self.span.len >= MAX_DISTANCE.into() {
             self.matcher.prime();
         }
         if self.corrections.is_wrong(truth != self.span) {
             self.span.len = self.corrections.span_len(truth.len);
-            self.span.forgets = self.corrections.bits(truth.forgets.into(), 1) == 1;
+            self.span.is_full_flush = self.corrections.bits(truth.is_full_flush.into(), 1) == 1;
         }
         self.span_end =
             if self.span.len == 0 { u64::MAX } else { self.at.saturating_add(self.span.len) };
@@ -113,30 +118,30 @@ impl<C: Coder> Predictor<C> {
         &mut self,
         view: View,
         truth: impl Fn(Option<Token>) -> Option<Token>,
-    ) -> Result<Step, Malformed> {
+    ) -> Result<Outcome, Malformed> {
         let (at, horizon) = (self.at, self.span_end.min(view.end()));
         if self.is_full || at == horizon {
             if !self.corrections.is_wrong_in_place(truth(None).is_some()) {
-                return Ok(Step::End);
+                return Ok(Outcome::End);
             } else if at == horizon {
                 return Err(Malformed("a block runs past the end of its span"));
             }
             (self.is_full, self.is_overdue) = (false, true);
         }
         if self.stats.tokens == MAX_TOKENS {
-            return Ok(Step::Overflow);
+            return Ok(Outcome::Overflow);
         }
 
-        let mut token = self.matcher.propose(view, at, horizon, &self.stats);
+        let mut token = self.matcher.predict(view, at, horizon, &self.stats);
         if self.has_long_form && token.value == MAX_MATCH {
             token.value = LONG_FORM_258;
         }
         let truth = truth(Some(token));
         if self.corrections.is_wrong(truth != Some(token)) {
-            self.matcher.overrule();
+            self.matcher.drop_held();
             match self.corrections.token(&mut self.matcher, view, (at, horizon), token, truth)? {
                 Some(right) => token = right,
-                None => return Ok(Step::End),
+                None => return Ok(Outcome::End),
             }
             if token.value >= MAX_MATCH {
                 self.has_long_form = token.value == LONG_FORM_258;
@@ -151,11 +156,11 @@ impl<C: Coder> Predictor<C> {
         self.stats.add(token);
         self.is_full = !self.is_overdue
             && self.splitter.is_full(&self.stats, horizon - self.at, self.matcher.is_holding());
-        Ok(Step::Token(token))
+        Ok(Outcome::Token(token))
     }
 
     /// Whether the block is the last, and its coding. It starts at bit `phase` of a byte. This
-    /// follows the first [`Step::Overflow`] or [`Step::End`] of each block.
+    /// follows the first [`Outcome::Overflow`] or [`Outcome::End`] of each block.
     pub fn header(
         &mut self,
         view: View,
@@ -189,8 +194,8 @@ impl<C: Coder> Predictor<C> {
         Ok((is_last, coding))
     }
 
-    /// Follows each [`Step::Overflow`] and [`Step::End`], after any header. Returns the length of
-    /// the content since the last call.
+    /// Follows each [`Outcome::Overflow`] and [`Outcome::End`], after any header. Returns the
+    /// length of the content since the last call.
     pub fn end_part(&mut self, ends_block: bool) -> u64 {
         self.splitter.end_block(&self.stats);
         (self.is_full, self.is_overdue) = (false, !ends_block);

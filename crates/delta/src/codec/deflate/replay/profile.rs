@@ -3,14 +3,16 @@
 use super::chains::Hash;
 use super::header::Choice;
 use super::rules::{Parse, Quirk, Rules, WINDOW_MARGIN};
-use super::settings::{Family, Settings, Strategy};
+use super::settings::{Family, Settings};
 use super::split::Split;
 use super::trees::Builder;
+use crate::codec::deflate::zlib::Strategy;
 
 /// A length or distance that nothing reaches.
 const NEVER: usize = usize::MAX;
 
-/// For levels 1 to 9: the good, lazy and nice lengths, and the tries.
+/// For levels 1 to 9: `good_length`, `max_lazy`, `nice_length` and `max_chain`, as in zlib's
+/// `configuration_table`.
 type Levels = [[usize; 4]; 9];
 
 #[rustfmt::skip]
@@ -24,9 +26,9 @@ const ZLIB_NG: Levels = [
     [NEVER, 256, 32, 32], [NEVER, 256, 128, 128], [8, 32, 128, 256], [32, 128, 258, 1024],
     [NEVER, 258, 258, 4096],
 ];
-const LIBDEFLATE_NICE: [usize; 9] = [32, 10, 14, 30, 30, 65, 130, 258, 258];
-const LIBDEFLATE_TRIES: [usize; 9] = [2, 6, 12, 16, 16, 35, 100, 300, 600];
-const MINIZ_TRIES: [usize; 9] = [1, 6, 32, 16, 32, 128, 256, 512, 768];
+const LIBDEFLATE_NICE_LENGTH: [usize; 9] = [32, 10, 14, 30, 30, 65, 130, 258, 258];
+const LIBDEFLATE_MAX_CHAIN: [usize; 9] = [2, 6, 12, 16, 16, 35, 100, 300, 600];
+const MINIZ_MAX_CHAIN: [usize; 9] = [1, 6, 32, 16, 32, 128, 256, 512, 768];
 
 /// How the last block is told from the others.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -67,7 +69,7 @@ impl Profile {
             Family::Go => profile.make_go(level),
         }
         match settings.strategy {
-            Strategy::Filtered if profile.rules.parse == Parse::Lazy => profile.rules.shortest = 6,
+            Strategy::Filtered if profile.rules.parse == Parse::Lazy => profile.rules.min_match = 6,
             Strategy::Default | Strategy::Filtered => {}
             Strategy::HuffmanOnly => profile.rules.parse = Parse::Literals,
             Strategy::RunLength => profile.rules.parse = Parse::Runs,
@@ -84,24 +86,24 @@ impl Profile {
     }
 
     fn zlib(level: usize, settings: Settings) -> Self {
-        let [good, lazy, nice, tries] = ZLIB[level - 1];
+        let [good_length, max_lazy, nice_length, max_chain] = ZLIB[level - 1];
         let (window, is_lazy) = (1 << settings.window_bits, level > 3);
         let rules = Rules {
             parse: if is_lazy { Parse::Lazy } else { Parse::Greedy },
             hash: Hash::Shift(u32::from(settings.memory_level) + 7),
             quirk: Quirk::Zlib,
             window,
-            reach: window - WINDOW_MARGIN,
-            needs: 3,
-            shortest: 3,
+            max_distance: window - WINDOW_MARGIN,
+            min_lookahead: 3,
+            min_match: 3,
             too_far: (3, if is_lazy { 4096 } else { NEVER }),
-            good,
-            lazy,
-            nice,
-            tries,
-            tries_when_good: tries / 4,
-            longest_indexed: if is_lazy { NEVER } else { lazy },
-            indexes_last: false,
+            good_length,
+            max_lazy,
+            nice_length,
+            max_chain,
+            max_chain_when_good: max_chain / 4,
+            max_insert_length: if is_lazy { NEVER } else { max_lazy },
+            inserts_last: false,
         };
         Self {
             rules,
@@ -114,25 +116,25 @@ impl Profile {
     }
 
     fn make_zlib_ng(&mut self, level: usize) {
-        let [good, lazy, nice, tries] = ZLIB_NG[level - 1];
+        let [good_length, max_lazy, nice_length, max_chain] = ZLIB_NG[level - 1];
         self.rules = Rules {
             parse: match level {
                 ..5 => Parse::Greedy,
-                5 | 6 => Parse::Retreating,
+                5 | 6 => Parse::ExtendBackwards,
                 _ => Parse::Lazy,
             },
             hash: if level == 9 { Hash::Shift(15) } else { Hash::Multiply(2_654_435_761, 16) },
             quirk: if level == 1 { Quirk::None } else { Quirk::Zlib },
-            needs: 4,
-            shortest: if level < 7 { 4 } else { 3 },
+            min_lookahead: 4,
+            min_match: if level < 7 { 4 } else { 3 },
             too_far: (3, NEVER),
-            good,
-            lazy,
-            nice,
-            tries,
-            tries_when_good: tries / 4,
-            longest_indexed: if level < 7 { lazy } else { NEVER },
-            indexes_last: level > 1,
+            good_length,
+            max_lazy,
+            nice_length,
+            max_chain,
+            max_chain_when_good: max_chain / 4,
+            max_insert_length: if level < 7 { max_lazy } else { NEVER },
+            inserts_last: level > 1,
             ..self.rules
         };
         if level == 1 {
@@ -144,18 +146,18 @@ impl Profile {
         self.rules = Rules {
             parse: match level {
                 ..5 => Parse::Greedy,
-                5..8 => Parse::Weighing(1),
-                _ => Parse::Weighing(2),
+                5..8 => Parse::LazyByScore(1),
+                _ => Parse::LazyByScore(2),
             },
             hash: Hash::Multiply(Hash::SNAPPY, if level == 1 { 15 } else { 16 }),
             quirk: Quirk::Libdeflate { adapts: level > 1 },
-            reach: 32767,
-            needs: 5,
-            shortest: 4,
+            max_distance: 32767,
+            min_lookahead: 5,
+            min_match: 4,
             too_far: (3, if level < 5 { 4096 } else { 8192 }),
-            nice: LIBDEFLATE_NICE[level - 1],
-            tries: LIBDEFLATE_TRIES[level - 1],
-            longest_indexed: NEVER,
+            nice_length: LIBDEFLATE_NICE_LENGTH[level - 1],
+            max_chain: LIBDEFLATE_MAX_CHAIN[level - 1],
+            max_insert_length: NEVER,
             ..self.rules
         };
         self.split = if level == 1 { Split::Quota } else { Split::Drift };
@@ -164,19 +166,19 @@ impl Profile {
     }
 
     fn make_miniz(&mut self, level: usize) {
-        let (tries, is_fast) = (MINIZ_TRIES[level - 1], level == 1);
+        let (max_chain, is_fast) = (MINIZ_MAX_CHAIN[level - 1], level == 1);
         self.rules = Rules {
             hash: if is_fast { Hash::Fold } else { Hash::Shift(15) },
             quirk: if is_fast { Quirk::MinizFast } else { Quirk::Miniz },
-            reach: 32768 - 258,
-            needs: if is_fast { 4 } else { 3 },
+            max_distance: 32768 - 258,
+            min_lookahead: if is_fast { 4 } else { 3 },
             too_far: (3, 8191),
-            good: 32,
-            lazy: 128,
-            nice: 258,
-            tries: if is_fast { 1 } else { tries.next_multiple_of(3) },
-            tries_when_good: (tries / 4).next_multiple_of(3),
-            longest_indexed: if is_fast { 0 } else { NEVER },
+            good_length: 32,
+            max_lazy: 128,
+            nice_length: 258,
+            max_chain: if is_fast { 1 } else { max_chain.next_multiple_of(3) },
+            max_chain_when_good: (max_chain / 4).next_multiple_of(3),
+            max_insert_length: if is_fast { 0 } else { NEVER },
             ..self.rules
         };
         self.split = Split::Buffer { is_eager: !is_fast };
@@ -187,11 +189,11 @@ impl Profile {
         self.rules = Rules {
             hash: Hash::Go,
             quirk: Quirk::Go,
-            reach: 32768,
-            needs: 4,
-            shortest: 4,
+            max_distance: 32768,
+            min_lookahead: 4,
+            min_match: 4,
             too_far: (4, 4096),
-            good: NEVER,
+            good_length: NEVER,
             ..self.rules
         };
         self.split = Split::Tokens(1 << 14);
@@ -201,9 +203,9 @@ impl Profile {
                 hash: Hash::Multiply(Hash::SNAPPY, 14),
                 quirk: Quirk::GoFast,
                 too_far: (4, NEVER),
-                tries: 1,
-                longest_indexed: 0,
-                indexes_last: true,
+                max_chain: 1,
+                max_insert_length: 0,
+                inserts_last: true,
                 ..self.rules
             };
             (self.split, self.choice) = (Split::AsBefore, Choice::GoFast);

@@ -2,7 +2,7 @@
 
 use std::io::{self, Write};
 
-use super::predictor::{Predictor, Span, Step};
+use super::predictor::{Outcome, Predictor, Span};
 use super::settings::Settings;
 use super::view::{HISTORY, LOOKAHEAD, View};
 use crate::bytes::Reader;
@@ -22,10 +22,11 @@ pub struct Replayer<'a, W: Write> {
     buffer: Vec<u8>,
     /// The position of the buffer in the content.
     start: u64,
-    stream: Stream<'a, W>,
+    writer: BlockWriter<'a, W>,
 }
 
-struct Stream<'a, W> {
+/// Collects the predictor's corrected tokens into blocks, and writes their bits.
+struct BlockWriter<'a, W> {
     predictor: Predictor<Decoder<'a>>,
     block: Block,
     /// Whether the block's header has been written.
@@ -49,14 +50,15 @@ impl<'a, W: Write> Replayer<'a, W> {
         let mut predictor = Predictor::new(settings, Decoder::new(recipe.remaining()));
         predictor.next_span(Span::default());
         let (block, bits) = Default::default();
-        let stream = Stream { predictor, block, is_open: false, state: State::Running, bits, out };
-        Ok(Self { buffer: Vec::new(), start: 0, stream })
+        let writer =
+            BlockWriter { predictor, block, is_open: false, state: State::Running, bits, out };
+        Ok(Self { buffer: Vec::new(), start: 0, writer })
     }
 
     /// Writes the rest of the stream, now that the content is complete.
     pub fn finish(mut self) -> Result<W> {
-        self.stream.advance(View { bytes: &self.buffer, start: self.start }, u64::MAX)?;
-        let Stream { mut predictor, mut bits, mut out, .. } = self.stream;
+        self.writer.advance(View { bytes: &self.buffer, start: self.start }, u64::MAX)?;
+        let BlockWriter { mut predictor, mut bits, mut out, .. } = self.writer;
         bits.put_padding(predictor.padding(0));
         ensure!(predictor.corrections.is_spent(), "a deflate recipe outlasts its content");
         ensure!(!predictor.corrections.has_run_dry(), "a deflate recipe is truncated");
@@ -69,8 +71,8 @@ impl<W: Write> Write for Replayer<'_, W> {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         if self.buffer.len() == BUFFER_LEN {
             let view = View { bytes: &self.buffer, start: self.start };
-            self.stream.advance(view, view.end() - LOOKAHEAD as u64).map_err(io::Error::other)?;
-            let spent = view.index(self.stream.predictor.position()) - HISTORY;
+            self.writer.advance(view, view.end() - LOOKAHEAD as u64).map_err(io::Error::other)?;
+            let spent = view.index(self.writer.predictor.position()) - HISTORY;
             self.buffer.drain(..spent);
             self.start += spent as u64;
         }
@@ -81,11 +83,11 @@ impl<W: Write> Write for Replayer<'_, W> {
 
     /// Passes on what has been written so far. It adds no flush to the stream.
     fn flush(&mut self) -> io::Result<()> {
-        self.stream.out.flush()
+        self.writer.out.flush()
     }
 }
 
-impl<W: Write> Stream<'_, W> {
+impl<W: Write> BlockWriter<'_, W> {
     /// Goes on until the position reaches `goal` or the stream ends.
     fn advance(&mut self, view: View, goal: u64) -> Result<()> {
         ensure!(self.state != State::Failed, "a deflate stream is replayed past an error");
@@ -106,9 +108,9 @@ impl<W: Write> Stream<'_, W> {
                     return Ok(());
                 }
                 match self.predictor.step(view, |_| None).map_err(damaged)? {
-                    Step::Token(token) => self.block.tokens.push(token),
-                    Step::Overflow => break false,
-                    Step::End => break true,
+                    Outcome::Token(token) => self.block.tokens.push(token),
+                    Outcome::Overflow => break false,
+                    Outcome::End => break true,
                 }
             };
             self.write_part(view, ends_block).map_err(damaged)?;

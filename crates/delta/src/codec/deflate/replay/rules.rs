@@ -1,4 +1,4 @@
-//! The parameters of the matcher.
+//! The parameters of the matcher, under zlib's names where it has them.
 
 use super::chains::Hash;
 
@@ -14,17 +14,20 @@ pub enum Parse {
     Greedy,
     /// A match gives way to a longer one at the next byte.
     Lazy,
-    /// A match gives way to one within so many bytes that is better by length and distance.
-    Weighing(usize),
-    /// A match gives way to the one after it, if that extends backwards over it.
-    Retreating,
+    /// A match gives way to one within so many bytes that scores better by length and distance, as
+    /// in libdeflate's lazy parsers.
+    LazyByScore(usize),
+    /// A match gives way to the one after it, if that extends backwards over it, as in
+    /// zlib-ng's `deflate_medium`.
+    ExtendBackwards,
 }
 
-/// Accidents of a compressor's data structures that show in its output.
+/// Side effects of a compressor's data structures that show in its output.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Quirk {
     None,
-    /// The first byte is never matched, and only a first candidate may lie at the full reach.
+    /// The first byte is never matched, and only a first candidate may lie at the greatest
+    /// distance.
     Zlib,
     /// The first byte is hashed as zero. If it adapts, the shortest match depends on the content.
     Libdeflate {
@@ -47,22 +50,24 @@ pub struct Rules {
     /// Half of the compressor's buffer, by which it slides.
     pub window: usize,
     /// The greatest distance.
-    pub reach: usize,
+    pub max_distance: usize,
     /// With fewer bytes ahead there is no search.
-    pub needs: usize,
-    pub shortest: usize,
+    pub min_lookahead: usize,
+    /// The shortest match that is used.
+    pub min_match: usize,
     /// A match of this length is dropped if it lies beyond this distance.
     pub too_far: (usize, usize),
-    /// To beat a match this long there are only `tries_when_good`.
-    pub good: usize,
-    /// A match this long gives way to nothing.
-    pub lazy: usize,
+    /// After a match this long, the lazy search uses `max_chain_when_good`.
+    pub good_length: usize,
+    /// A match this long is taken without a lazy search.
+    pub max_lazy: usize,
     /// A match this long ends a search.
-    pub nice: usize,
-    pub tries: usize,
-    pub tries_when_good: usize,
+    pub nice_length: usize,
+    /// The most entries of a hash chain that one search looks at.
+    pub max_chain: usize,
+    pub max_chain_when_good: usize,
     /// The positions inside a longer match are not indexed.
-    pub longest_indexed: usize,
-    /// Whether its last one is, all the same.
-    pub indexes_last: bool,
+    pub max_insert_length: usize,
+    /// Whether the last position of such a match is indexed anyway.
+    pub inserts_last: bool,
 }

@@ -1,6 +1,7 @@
 //! The head of a recipe: which compressor, and how it was set.
 
 use crate::bytes::Reader;
+use crate::codec::deflate::zlib::Strategy;
 use crate::{Error, Result};
 
 /// In place of a level: two bytes follow, with every setting.
@@ -35,21 +36,6 @@ impl Family {
         Self::Miniz,
         Self::Go,
     ];
-}
-
-/// zlib's strategies, under its numbers.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Strategy {
-    Default,
-    Filtered,
-    HuffmanOnly,
-    RunLength,
-    FixedCodes,
-}
-
-impl Strategy {
-    const ALL: [Self; 5] =
-        [Self::Default, Self::Filtered, Self::HuffmanOnly, Self::RunLength, Self::FixedCodes];
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

@@ -1,4 +1,7 @@
 //! Counts a block's symbols, and guesses where it ends.
+//!
+//! Each rule repeats that of one compressor. [`Split::Drift`] is libdeflate's block splitting,
+//! which compares the recent tokens' classes with those of the block so far.
 
 use crate::codec::deflate::token::{END_OF_BLOCK, MAX_MATCH, Token, code_distance, code_length};
 
@@ -145,6 +148,8 @@ impl Splitter {
         }
     }
 
+    /// Whether the tokens since the last check differ enough from the earlier ones to end the
+    /// block.
     fn drifts(&mut self, stats: &BlockStats) -> bool {
         let now = (stats.tokens, stats.classes());
         let (before, classes) = std::mem::replace(&mut self.checked, now);
@@ -166,6 +171,7 @@ fn is_past(len: u64, stats: &BlockStats, left: u64) -> bool {
     stats.len >= len && stats.len + left >= len + SHORTEST_BLOCK
 }
 
+/// gzip's test for ending a block early: under half its tokens are copies, and it halves its input.
 fn compresses_well(stats: &BlockStats, is_lazy: bool) -> bool {
     let bits = u64::from(8 * stats.tokens + 5 * stats.copies) + stats.extra_distance_bits();
     let read = stats.len - len_of(stats.last) as u64 + u64::from(is_lazy);

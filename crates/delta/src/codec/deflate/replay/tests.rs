@@ -2,9 +2,9 @@ use std::io::Write;
 
 use libz_sys::{Z_FULL_FLUSH, Z_PARTIAL_FLUSH, Z_SYNC_FLUSH};
 use patchway_fixtures::compressors::{self, Tuning};
-use patchway_fixtures::{Random, prose};
+use patchway_fixtures::{Random, medley, prose};
 
-use super::analyse::Trial;
+use super::analyse::Attempt;
 use super::settings::{Family, Settings};
 use super::survey::Survey;
 use super::*;
@@ -26,25 +26,6 @@ fn recipe_of(stream: &[u8], plain: &[u8]) -> Vec<u8> {
     let recipe = analyse(stream, plain, Effort::Default).unwrap();
     assert!(replay(&recipe, plain).unwrap() == stream);
     recipe
-}
-
-/// Text, noise, runs, records and far repeats by turns.
-fn medley(seed: u64, len: usize) -> Vec<u8> {
-    let (mut random, mut bytes) = (Random(seed), prose(seed, len / 3));
-    while bytes.len() < len {
-        let part = 1 + random.below(len.min(60_000) / 8 + 1);
-        match random.below(5) {
-            0 => bytes.extend(random.bytes(part)),
-            1 => bytes.resize(bytes.len() + part / 8, random.below(3) as u8),
-            2 => bytes.extend((0..part / 4).flat_map(|_| (random.below(900) as u32).to_le_bytes())),
-            3 => bytes.extend_from_within(
-                bytes.len().saturating_sub(4 * part)..bytes.len().saturating_sub(3 * part),
-            ),
-            _ => bytes.extend(prose(seed, part)),
-        }
-    }
-    bytes.truncate(len);
-    bytes
 }
 
 /// Checks each recipe against its ceiling, and names all that are over.
@@ -120,7 +101,7 @@ fn any_model_is_corrected_into_any_stream() {
         let survey = Survey::new(&stream, &plain).unwrap();
         for family in Family::ALL {
             let settings = Settings::new(family, random.below(10) as u8);
-            let recipe = Trial::run(&survey, settings, |_, _| false).unwrap().recipe.unwrap();
+            let recipe = Attempt::run(&survey, settings, |_, _| false).unwrap().recipe.unwrap();
             assert!(replay(&recipe, &plain).unwrap() == stream, "{name} by {settings:?}");
         }
     }

@@ -10,7 +10,7 @@ pub enum Builder {
 }
 
 /// How many codes have each length.
-type Census = [usize; 16];
+type LengthCounts = [usize; 16];
 
 impl Builder {
     /// The length of each symbol's code, at most `limit`.
@@ -28,7 +28,7 @@ impl Builder {
             used.iter().chain(fillers).for_each(|&symbol| lens[symbol] = 1);
             return lens;
         }
-        let census = if self == Self::Zlib {
+        let per_length = if self == Self::Zlib {
             let leaves = heap_depths(counts, &used);
             if leaves.iter().all(|leaf| leaf.1 <= limit) {
                 leaves.iter().for_each(|&(symbol, depth)| lens[symbol] = depth as u8);
@@ -45,7 +45,8 @@ impl Builder {
                 _ => grow(&queue_depths(&weights)[used.len()..], limit),
             }
         };
-        let longest_first = (1..=limit).rev().flat_map(|len| std::iter::repeat_n(len, census[len]));
+        let longest_first =
+            (1..=limit).rev().flat_map(|len| std::iter::repeat_n(len, per_length[len]));
         used.iter().zip(longest_first).for_each(|(&symbol, len)| lens[symbol] = len as u8);
         lens
     }
@@ -128,35 +129,38 @@ fn queue_depths(leaves: &[u32]) -> Vec<usize> {
 }
 
 /// Turns the deepest leaf above `limit` into two.
-fn fork_deepest(census: &mut Census, limit: usize) {
-    if let Some(len) = census[..limit].iter().rposition(|&count| count > 0) {
-        census[len] -= 1;
-        census[len + 1] += 2;
+fn fork_deepest(per_length: &mut LengthCounts, limit: usize) {
+    if let Some(len) = per_length[..limit].iter().rposition(|&count| count > 0) {
+        per_length[len] -= 1;
+        per_length[len + 1] += 2;
     }
 }
 
 /// Cuts leaves off at `limit`, then makes room for them.
-fn shorten(depths: impl Iterator<Item = usize>, limit: usize) -> Census {
-    let mut census = Census::default();
-    depths.for_each(|depth| census[depth.min(limit)] += 1);
-    let taken: usize = (1..=limit).map(|len| census[len] << (limit - len)).sum();
+fn shorten(depths: impl Iterator<Item = usize>, limit: usize) -> LengthCounts {
+    let mut per_length = LengthCounts::default();
+    depths.for_each(|depth| per_length[depth.min(limit)] += 1);
+    let taken: usize = (1..=limit).map(|len| per_length[len] << (limit - len)).sum();
     for _ in 1 << limit..taken {
-        fork_deepest(&mut census, limit);
-        census[limit] -= 1;
+        fork_deepest(&mut per_length, limit);
+        per_length[limit] -= 1;
     }
-    census
+    per_length
 }
 
 /// Grows the tree from its root, moving up each inner node that would lie too deep.
-fn grow(inner_depths: &[usize], limit: usize) -> Census {
-    let mut census = Census::default();
-    census[0] = 1;
-    inner_depths.iter().rev().for_each(|&depth| fork_deepest(&mut census, limit.min(depth + 1)));
-    census
+fn grow(inner_depths: &[usize], limit: usize) -> LengthCounts {
+    let mut per_length = LengthCounts::default();
+    per_length[0] = 1;
+    inner_depths
+        .iter()
+        .rev()
+        .for_each(|&depth| fork_deepest(&mut per_length, limit.min(depth + 1)));
+    per_length
 }
 
 /// The optimal limited code, for ascending weights. On a tie a package comes before a leaf.
-fn package_merge(leaves: &[u32], limit: usize) -> Census {
+fn package_merge(leaves: &[u32], limit: usize) -> LengthCounts {
     // Each level lists weights, and whether they are leaves.
     let mut levels: Vec<Vec<(u32, bool)>> = Vec::with_capacity(limit);
     for _ in 0..limit {
@@ -166,12 +170,12 @@ fn package_merge(leaves: &[u32], limit: usize) -> Census {
         level.sort();
         levels.push(level);
     }
-    let (mut census, mut wanted) = (Census::default(), 2 * leaves.len() - 2);
-    census[0] = leaves.len();
+    let (mut per_length, mut wanted) = (LengthCounts::default(), 2 * leaves.len() - 2);
+    per_length[0] = leaves.len();
     for (len, level) in (1..).zip(levels.iter().rev()) {
-        census[len] = level.iter().take(wanted).filter(|item| item.1).count();
-        census[len - 1] -= census[len];
-        wanted = 2 * (wanted - census[len]);
+        per_length[len] = level.iter().take(wanted).filter(|item| item.1).count();
+        per_length[len - 1] -= per_length[len];
+        wanted = 2 * (wanted - per_length[len]);
     }
-    census
+    per_length
 }

@@ -10,9 +10,9 @@ use crate::formats::crau::disk::{Disk, Image, Journal, in_temporary_file};
 use crate::formats::crau::format::{
     BLOCK_LEN, Hash, Identity, Listing, Major, Manifest, WRONG_RESULT,
 };
-use crate::formats::crau::operation::{Step, Target};
+use crate::formats::crau::operation::{CheckedOperation, Target};
 use crate::formats::crau::reader::PayloadReader;
-use crate::options::Stage;
+use crate::options::{Monitor, Stage};
 use crate::rereads::Rereads;
 use crate::{ApplyOptions, Error, Result};
 
@@ -25,6 +25,11 @@ use crate::{ApplyOptions, Error, Result};
 ///
 /// After any interruption, call it again with the same journal and the payload from its start.
 /// Success leaves the journal empty.
+///
+/// # Errors
+///
+/// Those of [`apply`](crate::apply). [`Error::Io`] also covers the payload, the disk and the
+/// journal.
 pub fn apply_in_place(
     image: &mut dyn Disk,
     payload: &mut dyn Read,
@@ -36,9 +41,14 @@ pub fn apply_in_place(
 
 /// Checks all of an in-place payload that can be checked without an image: its manifest, the hash
 /// of each blob and, given a public key, its signature.
+///
+/// # Errors
+///
+/// Those of [`apply_in_place`] that need no image.
 pub fn verify_in_place(payload: &mut dyn Read, options: &ApplyOptions) -> Result<()> {
     let (mut payload, manifest) = PayloadReader::open(payload, options)?;
     for step in Update::new(payload.major, &manifest, options)?.steps {
+        options.monitor().check()?;
         payload.blob(step.operation)?;
     }
     payload.finish()
@@ -67,19 +77,20 @@ fn run(
 ) -> Result<()> {
     let (mut payload, manifest) = PayloadReader::open(payload, options)?;
     let update = Update::new(payload.major, &manifest, options)?;
+    let monitor = options.monitor();
     let Some(journal) = journal else {
-        if !update.old.map_or(Ok(true), |old| holds(image, old))? {
+        if !update.old.map_or(Ok(true), |old| holds(image, old, monitor))? {
             return Err(update.wrong_old(image.size()?));
         }
         update.run(image, &mut payload, None, &mut |_, _, _| Ok(()), options)?;
-        ensure!(update.new.starts(image)?, "{WRONG_RESULT}");
+        ensure!(update.new.starts(image, monitor)?, "{WRONG_RESULT}");
         return payload.finish();
     };
 
     // The hashes go before the journal: the image may have been restored since that was written.
     let (is_old, is_full) =
-        (update.old.map_or(Ok(false), |old| holds(image, old))?, update.old.is_none());
-    if is_old || !holds(image, update.new)? {
+        (update.old.map_or(Ok(false), |old| holds(image, old, monitor))?, update.old.is_none());
+    if is_old || !holds(image, update.new, monitor)? {
         let stored = if is_old { Vec::new() } else { journal.load()? };
         let record = Record::parse(&stored, &payload.id);
         let size = image.size()?;
@@ -100,7 +111,7 @@ fn run(
             checkpoint(image, 0, &[])?;
         }
         update.run(image, &mut payload, record, &mut checkpoint, options)?;
-        let is_right = update.new.starts(image)?;
+        let is_right = update.new.starts(image, monitor)?;
         if !is_right && is_full && is_resumed {
             // No byte tells a full payload's images apart, but it can start over on any.
             journal.store(&[])?;
@@ -128,8 +139,8 @@ fn choose<'a>(manifest: &'a Manifest, name: Option<&str>) -> Result<Listing<'a>>
 }
 
 /// Whether `image` is the one named. A device may be longer than the image on it.
-fn holds(image: &dyn Disk, identity: Identity) -> io::Result<bool> {
-    Ok((image.is_device()? || image.size()? == identity.len) && identity.starts(image)?)
+fn holds(image: &dyn Disk, identity: Identity, monitor: Monitor) -> Result<bool> {
+    Ok((image.is_device()? || image.size()? == identity.len) && identity.starts(image, monitor)?)
 }
 
 /// Makes the image durable, then records the number of finished operations and the saved bytes.
@@ -142,7 +153,7 @@ struct Update<'a> {
     new: Identity,
     /// The longer of the two, which the image is as long as meanwhile.
     longer: Identity,
-    steps: Vec<Step<'a>>,
+    steps: Vec<CheckedOperation<'a>>,
 }
 
 impl<'a> Update<'a> {
@@ -158,7 +169,7 @@ impl<'a> Update<'a> {
 
         let (mut steps, mut rereads) = (Vec::new(), Rereads::new(longer.blocks() * BLOCK_LEN));
         for operation in image.operations {
-            let step = Step::in_place(operation, longer.blocks())?;
+            let step = CheckedOperation::in_place(operation, longer.blocks())?;
             ensure!(
                 old.is_some() || step.old.count() == 0,
                 "the manifest lacks the old image's size or hash"
@@ -186,7 +197,7 @@ impl<'a> Update<'a> {
         hash_untouched(image, self.steps.iter().map(|step| &step.new), self.kept_len())
     }
 
-    fn overlap(&self, step: &Step) -> Vec<Range<u64>> {
+    fn overlap(&self, step: &CheckedOperation) -> Vec<Range<u64>> {
         overlap(&step.old, &step.new, self.longer.len)
     }
 

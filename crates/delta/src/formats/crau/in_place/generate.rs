@@ -2,7 +2,7 @@
 
 use rayon::prelude::*;
 
-use super::order::{Order, Step, Work, order};
+use super::order::{Order, Task, Work, order};
 use crate::compression::Compressor;
 use crate::formats::bsdiff;
 use crate::formats::crau::extents::Extents;
@@ -32,16 +32,16 @@ pub fn generate(old: &[u8], new: &[u8], options: &DiffOptions) -> Result<Payload
     let is_settled = |number| block(old, number).is_some_and(|it| Some(it) == block(new, number));
 
     let mut closing: Vec<_> = zeros.blocks().filter(|&it| !is_settled(it)).collect();
-    let mut steps = Vec::new();
-    let encoded = plan::map_chunks(&chunks, options, |chunk| encoder.step(chunk))?;
-    for (chunk, step) in chunks.iter().zip(encoded) {
-        match step {
-            Some(step) => steps.push(step),
+    let mut tasks = Vec::new();
+    let encoded = plan::map_chunks(&chunks, options, |chunk| encoder.task(chunk))?;
+    for (chunk, task) in chunks.iter().zip(encoded) {
+        match task {
+            Some(task) => tasks.push(task),
             None => closing.extend(chunk.new.blocks()),
         }
     }
     let moved: Vec<_> = copies.into_iter().filter(|copy| !is_settled(copy.new)).collect();
-    steps.extend(moved.chunks(MOVE_BLOCKS).map(move_step));
+    tasks.extend(moved.chunks(MOVE_BLOCKS).map(move_task));
 
     // Scratch is what will be replaced anyway, free space, and what a shrinking image leaves.
     let len = old.len().max(new.len());
@@ -49,15 +49,15 @@ pub fn generate(old: &[u8], new: &[u8], options: &DiffOptions) -> Result<Payload
     let mut spare = vec![false; len.div_ceil(BLOCK_LEN as usize)];
     zeros.blocks().chain(closing.iter().copied()).for_each(|it| spare[it as usize] = true);
     spare[new_blocks..].fill(true);
-    let Order { mut steps, unmoved, soiled } = order(steps, &spare, len / BLOCK_LEN as usize);
+    let Order { mut tasks, unmoved, used_scratch } = order(tasks, &spare, len / BLOCK_LEN as usize);
 
     let mut closing: Vec<_> = numbers(closing.into_iter());
-    closing.extend(soiled.into_iter().filter(|&it| it < new_blocks));
+    closing.extend(used_scratch.into_iter().filter(|&it| it < new_blocks));
     closing.sort_unstable();
     closing.dedup();
     let replaced = unmoved.chunks(CLOSING_BLOCKS).chain(closing.chunks(CLOSING_BLOCKS));
-    steps.extend(replaced.map(|blocks| Step::new(Vec::new(), blocks.into(), Work::Unencoded)));
-    let operations = steps.par_iter().map(|step| encoder.operation(step));
+    tasks.extend(replaced.map(|blocks| Task::new(Vec::new(), blocks.into(), Work::Unencoded)));
+    let operations = tasks.par_iter().map(|task| encoder.operation(task));
     let operations = operations.collect::<Result<Vec<_>>>()?;
 
     let (old_info, new_info) =
@@ -83,9 +83,9 @@ fn extents(blocks: impl Iterator<Item = usize>) -> Extents {
     blocks.map(|block| block as u64).collect()
 }
 
-fn move_step(copies: &[BlockCopy]) -> Step<Encoded> {
+fn move_task(copies: &[BlockCopy]) -> Task<Encoded> {
     let (from, to) = copies.iter().map(|copy| (copy.old as usize, copy.new as usize)).unzip();
-    Step::new(from, to, Work::Move)
+    Task::new(from, to, Work::Move)
 }
 
 struct Encoder<'a> {
@@ -96,8 +96,8 @@ struct Encoder<'a> {
 }
 
 impl Encoder<'_> {
-    /// The step that makes `chunk`, unless it is left to the closing replacement.
-    fn step(&self, chunk: &Chunk) -> Result<Option<Step<Encoded>>> {
+    /// The task that makes `chunk`, unless it is left to the closing replacement.
+    fn task(&self, chunk: &Chunk) -> Result<Option<Task<Encoded>>> {
         let min_saving = if chunk.is_loose { MIN_LOOSE_SAVING } else { 0 };
         let (kind, blob) = self.smallest(&chunk.old, &chunk.new, min_saving)?;
         let reads = match kind {
@@ -106,7 +106,7 @@ impl Encoder<'_> {
             _ => Vec::new(),
         };
         let work = Work::Encoded((kind, self.spool.add(&blob)?));
-        Ok(Some(Step::new(reads, numbers(chunk.new.blocks()), work)))
+        Ok(Some(Task::new(reads, numbers(chunk.new.blocks()), work)))
     }
 
     /// A replacement, or a delta if that saves more than `min_saving` bytes.
@@ -115,7 +115,8 @@ impl Encoder<'_> {
         // An applier fills up the last block with zeros.
         let padding = new.iter().rev().take(BLOCK_LEN as usize - 1).take_while(|&&it| it == 0);
         let plain = &new[..new.len() - padding.count()];
-        let packed = Compressor::Bzip2.compress(plain, self.options.effort)?;
+        let packed =
+            Compressor::Bzip2.compress(plain, self.options.effort, self.options.monitor())?;
         let replacement = match packed.len() < plain.len() {
             true => (Kind::ReplaceBz, packed),
             false => (Kind::Replace, plain.to_vec()),
@@ -128,20 +129,20 @@ impl Encoder<'_> {
         Ok(if cost < replacement.1.len() { (Kind::Bsdiff, delta) } else { replacement })
     }
 
-    fn operation(&self, step: &Step<Encoded>) -> Result<(Operation, Option<Blob>)> {
-        let to = extents(step.writes.iter().copied());
-        let (kind, blob) = match step.work {
+    fn operation(&self, task: &Task<Encoded>) -> Result<(Operation, Option<Blob>)> {
+        let to = extents(task.writes.iter().copied());
+        let (kind, blob) = match task.work {
             Work::Move => (Kind::Move, None),
             Work::Encoded((kind, blob)) => (kind, Some(blob)),
             Work::Unencoded => {
-                let from = extents(step.reads.iter().map(|read| read.old));
+                let from = extents(task.reads.iter().map(|read| read.old));
                 let (kind, blob) = self.smallest(&from, &to, 0)?;
                 (kind, Some(self.spool.add(&blob)?))
             }
         };
         let mut operation =
             Operation { kind: kind.into(), dst_extents: to.to_wire(), ..Operation::default() };
-        let from = extents(step.reads.iter().map(|read| read.at));
+        let from = extents(task.reads.iter().map(|read| read.at));
         if matches!(kind, Kind::Move | Kind::Bsdiff) {
             operation.src_extents = from.to_wire();
         }

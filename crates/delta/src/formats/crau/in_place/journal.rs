@@ -8,8 +8,7 @@ use std::ops::Range;
 
 use sha2::{Digest, Sha256};
 
-use crate::buffers::source::PIECE_LEN;
-use crate::formats::crau::disk::Image;
+use crate::formats::crau::disk::{Image, copy_range};
 use crate::formats::crau::extents::Extents;
 use crate::formats::crau::format::Hash;
 
@@ -72,13 +71,9 @@ pub fn hash_untouched<'a>(
     written: impl IntoIterator<Item = &'a Extents>,
     len: u64,
 ) -> io::Result<Hash> {
-    let (mut hasher, mut buffer, mut start) = (Sha256::new(), vec![0; PIECE_LEN], 0);
+    let (mut hasher, mut start) = (Sha256::new(), 0);
     for range in union(written, len).into_iter().chain(std::iter::once(len..len)) {
-        for at in (start..range.start).step_by(PIECE_LEN) {
-            let piece = &mut buffer[..(range.start - at).min(PIECE_LEN as u64) as usize];
-            image.read_at(at, piece)?;
-            hasher.update(piece);
-        }
+        copy_range(image, start..range.start, &mut hasher)?;
         start = range.end;
     }
     Ok(hasher.finalize().into())

@@ -10,6 +10,7 @@ use crate::Content;
 use crate::container::ext4;
 use crate::formats::crau::extents::Extents;
 use crate::formats::crau::format::BLOCK_LEN;
+use crate::ranges::complement;
 
 /// The smallest block of a file system. Bytes that start elsewhere lie inside an inode.
 const MIN_ALIGNMENT: u64 = 1024;
@@ -20,7 +21,7 @@ pub struct File {
     bytes: Vec<Range<u64>>,
     /// All that hold any of that, in the same order, and never none.
     pub blocks: Vec<u64>,
-    pub nature: Nature,
+    pub kind: FileKind,
 }
 
 pub struct Files {
@@ -66,11 +67,7 @@ impl Files {
             files.sort_by_cached_key(|file| !file.blocks.iter().all(|it| offsets.contains_key(it)));
             order.extend(files.iter().flat_map(|file| file.pieces_among(&offsets)));
         }
-        let mut taken = order.clone();
-        taken.sort_by_key(|range| range.start);
-        let starts = [0].into_iter().chain(taken.iter().map(|range| range.end));
-        let ends = taken.iter().map(|range| range.start).chain([extents.byte_len() as usize]);
-        order.extend(starts.zip(ends).map(|(start, end)| start..end).filter(|it| !it.is_empty()));
+        order.extend(complement(order.iter().cloned(), extents.byte_len() as usize));
         order
     }
 
@@ -90,14 +87,14 @@ impl Files {
     }
 
     /// For each file, the old one with its path, or else with its path but for the numbers in it.
-    pub fn namesakes_in(&self, old: &Self) -> Vec<Option<usize>> {
+    pub fn same_named_in(&self, old: &Self) -> Vec<Option<usize>> {
         let unnumbered = |file: &File| -> Vec<u8> {
             file.path.iter().copied().filter(|byte| !byte.is_ascii_digit()).collect()
         };
         let exact: HashMap<_, _> = old.list.iter().map(|file| &file.path).zip(0..).collect();
         let rough: HashMap<_, _> = old.list.iter().map(unnumbered).zip(0..).collect();
-        let namesake = |file: &File| exact.get(&file.path).or_else(|| rough.get(&unnumbered(file)));
-        self.list.iter().map(|file| namesake(file).copied()).collect()
+        let old_file = |file: &File| exact.get(&file.path).or_else(|| rough.get(&unnumbered(file)));
+        self.list.iter().map(|file| old_file(file).copied()).collect()
     }
 }
 
@@ -105,10 +102,10 @@ impl File {
     fn new(image: &[u8], ext4::File { path, mut bytes, .. }: ext4::File) -> Option<Self> {
         bytes.retain(|it| it.start % MIN_ALIGNMENT == 0 && !it.is_empty());
         let start = bytes.first()?.start as usize;
-        let nature = Nature::of(&image[start..image.len().min(start + BLOCK_LEN as usize)]);
+        let kind = FileKind::of(&image[start..image.len().min(start + BLOCK_LEN as usize)]);
         let mut seen = HashSet::new();
         let blocks = bytes.iter().flat_map(blocks_of).filter(|&it| seen.insert(it)).collect();
-        Some(Self { path, bytes, blocks, nature })
+        Some(Self { path, bytes, blocks, kind })
     }
 
     /// Where its content lies among gathered blocks, given the offset of each.
@@ -132,15 +129,15 @@ fn blocks_of(bytes: &Range<u64>) -> Range<u64> {
     bytes.start / BLOCK_LEN..bytes.end.div_ceil(BLOCK_LEN)
 }
 
-/// Files of one nature suit one kind of delta.
+/// Files of one kind suit one kind of delta.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Nature {
+pub enum FileKind {
     Plain,
     Archive,
     Executable,
 }
 
-impl Nature {
+impl FileKind {
     fn of(head: &[u8]) -> Self {
         match Content::of(head, &[]) {
             Content::Zip | Content::Gzip => Self::Archive,

@@ -1,7 +1,7 @@
 //! Cuts the changed blocks into pieces, and gathers those into groups, each of which makes a chunk.
 
 use super::Limits;
-use super::files::{Files, Nature};
+use super::files::{FileKind, Files};
 use super::origins::Origin;
 
 /// Among changed blocks, a shorter run of known ones costs less inside a delta than as a copy.
@@ -23,18 +23,18 @@ pub fn of_changes(files: &Files, origins: &[Origin], limits: Limits) -> Vec<Vec<
     let mut groups = Groups { limit: limits.group, ..Groups::default() };
     for (index, file) in files.list.iter().enumerate() {
         if let Some(neighbours) = whole.next_if(|pieces| pieces[0].file == Some(index)) {
-            groups.add(file.nature, neighbours);
+            groups.add(file.kind, neighbours);
             continue;
         }
-        let (min_copy, max_len) = match file.nature {
-            Nature::Plain => (MIN_COPY_BLOCKS, limits.piece),
+        let (min_copy, max_len) = match file.kind {
+            FileKind::Plain => (MIN_COPY_BLOCKS, limits.piece),
             // Cutting into an entry or a function costs more than naming a copy.
             _ => (limits.piece / 4, limits.file / 2),
         };
         let is_own = |&block: &u64| files.owner(block) == Some(index) && !is_taken[block as usize];
         let blocks: Vec<_> = file.blocks.iter().copied().filter(is_own).collect();
         cut(Some(index), &blocks, origins, min_copy, max_len)
-            .for_each(|piece| groups.add(file.nature, vec![piece]));
+            .for_each(|piece| groups.add(file.kind, vec![piece]));
     }
     let loose = cut(None, &files.loose_blocks(), origins, MIN_COPY_BLOCKS, limits.piece);
     groups.closed.extend(loose.map(|piece| vec![piece]));
@@ -53,7 +53,7 @@ fn whole_files(
     // From the back, so that where two must part, the one that loses a block loses only its tail.
     for (index, file) in files.list.iter().enumerate().rev() {
         let is_changed = file.blocks.iter().any(|&block| origins[block as usize] == Origin::New);
-        if file.nature == Nature::Plain || file.blocks.len() > limits.file || !is_changed {
+        if file.kind == FileKind::Plain || file.blocks.len() > limits.file || !is_changed {
             continue;
         }
         let mut blocks = file.blocks.clone();
@@ -93,23 +93,23 @@ fn cut(
     pieces.collect::<Vec<_>>().into_iter()
 }
 
-/// Gathers neighbouring pieces of one nature.
+/// Gathers neighbouring pieces of one kind.
 #[derive(Default)]
 struct Groups {
     limit: usize,
-    /// For each nature, a group and its number of blocks.
+    /// For each kind, a group and its number of blocks.
     open: [(Vec<Piece>, usize); 3],
     closed: Vec<Vec<Piece>>,
 }
 
 impl Groups {
     /// `pieces` end up in one group.
-    fn add(&mut self, nature: Nature, pieces: Vec<Piece>) {
+    fn add(&mut self, kind: FileKind, pieces: Vec<Piece>) {
         let len: usize = pieces.iter().map(|piece| piece.blocks.len()).sum();
         if len >= self.limit {
             return self.closed.push(pieces);
         }
-        let open = &mut self.open[nature as usize];
+        let open = &mut self.open[kind as usize];
         if open.1 + len > self.limit {
             self.closed.push(std::mem::take(open).0);
         }

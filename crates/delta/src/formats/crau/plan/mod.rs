@@ -73,8 +73,8 @@ impl Plan {
     pub fn new(old: &[u8], new: &[u8], limits: Limits) -> Self {
         let old = &old[..old.len() - old.len() % BLOCK_LEN as usize];
         let (old_files, new_files) = rayon::join(|| Files::of(old), || Files::of(new));
-        let namesakes = new_files.namesakes_in(&old_files);
-        let origins = origins::find(old, new, &old_files, &new_files, &namesakes);
+        let same_named = new_files.same_named_in(&old_files);
+        let origins = origins::find(old, new, &old_files, &new_files, &same_named);
 
         let groups = groups::of_changes(&new_files, &origins, limits);
 
@@ -90,7 +90,7 @@ impl Plan {
             }
         }
         if !groups.is_empty() {
-            let finder = Finder::new([old, new], [&old_files, &new_files], &namesakes, &origins);
+            let finder = Finder::new([old, new], [&old_files, &new_files], &same_named, &origins);
             let chunks = groups.par_iter().map(|pieces| {
                 let new = pieces.iter().flat_map(|piece| &piece.blocks).copied().collect();
                 let old = finder.source(pieces, limits.source);

@@ -21,13 +21,13 @@ pub fn is_zero(block: &[u8]) -> bool {
 }
 
 /// The origin of each new block. Of equal old blocks it prefers the one in the same place, then one
-/// that lengthens an extent, then the one at the same offset of the file's namesake.
+/// that lengthens an extent, then the one at the same offset of the old file of the same name.
 pub fn find(
     old: &[u8],
     new: &[u8],
     old_files: &Files,
     new_files: &Files,
-    namesakes: &[Option<usize>],
+    same_named: &[Option<usize>],
 ) -> Vec<Origin> {
     let old_blocks = old.par_chunks(BLOCK_LEN as usize).enumerate();
     let mut index: Vec<_> = old_blocks
@@ -36,10 +36,10 @@ pub fn find(
         .collect();
     index.par_sort_unstable();
 
-    // Until its turn comes, a block's entry holds its namesake's block, as a guess.
+    // Until its turn comes, a block's entry holds a guess: its place in the old file of that name.
     let mut origins = vec![Origin::New; new.len().div_ceil(BLOCK_LEN as usize)];
-    for (file, namesake) in new_files.list.iter().zip(namesakes) {
-        let old_blocks = namesake.iter().flat_map(|&it| &old_files.list[it].blocks);
+    for (file, old_file) in new_files.list.iter().zip(same_named) {
+        let old_blocks = old_file.iter().flat_map(|&it| &old_files.list[it].blocks);
         for (&new, &old) in file.blocks.iter().zip(old_blocks) {
             origins[new as usize] = Origin::Old(old);
         }

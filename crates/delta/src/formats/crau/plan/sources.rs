@@ -29,7 +29,7 @@ pub struct Finder<'a> {
     new: &'a [u8],
     old_files: &'a Files,
     new_files: &'a Files,
-    namesakes: &'a [Option<usize>],
+    same_named: &'a [Option<usize>],
     origins: &'a [Origin],
     /// Each anchor with an old block that has it, in order. It covers the first 16 TiB.
     anchors: Vec<(u32, u32)>,
@@ -48,7 +48,7 @@ impl<'a> Finder<'a> {
     pub fn new(
         [old, new]: [&'a [u8]; 2],
         [old_files, new_files]: [&'a Files; 2],
-        namesakes: &'a [Option<usize>],
+        same_named: &'a [Option<usize>],
         origins: &'a [Origin],
     ) -> Self {
         let blocks = old.par_chunks(BLOCK_LEN as usize).zip(0..u32::MAX);
@@ -56,7 +56,7 @@ impl<'a> Finder<'a> {
             .flat_map_iter(|(bytes, number)| anchors(bytes).into_iter().map(move |it| (it, number)))
             .collect();
         anchors.par_sort_unstable();
-        Self { old, new, old_files, new_files, namesakes, origins, anchors }
+        Self { old, new, old_files, new_files, same_named, origins, anchors }
     }
 
     pub fn source(&self, pieces: &[Piece], limit: usize) -> Extents {
@@ -125,7 +125,8 @@ impl<'a> Finder<'a> {
             let in_place = piece.blocks.iter().copied();
             return in_place.filter(|&it| is_loose(it) && !is_zero(block(self.old, it))).collect();
         };
-        let Some(earlier) = self.namesakes[file].or_else(|| self.likest_file(passages)) else {
+        let Some(earlier) = self.same_named[file].or_else(|| self.most_similar_file(passages))
+        else {
             return Vec::new();
         };
         let blocks = &self.old_files.list[earlier].blocks;
@@ -143,7 +144,7 @@ impl<'a> Finder<'a> {
         blocks[middle.saturating_sub(len / 2).min(blocks.len() - len)..][..len].to_vec()
     }
 
-    fn likest_file(&self, passages: &[Vec<u64>]) -> Option<usize> {
+    fn most_similar_file(&self, passages: &[Vec<u64>]) -> Option<usize> {
         let mut votes = BTreeMap::<_, usize>::new();
         for file in passages.iter().flatten().filter_map(|&block| self.old_files.owner(block)) {
             *votes.entry(file).or_default() += 1;

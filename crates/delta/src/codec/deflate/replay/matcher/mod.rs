@@ -36,7 +36,7 @@ impl Matcher {
         let triples = adapts.then(|| Chains::new(Hash::Triple, false));
         Self {
             rules,
-            chains: Chains::new(rules.hash, rules.longest_indexed < LONGEST),
+            chains: Chains::new(rules.hash, rules.max_insert_length < LONGEST),
             triples,
             origin: 0,
             held: None,
@@ -48,27 +48,27 @@ impl Matcher {
 
     /// The token at `at`, from the bytes before `horizon`.
     #[inline(always)]
-    pub fn propose(&mut self, view: View, at: u64, horizon: u64, stats: &BlockStats) -> Token {
+    pub fn predict(&mut self, view: View, at: u64, horizon: u64, stats: &BlockStats) -> Token {
         match self.choose(view, at, horizon, stats) {
             Some(Match { len, distance }) => Token { value: len as u16, distance: distance as u16 },
             None => Token::literal(view.byte(at)),
         }
     }
 
-    /// Moves over a copy, whether proposed or not.
+    /// Moves over a copy, whether predicted or not.
     #[inline(always)]
     pub fn pass_copy(&mut self, view: View, at: u64, len: usize, horizon: u64) {
         let (end, rules) = (at + len as u64, &self.rules);
-        if len > rules.longest_indexed || rules.longest_indexed < LONGEST && horizon - end < 3 {
+        if len > rules.max_insert_length || rules.max_insert_length < LONGEST && horizon - end < 3 {
             self.chains.index_through(view, at);
             self.copy_end = end;
             // zlib indexes the last two bytes before a flush when it resumes.
-            self.chains.skip_to((end - u64::from(rules.indexes_last)).min(horizon - 2));
+            self.chains.skip_to((end - u64::from(rules.inserts_last)).min(horizon - 2));
         }
     }
 
-    /// Drops what was planned on the strength of a wrong proposal.
-    pub fn overrule(&mut self) {
+    /// Forgets the held match, after a misprediction.
+    pub fn drop_held(&mut self) {
         self.held = None;
     }
 
@@ -82,7 +82,7 @@ impl Matcher {
 
     /// Starts over with the bytes in reach as a preset dictionary.
     pub fn prime(&mut self) {
-        if self.rules.longest_indexed < LONGEST {
+        if self.rules.max_insert_length < LONGEST {
             self.chains.restart();
         }
     }
@@ -95,7 +95,12 @@ impl Matcher {
     }
 
     /// The distances at which `len` bytes from `at` are known to recur, nearest first.
-    pub fn recurrences(&mut self, view: View, at: u64, len: usize) -> impl Iterator<Item = usize> {
+    pub fn matching_distances(
+        &mut self,
+        view: View,
+        at: u64,
+        len: usize,
+    ) -> impl Iterator<Item = usize> {
         let chains = self.triples.as_mut().filter(|_| len == 3).unwrap_or(&mut self.chains);
         chains.index_through(view, at);
         let distances = chains.distances(at, at.min(MAX_DISTANCE.into()) as usize);
@@ -116,28 +121,28 @@ impl Matcher {
                 if self.triples.is_some() {
                     self.adapt(view, at, horizon, stats);
                 }
-                self.search(view, at, horizon, self.rules.shortest - 1, self.rules.tries)?
+                self.search(view, at, horizon, self.rules.min_match - 1, self.rules.max_chain)?
             }
         };
         let rules = &self.rules;
         match rules.parse {
-            Parse::Lazy if current.len < rules.lazy => {
-                let is_good = current.len >= rules.good;
-                let tries = if is_good { rules.tries_when_good } else { rules.tries };
-                match self.search(view, at + 1, horizon, current.len, tries) {
+            Parse::Lazy if current.len < rules.max_lazy => {
+                let is_good = current.len >= rules.good_length;
+                let max_chain = if is_good { rules.max_chain_when_good } else { rules.max_chain };
+                match self.search(view, at + 1, horizon, current.len, max_chain) {
                     Some(next) => self.hold(next, 1),
                     None => Some(current),
                 }
             }
-            Parse::Weighing(steps) if current.len < rules.nice => {
-                self.weigh(view, at, horizon, current, steps)
+            Parse::LazyByScore(steps) if current.len < rules.nice_length => {
+                self.lazy_by_score(view, at, horizon, current, steps)
             }
-            Parse::Retreating => self.retreat(view, at, horizon, current),
+            Parse::ExtendBackwards => self.extend_back(view, at, horizon, current),
             _ => Some(current),
         }
     }
 
-    /// Plans so many literals, the first of them now, and then `next`.
+    /// Defers `next` until after so many literals. Returns `None`, for the first of them.
     #[inline]
     fn hold(&mut self, next: Match, literals: usize) -> Option<Match> {
         self.held = Some((next, literals - 1));
@@ -152,7 +157,7 @@ impl Matcher {
         (len >= 3).then_some(Match { len, distance: 1 })
     }
 
-    fn weigh(
+    fn lazy_by_score(
         &mut self,
         view: View,
         at: u64,
@@ -160,11 +165,11 @@ impl Matcher {
         current: Match,
         steps: usize,
     ) -> Option<Match> {
-        let worth = |it: Match| 4 * it.len as i32 - it.distance.ilog2() as i32;
+        let score = |it: Match| 4 * it.len as i32 - it.distance.ilog2() as i32;
         for step in 1..=steps {
-            let tries = self.rules.tries >> step;
-            let next = self.search(view, at + step as u64, horizon, current.len - 1, tries);
-            if let Some(next) = next.filter(|&it| worth(it) - worth(current) > 4 * step as i32 - 2)
+            let max_chain = self.rules.max_chain >> step;
+            let next = self.search(view, at + step as u64, horizon, current.len - 1, max_chain);
+            if let Some(next) = next.filter(|&it| score(it) - score(current) > 4 * step as i32 - 2)
             {
                 return self.hold(next, step);
             }
@@ -172,7 +177,13 @@ impl Matcher {
         Some(current)
     }
 
-    fn retreat(&mut self, view: View, at: u64, horizon: u64, mut current: Match) -> Option<Match> {
+    fn extend_back(
+        &mut self,
+        view: View,
+        at: u64,
+        horizon: u64,
+        mut current: Match,
+    ) -> Option<Match> {
         let margin = WINDOW_MARGIN as u64;
         let buffer_end = self.buffer_start(at) + 2 * self.rules.window as u64;
         loop {
@@ -181,7 +192,7 @@ impl Matcher {
                 return Some(current);
             }
             self.pass_copy(view, at, current.len, horizon);
-            let Some(next) = self.search(view, end, horizon, 3, self.rules.tries) else {
+            let Some(next) = self.search(view, end, horizon, 3, self.rules.max_chain) else {
                 return Some(current);
             };
             let source = end - next.distance as u64;
@@ -207,20 +218,27 @@ impl Matcher {
         view: View,
         at: u64,
         horizon: u64,
-        beat: usize,
-        tries: usize,
+        prev_length: usize,
+        max_chain: usize,
     ) -> Option<Match> {
         let rules = &self.rules;
         let limit = (horizon - at).min(LONGEST as u64) as usize;
-        if limit < rules.needs {
+        if limit < rules.min_lookahead {
             return None;
         }
         let behind = (at - self.origin).min(MAX_DISTANCE as u64 + 1) as usize;
-        let mut search =
-            Search { beat, limit, nice: rules.nice, tries, reach: (0, 0), is_grouped: false };
+        let mut search = Search {
+            prev_length,
+            limit,
+            nice_length: rules.nice_length,
+            max_chain,
+            max_distance: (0, 0),
+            is_grouped: false,
+        };
         let found = if rules.quirk == Quirk::Zlib {
             let behind = behind.saturating_sub(1);
-            search.reach = (behind.min(rules.reach), behind.min(rules.reach - 1));
+            search.max_distance =
+                (behind.min(rules.max_distance), behind.min(rules.max_distance - 1));
             self.chains.index_through(view, at);
             self.chains.longest(view, at, &search)
         } else {

@@ -31,7 +31,7 @@ impl Matcher {
             return;
         };
         let wanted = 3 + [80, 45, 16, 10, 8, 6].iter().filter(|&&bound| variety < bound).count();
-        self.rules.shortest = wanted.min(match self.rules.tries {
+        self.rules.min_match = wanted.min(match self.rules.max_chain {
             ..10 => 5,
             10..16 => 7,
             _ => 9,
@@ -46,45 +46,46 @@ impl Matcher {
         behind: usize,
         mut search: Search,
     ) -> Option<Match> {
-        let Rules { hash, quirk, mut reach, .. } = self.rules;
+        let Rules { hash, quirk, mut max_distance, .. } = self.rules;
         match quirk {
             Quirk::None | Quirk::Zlib => {}
             Quirk::Libdeflate { .. } => {
-                if (1..=reach as u64).contains(&at) && view.word(0) != 0 {
-                    reach = at as usize - 1;
+                if (1..=max_distance as u64).contains(&at) && view.word(0) != 0 {
+                    max_distance = at as usize - 1;
                 }
             }
             Quirk::Miniz => {
                 search.is_grouped = true;
                 let past = at % 65536;
                 if past > 0 && hash.of(view.word(at - past)) == hash.of(view.word(at)) {
-                    reach = reach.min(past as usize - 1);
+                    max_distance = max_distance.min(past as usize - 1);
                 }
             }
             Quirk::MinizFast => {
                 let left = (MINIZ_PIECE - at % MINIZ_PIECE) as usize;
-                if left < self.rules.needs {
+                if left < self.rules.min_lookahead {
                     self.chains.skip_to(at + 1);
                     return None;
                 }
-                (search.limit, reach) = (search.limit.min(left), usize::from(MAX_DISTANCE) - left);
+                (search.limit, max_distance) =
+                    (search.limit.min(left), usize::from(MAX_DISTANCE) - left);
             }
             Quirk::GoFast => {
                 let left = (GO_PIECE - at % GO_PIECE) as usize;
                 search.limit = search.limit.min(left);
-                if !self.strides_onto(at, search.limit) {
+                if !self.go_searches_at(at, search.limit) {
                     self.chains.skip_to(at + 1);
                     return None;
                 }
             }
-            Quirk::Go => reach = reach.min((at - self.buffer_start(at)) as usize),
+            Quirk::Go => max_distance = max_distance.min((at - self.buffer_start(at)) as usize),
         }
-        search.reach = (reach.min(behind), reach.min(behind));
+        search.max_distance = (max_distance.min(behind), max_distance.min(behind));
         let mut triple = None;
         if let Some(triples) = &mut self.triples {
             triples.index_through(view, at);
-            triple = triples.longest(view, at, &Search { limit: 3, tries: 1, ..search });
-            search.beat = search.beat.max(3);
+            triple = triples.longest(view, at, &Search { limit: 3, max_chain: 1, ..search });
+            search.prev_length = search.prev_length.max(3);
         }
         self.chains.index_through(view, at);
         let found = self.chains.longest(view, at, &search).or(triple);
@@ -92,7 +93,7 @@ impl Matcher {
     }
 
     /// Whether Go at level 1 looks for a match at `at`, with `left` bytes of its piece in view.
-    fn strides_onto(&mut self, at: u64, left: usize) -> bool {
+    fn go_searches_at(&mut self, at: u64, left: usize) -> bool {
         if at.is_multiple_of(GO_PIECE) {
             self.chains.skip_to(at);
             self.stride = (at, 32);

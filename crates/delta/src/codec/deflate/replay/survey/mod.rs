@@ -1,6 +1,7 @@
-//! One pass over a stream: checks it against its content, and gathers clues to who wrote it.
+//! One pass over a stream: checks it against its content, and gathers the statistics that narrow
+//! down which compressor wrote it.
 
-mod suspects;
+mod candidates;
 
 use std::borrow::Cow;
 
@@ -14,7 +15,7 @@ use crate::codec::deflate::block::{Block, Coding};
 /// Blocks are kept parsed up to this many bytes, and later ones parsed again when they are needed.
 const KEPT_BYTES: usize = 32 << 20;
 /// A span this long that copies nothing from before it is taken to follow a full flush.
-const TELLING_LEN: u64 = 1024;
+const MIN_EVIDENCE_LEN: u64 = 1024;
 
 /// A flush: the position of one or more empty blocks.
 #[derive(Clone, Copy)]
@@ -139,8 +140,11 @@ impl<'a> Survey<'a> {
             return if guess.len > end - at { guess } else { Span { len: 0, ..guess } };
         };
         let next_len = self.flushes.get(later + 1).map_or(end, |it| it.at) - flush.at;
-        let is_telling = flush.has_copies && next_len >= TELLING_LEN;
-        Span { len: flush.at - at, forgets: !flush.is_crossed && (is_telling || guess.forgets) }
+        let has_evidence = flush.has_copies && next_len >= MIN_EVIDENCE_LEN;
+        Span {
+            len: flush.at - at,
+            is_full_flush: !flush.is_crossed && (has_evidence || guess.is_full_flush),
+        }
     }
 
     fn has_parallel_spans(&self) -> bool {

@@ -4,28 +4,27 @@ use super::Survey;
 use crate::codec::deflate::replay::predictor::PARALLEL_SPAN;
 use crate::codec::deflate::replay::profile::Profile;
 use crate::codec::deflate::replay::rules::WINDOW_MARGIN;
-use crate::codec::deflate::replay::settings::{Family, Settings, Strategy};
+use crate::codec::deflate::replay::settings::{Family, Settings};
+use crate::codec::deflate::zlib::{LEVELS, Strategy};
 
-/// Stored blocks up to about this long may be zlib's tokens, found not to be worth coding.
-const LONGEST_HIDDEN: usize = 34_000;
-/// The levels in the order in which they are met in the wild.
-const LEVELS: [u8; 9] = [6, 9, 1, 5, 4, 2, 3, 7, 8];
+/// Stored blocks up to about this long may come from any level, for data that did not compress.
+const MAX_INCOMPRESSIBLE_LEN: usize = 34_000;
 
 impl Survey<'_> {
     /// Whether the stream's first table is of a kind that no model makes.
-    pub fn is_foreign(&self) -> bool {
+    pub fn has_unknown_builder(&self) -> bool {
         self.builders.as_ref().is_some_and(Vec::is_empty)
     }
 
-    /// The settings that the clues allow, the likeliest first.
-    pub fn suspects(&self) -> Vec<Settings> {
+    /// The settings that the stream's statistics allow, the likeliest first.
+    pub fn candidates(&self) -> Vec<Settings> {
         let zlib = |level| Settings::new(Family::Zlib, level);
-        let mut suspects = Vec::new();
+        let mut candidates = Vec::new();
         if self.has_type == [true, false, false] {
-            suspects.extend([zlib(0), Settings::new(Family::Go, 0)]);
+            candidates.extend([zlib(0), Settings::new(Family::Go, 0)]);
             // Fed in pieces, level 0 writes a window at a time.
-            if self.longest_stored > LONGEST_HIDDEN || self.longest_stored == 32768 {
-                return suspects;
+            if self.longest_stored > MAX_INCOMPRESSIBLE_LEN || self.longest_stored == 32768 {
+                return candidates;
             }
         }
         // zlib's blocks have up to 64 << memory_level tokens, less one.
@@ -46,7 +45,7 @@ impl Survey<'_> {
                     [Family::Zlib, Family::Chromium, Family::ChromiumCrc, Family::ZlibNg];
                 for family in families.into_iter().take(if rank < 2 { 4 } else { 1 }) {
                     let sized = Settings { memory_level, window_bits, ..Settings::new(family, 1) };
-                    let list = if rank == 0 { &mut suspects } else { &mut tuned };
+                    let list = if rank == 0 { &mut candidates } else { &mut tuned };
                     list.extend(self.variants(sized));
                 }
             }
@@ -54,18 +53,18 @@ impl Survey<'_> {
         let is_parallel = self.plain.len() as u64 > PARALLEL_SPAN && self.has_parallel_spans();
         if is_parallel || self.flushes.len() > 1 {
             let pigz = self.variants(Settings::new(Family::Pigz, 1));
-            let at = if is_parallel { 0 } else { suspects.len() };
-            suspects.splice(at..at, pigz);
+            let at = if is_parallel { 0 } else { candidates.len() };
+            candidates.splice(at..at, pigz);
         }
         for family in [Family::Gzip, Family::Go, Family::Libdeflate, Family::Miniz] {
-            suspects.extend(LEVELS.map(|level| Settings::new(family, level)));
+            candidates.extend(LEVELS.map(|level| Settings::new(family, level)));
         }
         if !self.has_type[2] {
-            suspects.push(Settings::new(Family::ZlibNg, 1));
+            candidates.push(Settings::new(Family::ZlibNg, 1));
         }
-        suspects.extend(tuned);
-        suspects.retain(|&settings| self.allows(settings));
-        suspects
+        candidates.extend(tuned);
+        candidates.retain(|&settings| self.allows(settings));
+        candidates
     }
 
     /// `base` at each level and strategy that the kinds of token and block allow.
@@ -93,7 +92,7 @@ impl Survey<'_> {
             (Family::Go, _) | (Family::ZlibNg, ..9) | (Family::Libdeflate, 1)
         );
         (finds_triples || self.shortest > 3)
-            && (self.farthest <= profile.rules.reach || settings.family == Family::Miniz)
+            && (self.farthest <= profile.rules.max_distance || settings.family == Family::Miniz)
             && self.builders.as_ref().is_none_or(|it| it.contains(&profile.builder))
     }
 }
