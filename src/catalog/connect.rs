@@ -1,22 +1,17 @@
 //! Opening and migrating the database, and the little SQL that differs between the two kinds.
 
-use std::fmt::Display;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use anyhow::{Result, anyhow};
+use anyhow::Result;
+use sqlx::AssertSqlSafe;
 use sqlx::any::AnyPoolOptions;
-use sqlx::migrate::MigrateError;
-use sqlx::{AssertSqlSafe, Executor};
 
 use super::{Catalog, postgres, sqlite};
 use crate::settings::CatalogSettings;
 
 /// The catalog in the data folder.
 pub const DEFAULT_FILE: &str = "catalog.db";
-
-pub(super) const FORMS: &str =
-    "--database-url must look like postgres://USER:PASSWORD@HOST:PORT/DATABASE or sqlite:FILE";
 
 /// Both databases keep a time limit in 32 bits.
 const MAX_TIMEOUT: Duration = Duration::from_millis(i32::MAX as u64);
@@ -74,30 +69,4 @@ impl Catalog {
         };
         AssertSqlSafe(template.replace("{now}", now).replace("{skip_locked}", skip_locked))
     }
-}
-
-/// Has every connection of the pool begin with the statements in `setup`.
-pub(super) fn with_setup(options: AnyPoolOptions, setup: String) -> AnyPoolOptions {
-    options.after_connect(move |db, _| {
-        let setup = AssertSqlSafe(setup.clone());
-        Box::pin(async { db.execute(setup).await.map(drop) })
-    })
-}
-
-/// Why the catalog `name` cannot be migrated, and what to do about it.
-pub(super) fn migration_failure(error: MigrateError, name: impl Display) -> anyhow::Error {
-    const POSTGRES_NOT_ALLOWED: &str = "42501";
-    let remedy = match &error {
-        MigrateError::VersionMissing(_) => {
-            "; a newer Patchway has, so run that or restore the backup"
-        }
-        MigrateError::Execute(cause) | MigrateError::ExecuteMigration(cause, _) => {
-            match cause.as_database_error().and_then(|cause| cause.code()).as_deref() {
-                Some(POSTGRES_NOT_ALLOWED) => "; let its user create tables",
-                _ => "",
-            }
-        }
-        _ => "",
-    };
-    anyhow!(error).context(format!("cannot migrate {name}{remedy}"))
 }

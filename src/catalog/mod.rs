@@ -20,6 +20,7 @@ mod reports;
 mod reserve;
 mod row;
 mod sessions;
+mod setup;
 mod sqlite;
 #[cfg(test)]
 mod tests;

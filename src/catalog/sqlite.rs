@@ -11,7 +11,7 @@ use sqlx::sqlite::SqliteConnectOptions;
 use sqlx::{AnyConnection, AnyPool, AssertSqlSafe, Connection, Executor};
 use url::Url;
 
-use super::connect::{FORMS, migration_failure, with_setup};
+use super::setup::{FORMS, migration_failure, with_setup};
 use super::{Catalog, Dialect};
 use crate::owner_only;
 

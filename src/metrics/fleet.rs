@@ -7,10 +7,9 @@ use std::time::Duration;
 
 use prometheus::{GaugeVec, Opts, Registry, TextEncoder};
 
-use super::register;
-use crate::catalog::{self, Priority};
+use super::{Metrics, register};
+use crate::catalog::{self, Catalog, Priority};
 use crate::memo::Memo;
-use crate::node::Node;
 
 /// Well inside Prometheus's 10 s, so that a catalog that hangs does not cost the whole scrape.
 const CATALOG_TIMEOUT: Duration = Duration::from_secs(4);
@@ -68,13 +67,14 @@ impl Readings {
 
 /// Reads the catalog for scrapes, once for all that come at about the same time.
 pub struct FleetMetrics {
-    node: Node,
+    catalog: Catalog,
+    metrics: Metrics,
     readings: Memo<(), Arc<Readings>>,
 }
 
 impl FleetMetrics {
-    pub fn new(node: &Node) -> Self {
-        Self { node: node.clone(), readings: Memo::new(&node.catalog.changes) }
+    pub fn new(catalog: Catalog, metrics: Metrics) -> Self {
+        Self { readings: Memo::new(&catalog.changes), catalog, metrics }
     }
 
     /// The metrics in Prometheus's text format. While the catalog is away, they say only that.
@@ -90,7 +90,7 @@ impl FleetMetrics {
     }
 
     async fn read(&self) -> catalog::Result<Arc<Readings>> {
-        let Node { catalog, metrics, .. } = &self.node;
+        let Self { catalog, metrics, .. } = self;
         let mut readings = Readings::default();
         readings.set(CATALOG_UP, &[], 1.0);
         for totals in catalog.patch_totals().await? {

@@ -58,7 +58,7 @@ pub struct Service {
 impl Service {
     pub fn new(node: Node, access: Access, settings: ServiceSettings) -> Self {
         let (views, requested) = (Views::new(&node.catalog), Memo::new(&node.catalog.changes));
-        let fleet_metrics = FleetMetrics::new(&node);
+        let fleet_metrics = FleetMetrics::new(node.catalog.clone(), node.metrics.clone());
         let blamed = Memo::new(&node.catalog.changes);
         let explainer = Explainer::default();
         Self { node, access, fleet_metrics, settings, views, explainer, requested, blamed }

@@ -8,7 +8,7 @@ use patchway_client::wire::Sha256;
 use patchway_delta::{ApplyOptions, Error};
 use serde::{Deserialize, Serialize};
 
-use super::task::Input;
+use super::input::Input;
 
 /// A stored patch, and the hash of the file that it must make.
 #[derive(Debug, Serialize, Deserialize)]

@@ -2,6 +2,7 @@
 
 mod check;
 mod child;
+mod input;
 mod outage;
 mod recheck;
 pub mod task;

@@ -2,11 +2,11 @@
 
 use std::fs::File;
 use std::io::{self, BufWriter, Write};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::time::Instant;
 
 use anyhow::{Context, Result, ensure};
-use patchway_client::files::{HashingWriter, MappedFile};
+use patchway_client::files::HashingWriter;
 use patchway_client::wire::Sha256;
 use patchway_delta::{ApplyOptions, DiffOptions, Effort, Encoding, Format, native_revision};
 use rustix::process::{Resource, Rlimit, Signal, getrlimit, setrlimit};
@@ -14,6 +14,7 @@ use serde::{Deserialize, Serialize};
 use tokio::signal::unix::{SignalKind, signal};
 
 use super::check::Check;
+use super::input::{Input, map};
 use super::outage::{io_causes, is_disk_full};
 use crate::by_name;
 use crate::catalog::Built;
@@ -69,13 +70,6 @@ pub struct Task {
     pub max_memory: u64,
     /// The most that the patch, or any temporary file, may take.
     pub max_file: Option<u64>,
-}
-
-/// A blob's file, and the hash that it must have.
-#[derive(Debug, Serialize, Deserialize)]
-pub struct Input {
-    pub path: PathBuf,
-    pub sha256: Sha256,
 }
 
 /// The child's answer: JSON on its standard output.
@@ -207,22 +201,10 @@ impl Task {
     }
 }
 
-impl Input {
-    /// A patch from a damaged copy would pass verification here, and fail on every device.
-    pub(super) fn open(&self) -> Result<MappedFile> {
-        let file = map(&self.path)?;
-        let actual = Sha256::of(&file);
-        ensure!(actual == self.sha256, "blob {} is damaged: it hashes to {actual}", self.sha256);
-        Ok(file)
-    }
-}
-
-fn map(path: &Path) -> Result<MappedFile> {
-    MappedFile::open(path).with_context(|| format!("cannot read {}", path.display()))
-}
-
 #[cfg(test)]
 mod tests {
+    use std::path::Path;
+
     use super::*;
 
     fn task(dir: &Path, old: &[u8], new: &[u8]) -> Task {

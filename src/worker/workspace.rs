@@ -8,8 +8,8 @@ use anyhow::{Context, Result};
 use patchway_client::wire::Sha256;
 use patchway_delta::Format;
 
+use super::input::Input;
 use super::outage::blame;
-use super::task::Input;
 use crate::store::{LocalFile, Room, Shortage, Store};
 
 /// A file that the child writes may outgrow a release by this fraction, and by [`HEADERS`]. A

@@ -2,7 +2,6 @@
 
 use std::io::{self, BufRead, Read};
 
-use crate::compression::is_out_of_memory;
 use crate::error::check_limit;
 use crate::{Error, Result};
 
@@ -205,7 +204,8 @@ pub fn put_counted(out: &mut Vec<u8>, bytes: &[u8]) {
 #[cold]
 fn damaged(name: &str, error: io::Error) -> Error {
     // A device that is short of memory must not blame the patch.
-    if is_out_of_memory(&error) {
+    let cause = error.get_ref().and_then(|cause| cause.downcast_ref());
+    if error.kind() == io::ErrorKind::OutOfMemory || cause == Some(&liblzma::stream::Error::Mem) {
         let reason = format!("out of memory while decompressing {name}");
         return Error::Io(io::Error::new(io::ErrorKind::OutOfMemory, reason));
     }

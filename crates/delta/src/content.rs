@@ -2,6 +2,7 @@
 
 use crate::bytes::Fields;
 use crate::container::zlib::{self, PNG_MAGIC};
+use crate::container::{gzip, zip};
 use crate::executable::magic::Magic;
 use crate::names::named_enum;
 
@@ -26,7 +27,7 @@ named_enum! {
 
 /// The offset and the bytes of each magic number. The first that fits wins.
 const MAGICS: &[(usize, &[u8], Content)] = &[
-    (0, b"PK\x03\x04", Content::Zip),
+    (0, zip::LOCAL_HEADER, Content::Zip),
     (0, PNG_MAGIC, Content::Zlib),
     (0, b"hsqs", Content::Image),
     (1024, b"\xe2\xe1\xf5\xe0", Content::Image),
@@ -48,7 +49,7 @@ impl Content {
             Magic::Universal => has(4, &[0; 3]),
             _ => true,
         });
-        if has(0, b"\x1f\x8b\x08") {
+        if has(0, gzip::MAGIC) {
             Self::Gzip
         } else if ends_like_zip(tail) {
             Self::Zip
@@ -64,7 +65,7 @@ impl Content {
 
 /// Whether an end-of-central-directory record and its comment reach exactly to the end.
 fn ends_like_zip(tail: &[u8]) -> bool {
-    memchr::memmem::rfind_iter(tail, b"PK\x05\x06").any(|at| {
+    memchr::memmem::rfind_iter(tail, zip::END).any(|at| {
         tail.u16_at(at + 20).is_some_and(|comment| at + 22 + usize::from(comment) == tail.len())
     })
 }

@@ -54,7 +54,6 @@ mod matching;
 mod names;
 mod native;
 mod options;
-#[cfg(feature = "generate")]
 mod ranges;
 mod rereads;
 mod revision;

@@ -5,6 +5,7 @@ use std::ops::Range;
 
 /// The non-empty parts of `0..len` that lie in none of `ranges`, which may overlap and be in any
 /// order.
+#[cfg(feature = "generate")]
 pub fn complement(ranges: impl Iterator<Item = Range<usize>>, len: usize) -> Vec<Range<usize>> {
     let mut ranges: Vec<_> = ranges.collect();
     ranges.sort_unstable_by_key(|range| range.start);
@@ -19,9 +20,19 @@ pub fn complement(ranges: impl Iterator<Item = Range<usize>>, len: usize) -> Vec
 }
 
 /// The bytes of `ranges`, one after another. A single range is not copied.
-pub fn gather<'a>(file: &'a [u8], ranges: &[Range<usize>]) -> Cow<'a, [u8]> {
-    match ranges {
-        [only] => file[only.clone()].into(),
-        _ => ranges.iter().map(|range| &file[range.clone()]).collect::<Vec<_>>().concat().into(),
+pub fn gather(file: &[u8], ranges: impl IntoIterator<Item = Range<usize>>) -> Cow<'_, [u8]> {
+    join(ranges.into_iter().map(|range| &file[range]))
+}
+
+/// `slices`, one after another. A single one is not copied.
+pub fn join<'a>(slices: impl Iterator<Item = &'a [u8]>) -> Cow<'a, [u8]> {
+    match slices.collect::<Vec<_>>()[..] {
+        [only] => only.into(),
+        ref slices => slices.concat().into(),
     }
+}
+
+/// A range of a file that is wholly in memory.
+pub fn in_memory(range: &Range<u64>) -> Range<usize> {
+    range.start as usize..range.end as usize
 }

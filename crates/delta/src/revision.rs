@@ -9,7 +9,7 @@
 //! | `coding` | all of it: the arithmetic coder, counters, mixers and `hash` |
 //! | `container`, but for `members`, `streams` and the listing of files | the search for records, and every prediction |
 //! | `codec/deflate`, but for `zlib` and the analysis in `replay` | where a stream ends, its puff form, and every guess at a compressor's choices |
-//! | `buffers/pieces`, `matches`, and the words of `bytes` | the borders of stretches, and the bytes around them |
+//! | `buffers/pieces`, `ranges`, `matches`, and the words of `bytes` | the borders of stretches, and the bytes around them |
 //! | `executable/magic` | which files are searched for records |
 //! | `executable/dex`: `operands` and what it calls | the references of a DEX file |
 //! | `instruction_set` | which bytes are references, and their targets |

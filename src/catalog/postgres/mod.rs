@@ -17,7 +17,7 @@ use sqlx::any::{AnyConnectOptions, AnyPoolOptions};
 use sqlx::{AnyConnection, AnyPool, AssertSqlSafe, ConnectOptions, Connection, Executor, Row};
 use tokio::time::timeout;
 
-use super::connect::{migration_failure, with_setup};
+use super::setup::{migration_failure, with_setup};
 use parameters::Parameters;
 use relay::Relay;
 

@@ -12,7 +12,7 @@ use sqlx::ConnectOptions;
 use sqlx::postgres::PgConnectOptions;
 use url::Url;
 
-use crate::catalog::connect::FORMS;
+use crate::catalog::setup::FORMS;
 
 const ESCAPE: &str = "percent-encode any of / ? # @ & in the password";
 

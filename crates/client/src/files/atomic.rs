@@ -7,12 +7,11 @@ use std::path::{Path, PathBuf};
 use tempfile::TempPath;
 
 use super::inherit::allow_running;
-use super::paths::folder_of;
+use super::paths::{TEMPORARY_PREFIX, folder_of};
 use super::{
     Attributes, Holes, Warning, Writer, check_replaceable, resolve, sync_folder_of, unnamed,
 };
 
-pub(super) const TEMPORARY_PREFIX: &str = ".patchway-";
 /// Large enough that system calls cost little.
 const BUFFER_LEN: usize = 256 << 10;
 

@@ -5,6 +5,7 @@ use std::ops::Range;
 
 use super::source::Source;
 use crate::Result;
+use crate::ranges::join;
 
 #[derive(Default)]
 pub struct Pieces<'a> {
@@ -45,10 +46,7 @@ impl<'a> Pieces<'a> {
 
     /// All of `range` at once, copied only if it is not in one piece.
     pub fn joined(&self, range: Range<usize>) -> Cow<'_, [u8]> {
-        match self.slices(range).collect::<Vec<_>>()[..] {
-            [only] => only.into(),
-            ref slices => slices.concat().into(),
-        }
+        join(self.slices(range))
     }
 
     /// The piece that holds offset `at`, which is below the length, after its own offset.

@@ -4,13 +4,11 @@ use std::io::{self, Write};
 
 use liblzma::stream::{Check, Filters, LzmaOptions, Stream};
 
-use super::{BUFFER_LEN, Compressor, sparse};
+use super::{BUFFER_LEN, Compressor, sparse, xz_dictionary_len};
 use crate::options::{Monitor, Stage};
 use crate::{Effort, Result};
 
-/// A decoder holds a whole dictionary, so this bounds a client's memory.
-const MAX_XZ_DICTIONARY: usize = 32 << 20;
-/// Likewise, as a power of two. A bsdiff patch keeps three brotli decoders open at once.
+/// A decoder holds a whole window, and a bsdiff patch keeps three of them open at once.
 const BROTLI_WINDOW_BITS: u32 = 22;
 /// Quality 10 gains about 3% over 9 at a tenth of the speed, which only short streams can afford.
 const MAX_THOROUGH_BROTLI_LEN: usize = 768 << 10;
@@ -99,10 +97,6 @@ impl Compressor {
             }
         }
     }
-}
-
-pub(super) fn xz_dictionary_len(len: usize) -> usize {
-    len.clamp(4096, MAX_XZ_DICTIONARY)
 }
 
 fn xz_filters(len: usize, effort: Effort) -> io::Result<Filters> {

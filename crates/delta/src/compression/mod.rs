@@ -72,8 +72,8 @@ impl Compressor {
     }
 }
 
-/// Whether reading from a [decoder](Compressor::decoder) failed for want of memory.
-pub fn is_out_of_memory(error: &std::io::Error) -> bool {
-    let cause = error.get_ref().and_then(|cause| cause.downcast_ref());
-    error.kind() == std::io::ErrorKind::OutOfMemory || cause == Some(&liblzma::stream::Error::Mem)
+/// A decoder holds a whole dictionary, so its cap bounds a client's memory.
+#[cfg(feature = "generate")]
+fn xz_dictionary_len(len: usize) -> usize {
+    len.clamp(4096, 32 << 20)
 }

@@ -11,7 +11,7 @@ mod ar;
 mod bare;
 #[cfg(feature = "generate")]
 mod ext4;
-mod gzip;
+pub mod gzip;
 #[cfg(feature = "generate")]
 mod members;
 pub mod predictor;
@@ -20,7 +20,7 @@ mod scanner;
 #[cfg(feature = "generate")]
 mod streams;
 pub mod tar;
-mod zip;
+pub mod zip;
 pub mod zlib;
 
 use std::cmp::Reverse;

@@ -5,10 +5,11 @@ use std::ops::Range;
 
 use memchr::memmem;
 
-use super::{Method, gzip, members, zlib};
+use super::{Method, gzip, members, zip, zlib};
 use crate::Result;
 use crate::bytes::Fields;
 use crate::codec::deflate::bits::BitOffset;
+use crate::ranges::gather;
 
 /// How many stored entries deep the search goes.
 const MAX_DEPTH: u32 = 3;
@@ -28,10 +29,7 @@ impl DeflateStream {
     }
 
     pub fn bytes<'a>(&self, file: &'a [u8]) -> Cow<'a, [u8]> {
-        match &self.pieces[..] {
-            [(_, only)] => file[only.clone()].into(),
-            pieces => pieces.iter().flat_map(|piece| &file[piece.1.clone()]).copied().collect(),
-        }
+        gather(file, self.pieces.iter().map(|piece| piece.1.clone()))
     }
 
     /// Where `bits` of the stream lie in the file, if they lie in one piece.
@@ -62,7 +60,7 @@ pub fn deflate_streams(file: &[u8], max_expanded: u64) -> Result<Vec<DeflateStre
 /// The streams behind every zip, gzip and PNG header in `bytes`, which may hold many files and
 /// parts of files. They are in order, but one may lie within another, or be no stream at all.
 pub fn embedded_deflate_streams(bytes: &[u8]) -> Vec<DeflateStream> {
-    let in_zip = memmem::find_iter(bytes, b"PK\x03\x04").filter_map(|at| {
+    let in_zip = memmem::find_iter(bytes, zip::LOCAL_HEADER).filter_map(|at| {
         let [method, name, extra] = [8, 26, 28].map(|field| bytes.u16_at(at + field));
         (method? == 8).then_some(at + 30 + usize::from(name?) + usize::from(extra?))
     });

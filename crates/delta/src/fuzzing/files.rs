@@ -20,6 +20,7 @@ use crate::native::open::flatten;
 use crate::native::open::plan::plan;
 use crate::native::parameters::{Allowance, Parameters};
 use crate::native::rebuild::{Scatter, rebuild};
+use crate::ranges::in_memory;
 use crate::revision::Revision;
 use crate::{Content, DiffOptions, Effort, Format};
 
@@ -58,7 +59,7 @@ pub const EXT4: Target = Target {
     name: "ext4",
     body: |input| {
         let pieces = container::files(input.rest).into_iter().flat_map(|file| file.bytes);
-        let mut pieces: Vec<_> = pieces.map(|it| it.start as usize..it.end as usize).collect();
+        let mut pieces: Vec<_> = pieces.map(|piece| in_memory(&piece)).collect();
         pieces.sort_by_key(|piece| piece.start);
         assert_apart(pieces, input.rest);
         diff_by_mode(&input, &[Format::Native, Format::Crau]);

@@ -74,7 +74,7 @@ struct Shard<'a> {
 
 impl<'a> Shard<'a> {
     fn new(old: &'a [u8], ranges: &[Range<usize>]) -> Result<Self> {
-        let text = gather(old, ranges);
+        let text = gather(old, ranges.iter().cloned());
         let origins = ranges
             .iter()
             .scan(0, |at, range| Some((std::mem::replace(at, *at + range.len()), range.start)));

@@ -6,7 +6,7 @@ use std::os::unix::fs::{FileExt, MetadataExt, PermissionsExt};
 use std::path::Path;
 
 use super::unix::set_mode;
-use crate::files::atomic::TEMPORARY_PREFIX;
+use crate::files::paths::TEMPORARY_PREFIX;
 
 /// A Java class has the magic of a universal Mach-O, and then a version of at least this where that
 /// has its number of architectures.

@@ -15,7 +15,7 @@ mod writer;
 use self::finder::Finder;
 use self::parser::Parser;
 use self::writer::Writer;
-use super::encode::xz_dictionary_len;
+use super::xz_dictionary_len;
 use crate::Result;
 
 /// Below this, liblzma is quick enough.

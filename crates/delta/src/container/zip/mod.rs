@@ -8,6 +8,7 @@ pub mod members;
 use memchr::memmem;
 
 use self::headers::*;
+pub use self::headers::{END, LOCAL_HEADER};
 use super::predictor::Predictor;
 use super::{Container, Kind, Method, Record, Scanner};
 use crate::bytes::Fields;

@@ -97,7 +97,7 @@ fn raw_elements(
     if gaps.is_empty() {
         return Ok(Vec::new());
     }
-    let matches = matcher.align(old, &gather(new, gaps))?;
+    let matches = matcher.align(old, &gather(new, gaps.iter().cloned()))?;
     let mut start = 0;
     let elements = gaps.iter().map(|gap| {
         let range = start..start + gap.len();

@@ -8,6 +8,7 @@ use std::ops::Range;
 use crate::Result;
 use crate::bytes::Reader;
 use crate::error::ensure;
+use crate::ranges::{gather, in_memory};
 
 /// What is stated for keeping track of each piece.
 const PIECE_MEMORY: u64 = 128;
@@ -62,7 +63,7 @@ impl Arrangement {
         if self.0.is_empty() {
             return vec![file.into()];
         }
-        self.0.iter().map(|pieces| join(file, pieces)).collect()
+        self.0.iter().map(|pieces| gather(file, pieces.iter().map(in_memory))).collect()
     }
 
     /// What [`gather`](Self::gather) takes.
@@ -89,14 +90,5 @@ impl Arrangement {
 
     fn piece_memory(&self) -> u64 {
         self.0.iter().map(|pieces| PIECE_MEMORY * pieces.len() as u64).sum()
-    }
-}
-
-/// These pieces of `file`, copied only if there are several.
-pub fn join<'a>(file: &'a [u8], pieces: &[Range<u64>]) -> Cow<'a, [u8]> {
-    let bytes = |piece: &Range<u64>| &file[piece.start as usize..piece.end as usize];
-    match pieces {
-        [only] => bytes(only).into(),
-        _ => pieces.iter().map(bytes).collect::<Vec<_>>().concat().into(),
     }
 }

@@ -97,9 +97,11 @@ impl<R: BufRead> Rebuilder<'_, R> {
             self.times.restore(&field, &mut head, &mut self.columns.times)?;
         }
 
-        let (mut held, mut facts) = (Held { bytes: Vec::new(), memory: self.memory }, None);
+        let (mut held, mut facts) = (Vec::new(), None);
         if step.held {
-            let known = self.body(step.form, predictor.checksum(), &mut held, depth)?;
+            let memory = self.memory;
+            let mut waiting = tap(&mut held, |bytes| memory.take(bytes.len() as u64));
+            let known = self.body(step.form, predictor.checksum(), &mut waiting, depth)?;
             predictor.mask_sizes(&mut head, known);
             facts = Some(known);
         }
@@ -108,8 +110,8 @@ impl<R: BufRead> Rebuilder<'_, R> {
             predictor.pad(&mut head, at, power);
         }
         out.write_all(&head)?;
-        out.write_all(&held.bytes)?;
-        self.memory.give_back(std::mem::take(&mut held.bytes).len() as u64);
+        out.write_all(&held)?;
+        self.memory.give_back(std::mem::take(&mut held).len() as u64);
 
         let mut tail = Vec::new();
         if predictor.has_body(kind) {
@@ -190,23 +192,6 @@ impl Write for Summed<'_> {
         self.len += bytes.len() as u64;
         self.checksum.update(bytes);
         self.out.write_all(bytes).map(|()| bytes.len())
-    }
-
-    fn flush(&mut self) -> io::Result<()> {
-        Ok(())
-    }
-}
-
-/// A body that waits for its head.
-struct Held<'a> {
-    bytes: Vec<u8>,
-    memory: &'a Allowance,
-}
-
-impl Write for Held<'_> {
-    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        self.memory.take(bytes.len() as u64).map_err(io::Error::other)?;
-        self.bytes.write(bytes)
     }
 
     fn flush(&mut self) -> io::Result<()> {

@@ -4,13 +4,13 @@
 //! those that do not, and a path for every part.
 
 use std::collections::{BTreeMap, HashMap};
-use std::ops::Range;
 use std::sync::Arc;
 
 use crate::container::{self, File};
-use crate::native::open::arrangement::{Arrangement, join};
+use crate::native::open::arrangement::Arrangement;
 use crate::native::open::owners::Owners;
 use crate::native::open::tree::{Level, Tree};
+use crate::ranges::{complement, in_memory, join};
 use crate::revision::Revision;
 
 /// The name of the bytes that are in no file.
@@ -40,8 +40,7 @@ impl<'a> Image<'a> {
 
     fn tree(&self, other: &Self, room: u64) -> Tree<'a> {
         let archives = self.fragmented_archives(other, room);
-        let mut tree =
-            Tree::scan(self.bytes, arrange(&archives, self.bytes.len() as u64), self.revision);
+        let mut tree = Tree::scan(self.bytes, arrange(&archives, self.bytes.len()), self.revision);
         let owners = self.owners();
         if tree.arrangement.0.is_empty() {
             tree.segments[0].level.owners = owners;
@@ -67,7 +66,7 @@ impl<'a> Image<'a> {
                 return false;
             }
             let mut is_archive = false;
-            Level::scan(&join(self.bytes, &file.bytes), 0, self.revision)
+            Level::scan(&join(self.pieces(file)), 0, self.revision)
                 .visit(&mut |node| is_archive |= node.record.method.codec().is_some());
             room -= if is_archive { stored_len(file) } else { 0 };
             is_archive
@@ -76,7 +75,7 @@ impl<'a> Image<'a> {
     }
 
     fn pieces(&self, file: &File) -> impl Iterator<Item = &'a [u8]> {
-        file.bytes.iter().map(|piece| &self.bytes[piece.start as usize..piece.end as usize])
+        file.bytes.iter().map(|piece| &self.bytes[in_memory(piece)])
     }
 
     fn owners(&self) -> Owners {
@@ -98,17 +97,14 @@ fn stored_len(file: &File) -> u64 {
 }
 
 /// A segment for each of `files`, and one for each range between their pieces.
-fn arrange(files: &[&File], image_len: u64) -> Arrangement {
+fn arrange(files: &[&File], image_len: usize) -> Arrangement {
     if files.is_empty() {
         return Arrangement::default();
     }
     let mut segments: Vec<_> = files.iter().map(|it| (place(it), it.bytes.clone())).collect();
-    let mut taken: Vec<&Range<u64>> = files.iter().flat_map(|file| &file.bytes).collect();
-    taken.sort_by_key(|piece| piece.start);
-    let starts = [0].into_iter().chain(taken.iter().map(|piece| piece.end));
-    let ends = taken.iter().map(|piece| piece.start).chain([image_len]);
-    let gaps = starts.zip(ends).map(|(start, end)| start..end).filter(|gap| !gap.is_empty());
-    segments.extend(gaps.map(|gap| (gap.start, vec![gap])));
+    let taken = files.iter().flat_map(|file| &file.bytes).map(in_memory);
+    let between = complement(taken, image_len).into_iter().map(|it| it.start as u64..it.end as u64);
+    segments.extend(between.map(|piece| (piece.start, vec![piece])));
     segments.sort_by_key(|segment| segment.0);
     Arrangement(segments.into_iter().map(|segment| segment.1).collect())
 }
