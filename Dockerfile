@@ -8,7 +8,7 @@ RUN --mount=type=cache,target=/usr/local/cargo/registry \
     && install -s target/release/patchway /usr/local/bin/patchway
 
 FROM debian:bookworm-slim
-# Debian drops a package's version when it mends it, so a pin would break the build.
+# Debian drops a package's version when it fixes it, so a pin would break the build.
 # hadolint ignore=DL3008
 RUN apt-get update \
     && apt-get install -y --no-install-recommends ca-certificates curl \

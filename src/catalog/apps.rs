@@ -33,8 +33,8 @@ fn summary(row: AnyRow) -> Result<AppSummary> {
 #[derive(Clone, Copy, Debug)]
 pub struct AppState {
     pub private: bool,
-    /// Grows with every change to its releases or channels.
-    pub revision: u64,
+    /// Grows with every change to its releases or channels. Its column is `revision`.
+    pub generation: u64,
 }
 
 impl Catalog {
@@ -68,8 +68,8 @@ impl Catalog {
     pub async fn app_states(&self) -> Result<HashMap<AppName, AppState>> {
         let rows = sqlx::query("SELECT name, private, revision FROM apps").fetch_all(&self.pool);
         let state = |row: &AnyRow| {
-            let (private, revision) = (row.unsigned("private")? != 0, row.unsigned("revision")?);
-            Ok((row.parsed("name")?, AppState { private, revision }))
+            let (private, generation) = (row.unsigned("private")? != 0, row.unsigned("revision")?);
+            Ok((row.parsed("name")?, AppState { private, generation }))
         };
         rows.await?.iter().map(state).collect()
     }

@@ -77,7 +77,8 @@ impl Catalog {
                         (SELECT 1 FROM releases WHERE sha256 = p.new_sha256 AND withdrawn_at IS NULL)
                     ) AS failed,
                     (SELECT COALESCE({now} - MIN(queued_at), 0) FROM patches
-                     WHERE state IN ('queued', 'building') AND sha256 IS NULL) AS oldest_ms",
+                     WHERE state IN ('queued', 'building') AND sha256 IS NULL AND priority > 0
+                    ) AS oldest_ms",
         ))
         .fetch_one(&self.pool)
         .await

@@ -34,7 +34,16 @@ pub fn equivalent<'a>(key: &PatchKey, patches: &'a [PatchRecord]) -> Option<&'a 
 pub fn for_all_clients(newest: PatchKey, patches: &[PatchRecord]) -> PatchKey {
     let first = PatchKey { max_revision: newest.max_revision.min(FIRST), ..newest };
     let is_ready = |patch: &PatchRecord| patch.key == newest && patch.ready().is_some();
-    if serving(&first, patches).is_some() || patches.iter().any(is_ready) { first } else { newest }
+    let otherwise = if patches.iter().any(is_ready) { first } else { newest };
+    serving(&first, patches).map_or(otherwise, |patch| patch.key)
+}
+
+/// The patches that differ from `key` in their revision at most.
+pub fn variants<'a>(
+    key: &PatchKey,
+    patches: impl Iterator<Item = &'a PatchRecord> + Clone,
+) -> impl Iterator<Item = &'a PatchRecord> + Clone {
+    patches.filter(|patch| PatchKey { max_revision: key.max_revision, ..patch.key } == *key)
 }
 
 fn best<'a>(
@@ -42,7 +51,7 @@ fn best<'a>(
     patches: impl Iterator<Item = &'a PatchRecord> + Clone,
 ) -> Option<&'a PatchRecord> {
     let wanted = key.max_revision;
-    let variants = patches.filter(|patch| PatchKey { max_revision: wanted, ..patch.key } == *key);
+    let variants = variants(key, patches);
     let ready = variants
         .clone()
         .filter(|patch| patch.revision() <= wanted)
@@ -51,9 +60,9 @@ fn best<'a>(
     let pending = variants.clone().filter(|patch| patch.state.is_pending());
     let rules_out = |patch: &&PatchRecord| match patch.state {
         // A newer revision can do all that an older one can.
-        PatchState::TooLarge | PatchState::Unsuitable => patch.key.max_revision >= wanted,
-        // It may have run out of time or memory on work that an older one does not do.
-        PatchState::Failed => patch.key.max_revision == wanted,
+        PatchState::TooLarge => patch.key.max_revision >= wanted,
+        // It may have met a limit in work that an older one does not do.
+        PatchState::Failed | PatchState::Unsuitable => patch.key.max_revision == wanted,
         PatchState::Queued | PatchState::Building | PatchState::Ready => false,
     };
     ready

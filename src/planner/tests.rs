@@ -152,7 +152,7 @@ fn an_older_revision_is_built_only_if_it_may_differ_from_the_newer() {
         (Ready, 1, Need::Nothing),
         (Ready, 2, build(Native, 1)),
         (TooLarge, 2, Need::Nothing),
-        (Unsuitable, 0, build(FileByFile, 0)),
+        (Unsuitable, 0, build(Native, 1)),
         (Failed, 0, build(Native, 1)),
     ] {
         assert_eq!(need(&client(1), &[native(2, state, stamp, 1)]), expected, "{state}");

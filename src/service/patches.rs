@@ -101,7 +101,7 @@ impl Service {
     }
 
     /// [`Self::build`] in each of `formats`, or in the best. Without a `native_revision`, it answers
-    /// with no built patch that a released applier cannot apply.
+    /// with no built patch that a released applier cannot apply, and retries every revision.
     pub async fn build_formats(
         &self,
         pair: &Pair,
@@ -111,7 +111,12 @@ impl Service {
         let mut keys = pair.keys(formats, native_revision.unwrap_or(NATIVE_REVISION))?;
         if native_revision.is_none() {
             let known = self.patches_of(pair).await?;
-            keys.iter_mut().for_each(|key| *key = revisions::for_all_clients(*key, &known));
+            for key in &mut keys {
+                *key = revisions::for_all_clients(*key, &known);
+                let failed = revisions::variants(key, known.iter())
+                    .filter(|patch| patch.state == PatchState::Failed && patch.key != *key);
+                self.build(pair, &Vec::from_iter(failed.map(|patch| patch.key))).await?;
+            }
         }
         self.build(pair, &keys).await
     }
@@ -120,7 +125,8 @@ impl Service {
     pub async fn build(&self, pair: &Pair, keys: &[PatchKey]) -> Result<Vec<PatchRecord>> {
         let (known, mut patches) = (self.patches_of(pair).await?, Vec::new());
         for key in keys {
-            let key = revisions::equivalent(key, &known).map_or(key, |patch| &patch.key);
+            let same = revisions::equivalent(key, &known).filter(|patch| patch.ready().is_some());
+            let key = same.map_or(key, |patch| &patch.key);
             let queued = self.enqueue(pair, key, Priority::Admin).await?;
             let mut patch = queued.ok_or(Error::QueueFull)?;
             if !patch.state.is_pending() && patch.ready().is_none() {

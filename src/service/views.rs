@@ -1,6 +1,6 @@
 //! What update checks are answered from: the catalog, as this process last read it.
 //!
-//! An app's releases and channels are read again only when its revision has moved, so the load on
+//! An app's releases and channels are read again only when its generation has moved, so the load on
 //! the catalog follows the number of servers and of pairs in use, and not that of clients.
 
 use std::collections::HashMap;
@@ -15,7 +15,7 @@ use crate::catalog::{AppState, Catalog, Entry, PatchRecord, ReleaseRecord, promp
 use crate::memo::Memo;
 use crate::planner::PatchGraph;
 
-/// How long an app that nobody asks about, or an outdated revision of it, stays in memory.
+/// How long an app that nobody asks about, or an outdated generation of it, stays in memory.
 const IDLE: Duration = Duration::from_secs(30);
 /// How many of an app's latest patches a chain may use. Trades its reach for the time to read them.
 const CHAIN_PATCHES: u32 = 1000;
@@ -79,7 +79,7 @@ impl Views {
     pub async fn app(&self, app: &AppName) -> Result<Arc<AppView>> {
         let Some(state) = self.state(app).await? else { return Ok(Arc::default()) };
         let load = async { Box::pin(promptly(read_app(&self.catalog, app))).await.map(Arc::new) };
-        Ok(self.apps.try_get_with((app.clone(), state.revision), load).await?)
+        Ok(self.apps.try_get_with((app.clone(), state.generation), load).await?)
     }
 
     /// Every patch from `old` to `new`.

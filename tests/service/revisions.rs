@@ -1,22 +1,25 @@
 //! Clients that know different revisions of the native format, on one server.
 
-use sqlx::{AnyConnection, Connection, Executor};
+use sqlx::{AnyConnection, AssertSqlSafe, Connection, Executor};
 
 use crate::support::fixtures::versions;
 use crate::support::{TestApp, formats};
 
 const ROUTE: &str = "/v1/apps/demo/patches/1/2";
 
-/// Has the catalog say that the patches built so far need `revision`, and starts a server without
-/// workers on it.
+/// Has the catalog say that the patches built so far need `revision`.
 async fn stamp(app: &mut TestApp, revision: u32) {
+    edit(app, format!("UPDATE patches SET revision = {revision}")).await;
+}
+
+/// Changes the catalog, and starts a server without workers on it.
+async fn edit(app: &mut TestApp, sql: String) {
     app.server.kill();
     sqlx::any::install_default_drivers();
     let (_, url) =
         app.backend.environment.iter().find(|it| it.0 == "PATCHWAY_DATABASE_URL").unwrap();
     let mut db = AnyConnection::connect(url).await.unwrap();
-    let update = sqlx::query("UPDATE patches SET revision = $1").bind(i64::from(revision));
-    db.execute(update).await.unwrap();
+    db.execute(AssertSqlSafe(sql)).await.unwrap();
     db.close().await.unwrap();
     app.restart("--workers 0");
 }
@@ -74,6 +77,18 @@ fn an_older_client_waits_for_a_job_that_may_serve_it() {
     assert!(app.plan("from=1&native_revision=1").pending);
     app.get(ROUTE).expect(202);
     assert_eq!(app.list("patches").len(), 1);
+}
+
+#[tokio::test]
+async fn the_admin_can_queue_an_older_revision_at_once_and_retry_all_together() {
+    let mut app = TestApp::start("--workers 0");
+    app.publish_all(&versions(2));
+    let first = br#"{"from": "1", "to": "2", "native_revision": 1}"#;
+    app.admin("POST", "/v1/apps/demo/patches", first).expect(202);
+    edit(&mut app, "UPDATE patches SET state = 'failed'".into()).await;
+    app.build("1", "2", &[]).expect(202);
+    let patches = app.list("patches");
+    assert_eq!(Vec::from_iter(patches.iter().map(|patch| &patch["state"])), ["queued"; 2]);
 }
 
 #[test]

@@ -73,7 +73,7 @@ pub async fn open(url: &str, options: AnyPoolOptions, limit: Duration) -> Result
     Ok(pool)
 }
 
-/// Takes up a password that is rotated in `.pgpass`.
+/// Loads a password that is rotated in `.pgpass`.
 async fn follow_password(pool: AnyPool, relay: Arc<Relay>) {
     while let Ok(via_relay) = relay.options() {
         pool.set_connect_options(via_relay);

@@ -28,6 +28,7 @@ pub(in crate::files) fn allow_running(file: &File, folder: &Path) -> io::Result<
     set_mode(file, probe.as_file().metadata()?.mode())
 }
 
+/// Whether a system would run it. That is not whether a patch can parse it, which the engine asks.
 fn is_program(head: &[u8]) -> bool {
     match head {
         [b'#', b'!', ..] | [0x7f, b'E', b'L', b'F', ..] => true,

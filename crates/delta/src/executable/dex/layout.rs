@@ -19,9 +19,9 @@ const CODE_HEADER_SIZE: usize = 16;
 const TRY_SIZE: usize = 8;
 const DIRECTORY_SECTION: u16 = 0x2006;
 
-/// A structure of fixed size.
+/// An item of fixed size.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Record {
+pub enum Structure {
     StringId,
     TypeId,
     ProtoId,
@@ -41,25 +41,25 @@ pub enum Record {
 }
 
 /// The sections that are one array each, by their code in the map.
-const TABLES: [(u16, Record); 8] = [
-    (1, Record::StringId),
-    (2, Record::TypeId),
-    (3, Record::ProtoId),
-    (4, Record::FieldId),
-    (5, Record::MethodId),
-    (6, Record::ClassDef),
-    (7, Record::CallSiteId),
-    (8, Record::MethodHandle),
+const TABLES: [(u16, Structure); 8] = [
+    (1, Structure::StringId),
+    (2, Structure::TypeId),
+    (3, Structure::ProtoId),
+    (4, Structure::FieldId),
+    (5, Structure::MethodId),
+    (6, Structure::ClassDef),
+    (7, Structure::CallSiteId),
+    (8, Structure::MethodHandle),
 ];
 
-/// The sections of lists, each a count and that many records.
-const LISTS: [(u16, Record); 3] = [
-    (0x1001, Record::TypeListEntry),
-    (0x1002, Record::AnnotationSetRef),
-    (0x1003, Record::AnnotationSetEntry),
+/// The sections of lists, each a count and that many structures.
+const LISTS: [(u16, Structure); 3] = [
+    (0x1001, Structure::TypeListEntry),
+    (0x1002, Structure::AnnotationSetRef),
+    (0x1003, Structure::AnnotationSetEntry),
 ];
 
-impl Record {
+impl Structure {
     const COUNT: usize = Self::ParameterAnnotation as usize + 1;
 
     pub const fn size(self) -> u32 {
@@ -75,7 +75,7 @@ impl Record {
         }
     }
 
-    /// Whether records of this sort form one array, into which indices point.
+    /// Whether structures of this sort form one array, into which indices point.
     pub const fn is_table(self) -> bool {
         self as usize <= Self::MethodHandle as usize
     }
@@ -88,13 +88,13 @@ pub struct Run {
     pub count: u32,
 }
 
-/// The places of a file's records and bytecode, all of which lie within `size`.
+/// The places of a file's structures and bytecode, all of which lie within `size`.
 pub struct Sections {
     pub size: usize,
     /// The instructions of each code item, ascending.
     pub code: Vec<Range<u32>>,
     pub map: Map,
-    runs: [Vec<Run>; Record::COUNT],
+    runs: [Vec<Run>; Structure::COUNT],
 }
 
 impl Sections {
@@ -111,20 +111,20 @@ impl Sections {
             map: map.clone(),
             runs: Default::default(),
         };
-        for (section, record) in TABLES {
-            layout.runs[record as usize].push(map.section(section));
+        for (section, structure) in TABLES {
+            layout.runs[structure as usize].push(map.section(section));
         }
-        for (section, record) in LISTS {
+        for (section, structure) in LISTS {
             walk(image, map.section(section), |cursor| {
                 let count = cursor.take(1, 4)?.u32_at(0)?;
-                layout.take_run(cursor, record, count).map(drop)
+                layout.take_run(cursor, structure, count).map(drop)
             })?;
         }
         walk(image, map.section(DIRECTORY_SECTION), |cursor| {
-            let head = layout.take_run(cursor, Record::Directory, 1)?;
-            layout.take_run(cursor, Record::FieldAnnotation, head.u32_at(4)?)?;
-            layout.take_run(cursor, Record::MethodAnnotation, head.u32_at(8)?)?;
-            layout.take_run(cursor, Record::ParameterAnnotation, head.u32_at(12)?).map(drop)
+            let head = layout.take_run(cursor, Structure::Directory, 1)?;
+            layout.take_run(cursor, Structure::FieldAnnotation, head.u32_at(4)?)?;
+            layout.take_run(cursor, Structure::MethodAnnotation, head.u32_at(8)?)?;
+            layout.take_run(cursor, Structure::ParameterAnnotation, head.u32_at(12)?).map(drop)
         })?;
         walk(image, map.section(CODE_SECTION), |cursor| {
             layout.code.push(cursor.code_item()?);
@@ -133,29 +133,29 @@ impl Sections {
         (!layout.code.is_empty()).then_some(layout)
     }
 
-    /// The array of a record that [`Record::is_table`]. An absent one is empty.
-    pub fn table(&self, record: Record) -> Run {
-        self.runs[record as usize].first().copied().unwrap_or_default()
+    /// The array of a structure that [`Structure::is_table`]. An absent one is empty.
+    pub fn table(&self, structure: Structure) -> Run {
+        self.runs[structure as usize].first().copied().unwrap_or_default()
     }
 
-    /// The offset of every record of one sort, ascending. A table at offset 0 counts as absent.
-    pub fn offsets(&self, record: Record) -> impl Iterator<Item = u32> {
-        let runs = self.runs[record as usize].iter();
-        runs.filter(move |run| run.offset != 0 || !record.is_table()).flat_map(move |run| {
-            (0..run.count).map(move |index| run.offset + index * record.size())
+    /// The offset of every structure of one sort, ascending. A table at offset 0 counts as absent.
+    pub fn offsets(&self, structure: Structure) -> impl Iterator<Item = u32> {
+        let runs = self.runs[structure as usize].iter();
+        runs.filter(move |run| run.offset != 0 || !structure.is_table()).flat_map(move |run| {
+            (0..run.count).map(move |index| run.offset + index * structure.size())
         })
     }
 
     fn take_run<'a>(
         &mut self,
         cursor: &mut Cursor<'a>,
-        record: Record,
+        structure: Structure,
         count: u32,
     ) -> Option<&'a [u8]> {
         let offset = cursor.at as u32;
-        let bytes = cursor.take(count, record.size() as usize)?;
+        let bytes = cursor.take(count, structure.size() as usize)?;
         if count > 0 {
-            self.runs[record as usize].push(Run { offset, count });
+            self.runs[structure as usize].push(Run { offset, count });
         }
         Some(bytes)
     }

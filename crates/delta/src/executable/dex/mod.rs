@@ -11,7 +11,7 @@ mod tests;
 mod types;
 
 use self::bytecode::UNIT;
-use self::layout::{Record, Sections};
+use self::layout::{Sections, Structure};
 pub use self::operands::{Meaning, Operand, Storage, operands};
 use self::types::{Encoding, Pool, REFERENCE_TYPES, Site, TYPE_OF_OPERAND, TYPES, Type};
 use super::{Disassembler, Kind, Reference, ReferenceType};
@@ -31,7 +31,7 @@ pub fn parse(image: &[u8]) -> Option<Box<dyn Disassembler>> {
 /// Whether `image` is a DEX file whose references a stock applier can be trusted to correct, as
 /// those of every valid file are. Any other must be patched as raw bytes, for two reasons:
 ///
-/// - A bad target in a record ends its type's list, but the applier starts reading afresh at each
+/// - A bad target in a structure ends its type's list, but the applier starts reading afresh at each
 ///   equivalence, and so finds references beyond it.
 /// - Some targets outside the file cannot be written back.
 #[cfg(feature = "generate")]
@@ -50,8 +50,8 @@ impl Dex {
         let mut lists = vec![Vec::new(); TYPES.len()];
         let mut complete = true;
         for (list, &of) in lists.iter_mut().zip(&TYPES) {
-            if let Site::Record(record, at) = of.site {
-                complete &= self.read_records(image, of, record, at, list).is_some();
+            if let Site::Structure(structure, at) = of.site {
+                complete &= self.read_records(image, of, structure, at, list).is_some();
             }
         }
         for instructions in &self.0.code {
@@ -65,17 +65,17 @@ impl Dex {
         (lists, complete)
     }
 
-    /// Lists the field `at` bytes into each record, and gives up at the first bad one.
+    /// Lists the field `at` bytes into each structure, and gives up at the first bad one.
     fn read_records(
         &self,
         image: &[u8],
         of: Type,
-        record: Record,
+        structure: Structure,
         at: u32,
         list: &mut Vec<Reference>,
     ) -> Option<()> {
-        self.0.offsets(record).try_for_each(|offset| {
-            if record == Record::MethodHandle {
+        self.0.offsets(structure).try_for_each(|offset| {
+            if structure == Structure::MethodHandle {
                 // The kind of a handle says which table its index points into.
                 match (image.u16_at(offset as usize)?, of.pool) {
                     (0..=3, Pool::Fields) | (4..=8, Pool::Methods) => {}
@@ -86,7 +86,7 @@ impl Dex {
             let location = offset + at;
             match self.target(image, of, location)? {
                 0 => {}
-                NO_INDEX if record.is_table() => {}
+                NO_INDEX if structure.is_table() => {}
                 target => list.push(Reference { location, target }),
             }
             Some(())
@@ -104,9 +104,9 @@ impl Dex {
         };
         match of.pool.encoding() {
             Encoding::Index(_) if value == NO_INDEX => Some(NO_INDEX),
-            Encoding::Index(record) => {
-                let table = self.0.table(record);
-                (value < table.count).then(|| table.offset + value * record.size())
+            Encoding::Index(structure) => {
+                let table = self.0.table(structure);
+                (value < table.count).then(|| table.offset + value * structure.size())
             }
             Encoding::Offset => ((value as usize) < self.0.size).then_some(value),
             Encoding::Branch => {
@@ -121,12 +121,12 @@ impl Dex {
         }
     }
 
-    /// The body that makes a reference, if one can. A target inside a record stands for the record.
+    /// The body that makes a reference, if one can. A target inside a structure stands for the structure.
     fn body(&self, of: Type, Reference { location, target }: Reference) -> Option<u32> {
         match of.pool.encoding() {
-            Encoding::Index(record) => {
-                let table = self.0.table(record);
-                let index = target.checked_sub(table.offset)? / record.size();
+            Encoding::Index(structure) => {
+                let table = self.0.table(structure);
+                let index = target.checked_sub(table.offset)? / structure.size();
                 (index < table.count && u64::from(index) >> (8 * of.width) == 0).then_some(index)
             }
             Encoding::Offset => Some(target),

@@ -86,7 +86,7 @@ fn what_cannot_be_encoded_changes_nothing() {
     let mut copy = image.clone();
     for (index, location, target) in [
         (CODE_TO_STRING, string.location, 0),
-        (CODE_TO_STRING, string.location, dex.0.table(Record::TypeId).offset),
+        (CODE_TO_STRING, string.location, dex.0.table(Structure::TypeId).offset),
         (CODE_TO_STRING, image.len() as u32 - 1, string.target),
         (CODE_TO_STRING, u32::MAX, string.target),
         (BRANCH_8, branch.location, branch.location + 254),

@@ -89,7 +89,7 @@ struct Code<'a> {
     placement: &'a Placement,
     section: Section,
     /// The runs of the section that hold no pointer.
-    gaps: Vec<Range<usize>>,
+    searched: Vec<Range<usize>>,
 }
 
 struct Program<R> {
@@ -148,8 +148,8 @@ impl<R: Relocations> Disassembler for Program<R> {
         });
         found[POINTER] = self.pointers().find(image, &found[RELOCATION]);
         for &section in &placement.code {
-            let gaps = self.pointers().gaps(&found[POINTER], &section);
-            let code = Code { image, placement, section, gaps };
+            let searched = self.pointers().searched(&found[POINTER], &section);
+            let code = Code { image, placement, section, searched };
             self.platform.instructions.scan(&code, &mut found[FIRST_DISPLACEMENT..]);
         }
         // Only overlapping sections leave a list out of order.

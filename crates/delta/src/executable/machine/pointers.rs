@@ -62,18 +62,18 @@ impl Pointers<'_> {
     }
 
     /// The runs of a section that none of `pointers` touches.
-    pub fn gaps(&self, pointers: &[Reference], section: &Section) -> Vec<Range<usize>> {
+    pub fn searched(&self, pointers: &[Reference], section: &Section) -> Vec<Range<usize>> {
         let (mut start, end) = (section.offset as usize, section.file_end() as usize);
         let width = self.word.width();
         let first = pointers.partition_point(|pointer| pointer.location as usize + width <= start);
         let locations = pointers[first..].iter().map(|pointer| pointer.location as usize);
-        let mut gaps = Vec::new();
+        let mut searched = Vec::new();
         for stop in locations.take_while(|&location| location < end).chain([end]) {
             if start < stop {
-                gaps.push(start..stop);
+                searched.push(start..stop);
             }
             start = stop + width;
         }
-        gaps
+        searched
     }
 }

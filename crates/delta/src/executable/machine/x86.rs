@@ -63,10 +63,10 @@ impl<const LONG_MODE: bool> Intel<LONG_MODE> {
 impl<const LONG_MODE: bool> Displacements for Intel<LONG_MODE> {
     fn scan(&self, code: &Code, found: &mut [Vec<Reference>]) {
         let found = &mut found[0];
-        for gap in &code.gaps {
-            let bytes = &code.image[..gap.end];
-            let mut resume = gap.start;
-            for block in gap.clone().step_by(BLOCK) {
+        for range in &code.searched {
+            let bytes = &code.image[..range.end];
+            let mut resume = range.start;
+            for block in range.clone().step_by(BLOCK) {
                 let mut opcodes = Self::opcodes(&code.image[block..]);
                 while opcodes != 0 {
                     let at = block + opcodes.trailing_zeros() as usize;

@@ -59,7 +59,7 @@ struct Puffer<'a> {
     file: &'a [u8],
     map: &'a PuffMap,
     cache: Cache,
-    /// The byte last asked for at the edge of a gap.
+    /// The byte last asked for at the edge of a verbatim part.
     edge: [u8; 1],
 }
 
@@ -74,12 +74,12 @@ impl Source for Puffer<'_> {
             let puffed = self.cache.get(index, || puff_run(self.file, run))?;
             return Ok(&puffed[(at - run.puff.start) as usize..]);
         }
-        let (gap, gap_start) = self.map.gap(index);
-        let at = gap.bytes().start + (at - gap_start) as usize;
-        if (gap.0.start.ceil()..gap.0.end.floor()).contains(&at) {
-            return Ok(&self.file[at..gap.0.end.floor()]);
+        let (verbatim, start) = self.map.verbatim(index);
+        let at = verbatim.bytes().start + (at - start) as usize;
+        if (verbatim.0.start.ceil()..verbatim.0.end.floor()).contains(&at) {
+            return Ok(&self.file[at..verbatim.0.end.floor()]);
         }
-        self.edge = [gap.own_bits(at, self.file[at])];
+        self.edge = [verbatim.own_bits(at, self.file[at])];
         Ok(&self.edge)
     }
 }
@@ -148,8 +148,8 @@ impl Huffer<'_> {
     /// Takes some of `bytes`, and returns how many.
     fn take(&mut self, bytes: &[u8]) -> Result<usize> {
         ensure!(self.at < self.map.puff_len, "the body runs past the new puff stream");
-        let (gap, _) = self.map.gap(self.next);
-        let room = gap.0.end.0 - self.bits.offset().0;
+        let (verbatim, _) = self.map.verbatim(self.next);
+        let room = verbatim.0.end.0 - self.bits.offset().0;
         let phase = self.bits.offset().phase();
         if room >= 8 && phase == 0 {
             let len = (room / 8).min(bytes.len() as u64) as usize;

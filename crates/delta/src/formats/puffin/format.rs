@@ -28,9 +28,9 @@ pub struct Run {
 }
 
 /// The bits of a file between two runs.
-pub struct Gap(pub Range<BitOffset>);
+pub struct Verbatim(pub Range<BitOffset>);
 
-impl Gap {
+impl Verbatim {
     /// The bytes of the file that stand for it in the puff stream.
     pub fn bytes(&self) -> Range<usize> {
         if self.0.is_empty() { 0..0 } else { BitOffset::bytes_of(&self.0) }
@@ -55,13 +55,13 @@ pub struct PuffMap {
 }
 
 impl PuffMap {
-    /// The gap before run `index`, or after the last, and where it starts in the puff stream.
-    pub fn gap(&self, index: usize) -> (Gap, u64) {
+    /// What lies before run `index`, or after the last, and where it starts in the puff stream.
+    pub fn verbatim(&self, index: usize) -> (Verbatim, u64) {
         let before = index.checked_sub(1).map(|index| &self.runs[index]);
         let start = before.map_or(BitOffset(0), |run| run.deflate.end);
         let end =
             self.runs.get(index).map_or(BitOffset(self.file_len * 8), |run| run.deflate.start);
-        (Gap(start..end), before.map_or(0, |run| run.puff.end))
+        (Verbatim(start..end), before.map_or(0, |run| run.puff.end))
     }
 
     fn from_proto(side: proto::Side, name: &str) -> Result<Self> {
@@ -84,7 +84,7 @@ impl PuffMap {
                 "the {name} extents overlap"
             );
             ensure!(
-                puff.start - puff_end == Gap(deflate_end..deflate.start).bytes().len() as u64,
+                puff.start - puff_end == Verbatim(deflate_end..deflate.start).bytes().len() as u64,
                 "the {name} deflate and puff extents disagree"
             );
             (deflate_end, puff_end) = (deflate.end, puff.end);

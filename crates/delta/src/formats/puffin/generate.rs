@@ -7,7 +7,7 @@ use std::ops::Range;
 use rayon::prelude::*;
 
 use super::apply::CACHE_LEN;
-use super::format::{Body, Gap, Patch, PuffMap, Run};
+use super::format::{Body, Patch, PuffMap, Run, Verbatim};
 use crate::codec::deflate::bits::{BitOffset, BitReader, BitWriter};
 use crate::codec::deflate::block::{Block, Coding};
 use crate::codec::deflate::puff::{huff, puff};
@@ -160,7 +160,7 @@ fn puff_file(
     let (mut runs, mut stream) = (Vec::<Run>::new(), Vec::with_capacity(file.len() + puffed_len));
     let mut end = BitOffset(0);
     for (block, puffed) in puffs {
-        append_gap(file, &Gap(end..block.start), &mut stream);
+        append_verbatim(file, &Verbatim(end..block.start), &mut stream);
         let puff = stream.len() as u64..(stream.len() + puffed.len()) as u64;
         stream.extend(puffed);
         match runs.last_mut().filter(|_| end == block.start && may_join(puffed_len)) {
@@ -171,14 +171,14 @@ fn puff_file(
         }
         end = block.end;
     }
-    append_gap(file, &Gap(end..BitOffset::of_byte(file.len())), &mut stream);
+    append_verbatim(file, &Verbatim(end..BitOffset::of_byte(file.len())), &mut stream);
     Ok((PuffMap { runs, puff_len: stream.len() as u64, file_len: file.len() as u64 }, stream))
 }
 
-fn append_gap(file: &[u8], gap: &Gap, stream: &mut Vec<u8>) {
-    let (bytes, start) = (gap.bytes(), stream.len());
+fn append_verbatim(file: &[u8], verbatim: &Verbatim, stream: &mut Vec<u8>) {
+    let (bytes, start) = (verbatim.bytes(), stream.len());
     stream.extend_from_slice(&file[bytes.clone()]);
     for at in [bytes.clone().next(), bytes.clone().next_back()].into_iter().flatten() {
-        stream[start + (at - bytes.start)] = gap.own_bits(at, file[at]);
+        stream[start + (at - bytes.start)] = verbatim.own_bits(at, file[at]);
     }
 }

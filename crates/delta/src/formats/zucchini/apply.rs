@@ -148,8 +148,8 @@ fn point_references(old: &[u8], new: &mut [u8], element: &Element<impl AsRef<[u8
 
     for tag in pool_tags(types) {
         let mut targets = projection.carry(Pool::of(tag, types, &references).targets());
-        for (_, gaps) in element.extra_targets.iter().filter(|it| it.0 == tag) {
-            read_extra_targets(gaps.as_ref(), &mut targets)?;
+        for (_, skips) in element.extra_targets.iter().filter(|it| it.0 == tag) {
+            read_extra_targets(skips.as_ref(), &mut targets)?;
         }
         let pool = Pool::new(targets);
 
@@ -173,11 +173,11 @@ fn point_references(old: &[u8], new: &mut [u8], element: &Element<impl AsRef<[u8
     deltas.finish()
 }
 
-fn read_extra_targets(gaps: &[u8], targets: &mut Vec<u32>) -> Result<()> {
-    let mut gaps = Reader::new(gaps, "the list of extra targets");
+fn read_extra_targets(skips: &[u8], targets: &mut Vec<u32>) -> Result<()> {
+    let mut skips = Reader::new(skips, "the list of extra targets");
     let mut from = 0;
-    while !gaps.remaining().is_empty() {
-        let target = gaps.varint()?.saturating_add(from);
+    while !skips.remaining().is_empty() {
+        let target = skips.varint()?.saturating_add(from);
         ensure!(target < u32::MAX.into(), "an extra target overflows");
         targets.push(target as u32);
         from = target + 1;

@@ -78,12 +78,12 @@ pub fn executable(
             put_signed_varint(&mut element.reference_deltas, delta);
         }
 
-        let (mut gaps, mut from) = (Vec::new(), 0);
+        let (mut skips, mut from) = (Vec::new(), 0);
         for &target in extra.targets() {
-            put_varint(&mut gaps, (target - from).into());
+            put_varint(&mut skips, (target - from).into());
             from = target + 1;
         }
-        element.extra_targets.push((tag, gaps));
+        element.extra_targets.push((tag, skips));
     }
     element
 }

@@ -101,7 +101,7 @@ pub struct Element<B> {
     pub raw_diffs: B,
     /// Signed varints, by pool, then type, then equivalence, then location.
     pub reference_deltas: B,
-    /// For each pool's tag, varints: the gaps between the targets that no old one projects to.
+    /// For each pool's tag, varints: the skips between the targets that no old one projects to.
     pub extra_targets: Vec<(u8, B)>,
 }
 

@@ -57,13 +57,13 @@ pub fn code_all(coder: &mut impl Coder, tables: &mut Vec<PageHashes>, frame: Fra
             known.count,
             known.table - known.pages_end(),
         ];
-        let [skip, page_bits, count, gap] =
+        let [skip, page_bits, count, padding] =
             fields.map(|field| u128::from(number.code(coder, field as u64)));
         ensure!(
             (9..=20).contains(&page_bits) && count > 0 && !coder.has_run_dry(),
             "a signature's pages are out of range"
         );
-        let table = end as u128 + skip + (count << page_bits) + gap;
+        let table = end as u128 + skip + (count << page_bits) + padding;
         ensure!(
             table + count * HASH_LEN as u128 <= new_len as u128,
             "a signature lies outside the new file"

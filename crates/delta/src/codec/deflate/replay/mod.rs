@@ -16,11 +16,11 @@
 #[cfg(feature = "generate")]
 mod analyse;
 mod chains;
+mod config;
 mod corrections;
 mod header;
 mod matcher;
 mod predictor;
-mod profile;
 mod replayer;
 mod rules;
 mod settings;

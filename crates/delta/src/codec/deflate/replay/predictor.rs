@@ -6,10 +6,10 @@
 //! block is the last, [`passes_flush`](Predictor::passes_flush). Each takes the truth, which a
 //! decoder ignores.
 
+use super::config::{Config, Ending};
 use super::corrections::Corrections;
 use super::header::STORED;
 use super::matcher::Matcher;
-use super::profile::{Ending, Profile};
 use super::rules::Parse;
 use super::settings::Settings;
 use super::split::{BlockStats, Splitter, len_of};
@@ -46,7 +46,7 @@ pub enum Outcome {
 
 pub struct Predictor<C> {
     pub corrections: Corrections<C>,
-    profile: Profile,
+    config: Config,
     matcher: Matcher,
     splitter: Splitter,
     stats: BlockStats,
@@ -67,16 +67,16 @@ pub struct Predictor<C> {
 
 impl<C: Coder> Predictor<C> {
     pub fn new(settings: Settings, coder: C) -> Self {
-        let profile = Profile::new(settings);
+        let config = Config::new(settings);
         Self {
             corrections: Corrections::new(coder),
-            profile,
-            matcher: Matcher::new(profile.rules),
-            splitter: Splitter::new(profile.split),
+            config,
+            matcher: Matcher::new(config.rules),
+            splitter: Splitter::new(config.split),
             stats: BlockStats::default(),
             at: 0,
             span: Span {
-                len: if profile.is_parallel { PARALLEL_SPAN } else { 0 },
+                len: if config.is_parallel { PARALLEL_SPAN } else { 0 },
                 is_full_flush: false,
             },
             span_end: 0,
@@ -101,7 +101,7 @@ impl<C: Coder> Predictor<C> {
     pub fn next_span(&mut self, truth: Span) {
         if self.span.is_full_flush {
             self.matcher.forget_before(self.at);
-        } else if self.profile.is_parallel && self.at > 0 && self.span.len >= MAX_DISTANCE.into() {
+        } else if self.config.is_parallel && self.at > 0 && self.span.len >= MAX_DISTANCE.into() {
             self.matcher.prime();
         }
         if self.corrections.is_wrong(truth != self.span) {
@@ -173,7 +173,7 @@ impl<C: Coder> Predictor<C> {
             (Coding::Dynamic(_), Coding::Dynamic(_)) => true,
             (guess, truth) => guess == truth,
         };
-        let builder = self.profile.builder;
+        let builder = self.config.builder;
         if self.corrections.is_wrong_in_place(!is_right || is_last != truth.is_last) {
             (is_last, coding) = self.corrections.kind(truth.is_last, &truth.coding);
             if let Coding::Dynamic(table) = &mut coding {
@@ -209,7 +209,7 @@ impl<C: Coder> Predictor<C> {
             return false;
         }
         let guess =
-            if self.profile.is_parallel { phase == 0 } else { self.markers.0 >= self.markers.1 };
+            if self.config.is_parallel { phase == 0 } else { self.markers.0 >= self.markers.1 };
         let passes = guess != self.corrections.is_wrong_in_place(guess != truth);
         if passes {
             self.markers = (0, self.markers.0);
@@ -231,8 +231,8 @@ impl<C: Coder> Predictor<C> {
     }
 
     fn guess_is_last(&self, view: View) -> bool {
-        let is_flushed = self.at == self.span_end && !self.profile.is_parallel;
-        let is_final = match self.profile.ending {
+        let is_flushed = self.at == self.span_end && !self.config.is_parallel;
+        let is_final = match self.config.ending {
             Ending::Prompt => true,
             // A lazy compressor adds its last literal without looking whether the block is full.
             Ending::AfterFull => !self.is_full || self.is_lazy() && self.stats.last.is_literal(),
@@ -242,7 +242,7 @@ impl<C: Coder> Predictor<C> {
     }
 
     fn guess_coding(&self, is_last: bool, phase: u32) -> Coding {
-        let Profile { choice, builder, ending, is_parallel, .. } = self.profile;
+        let Config { choice, builder, ending, is_parallel, .. } = self.config;
         if self.is_marker() && !is_last {
             // An empty fixed block has ten bits, so pigz can align with them from an even phase.
             let is_stored = if is_parallel { phase % 2 == 1 } else { self.was_marker_stored };
@@ -259,14 +259,14 @@ impl<C: Coder> Predictor<C> {
     }
 
     fn is_lazy(&self) -> bool {
-        self.profile.rules.parse == Parse::Lazy
+        self.config.rules.parse == Parse::Lazy
     }
 }
 
 impl Predictor<Decoder<'_>> {
     /// A short cut for level 0: takes many steps before `goal` at once, and returns their literals.
     pub fn pass_literals<'a>(&mut self, view: View<'a>, goal: u64) -> &'a [u8] {
-        let is_plain = self.profile.rules.parse == Parse::Literals && !self.is_overdue;
+        let is_plain = self.config.rules.parse == Parse::Literals && !self.is_overdue;
         let len = self.splitter.fixed_len().filter(|_| is_plain).unwrap_or(0).min(u16::MAX.into());
         let left = goal.min(self.span_end).min(view.end()).saturating_sub(self.at);
         let count = self.corrections.pass_right(len.saturating_sub(self.stats.len + 1).min(left));

@@ -49,9 +49,9 @@ fn scan_aarch32(code: &Code, found: &mut [Vec<Reference>]) {
             collect(code, Arm24, at, body, &mut found[0]);
         });
     }
-    for gap in &code.gaps {
-        let bytes = &code.image[..gap.end];
-        let mut at = gap.start.next_multiple_of(2);
+    for range in &code.searched {
+        let bytes = &code.image[..range.end];
+        let mut at = range.start.next_multiple_of(2);
         while let Some(first_half) = bytes.u16_at(at) {
             if first_half < 0xE800 {
                 collect(code, Thumb8, at, &bytes[at..], &mut found[1]);
@@ -81,9 +81,9 @@ fn is_thumb(code: &Code) -> bool {
 #[inline(always)]
 fn for_each_word(code: &Code, mask: u32, value: u32, mut visit: impl FnMut(usize, &[u8])) {
     const BLOCK: usize = u32::BITS as usize;
-    for gap in &code.gaps {
-        let start = gap.start.next_multiple_of(4);
-        let (words, _) = code.image.get(start..gap.end).unwrap_or_default().as_chunks::<4>();
+    for range in &code.searched {
+        let start = range.start.next_multiple_of(4);
+        let (words, _) = code.image.get(start..range.end).unwrap_or_default().as_chunks::<4>();
         for (block, words) in words.chunks(BLOCK).enumerate() {
             let mut marks = words.iter().rev().fold(0, |marks, &word| {
                 marks << 1 | u32::from(u32::from_le_bytes(word) & mask == value)

@@ -4,7 +4,7 @@ use std::cell::RefCell;
 use std::io::{self, Read, Seek, Write};
 use std::ops::Range;
 
-use super::journal::{Record, Snapshot, hash_untouched, overlap, union};
+use super::journal::{JournalEntry, Snapshot, hash_untouched, overlap, union};
 use crate::error::{check_limit, ensure};
 use crate::formats::crau::disk::{Disk, Image, Journal, in_temporary_file};
 use crate::formats::crau::format::{
@@ -92,7 +92,7 @@ fn run(
         (update.old.map_or(Ok(false), |old| holds(image, old, monitor))?, update.old.is_none());
     if is_old || !holds(image, update.new, monitor)? {
         let stored = if is_old { Vec::new() } else { journal.load()? };
-        let record = Record::parse(&stored, &payload.id);
+        let record = JournalEntry::parse(&stored, &payload.id);
         let size = image.size()?;
         if !is_old && !is_full && (record.is_none() || size < update.kept_len()) {
             return Err(update.wrong_old(size));
@@ -103,7 +103,7 @@ fn run(
         }
         let mut checkpoint = |image: &mut dyn Disk, finished, saved: &[u8]| {
             image.sync()?;
-            journal.store(&Record { image: untouched, finished, saved }.to_bytes(&id))
+            journal.store(&JournalEntry { image: untouched, finished, saved }.to_bytes(&id))
         };
         let is_resumed = record.is_some();
         if !is_resumed {
@@ -201,7 +201,7 @@ impl<'a> Update<'a> {
         overlap(&step.old, &step.new, self.longer.len)
     }
 
-    fn fits(&self, record: &Record, untouched: &Hash) -> bool {
+    fn fits(&self, record: &JournalEntry, untouched: &Hash) -> bool {
         let next = usize::try_from(record.finished).ok().and_then(|next| self.steps.get(next));
         let saved_len = next.map_or(0, |step| total_len(&self.overlap(step)));
         record.image == *untouched && [0, saved_len].contains(&(record.saved.len() as u64))
@@ -219,7 +219,7 @@ impl<'a> Update<'a> {
         &self,
         image: &mut dyn Disk,
         payload: &mut PayloadReader,
-        record: Option<Record>,
+        record: Option<JournalEntry>,
         checkpoint: Checkpoint,
         options: &ApplyOptions,
     ) -> Result<()> {

@@ -12,7 +12,7 @@ use crate::formats::crau::disk::{Image, copy_range};
 use crate::formats::crau::extents::Extents;
 use crate::formats::crau::format::Hash;
 
-pub struct Record<'a> {
+pub struct JournalEntry<'a> {
     /// The hash of the bytes that the payload leaves alone, which tells images apart.
     pub image: Hash,
     /// How many operations are on the disk.
@@ -21,7 +21,7 @@ pub struct Record<'a> {
     pub saved: &'a [u8],
 }
 
-impl<'a> Record<'a> {
+impl<'a> JournalEntry<'a> {
     pub fn to_bytes(&self, payload: &Hash) -> Vec<u8> {
         let mut bytes =
             [payload, &self.image[..], &self.finished.to_be_bytes(), self.saved].concat();

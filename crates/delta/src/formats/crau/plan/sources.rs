@@ -153,7 +153,7 @@ impl<'a> Finder<'a> {
     }
 }
 
-/// Sorts `blocks` and fills the short gaps between them, which are likely to be changed parts of
+/// Sorts `blocks` and fills the short spaces between them, which are likely to be changed parts of
 /// the same thing.
 fn bridged(mut blocks: Vec<u64>) -> Vec<u64> {
     const MAX_GAP: u64 = 4;

@@ -53,7 +53,7 @@ pub fn review(old_tree: &mut Tree, new_tree: &Tree, room: u64, effort: Effort) {
 fn contents<'a>(level: &'a Level, bytes: &'a [u8], out: &mut Vec<&'a [u8]>) {
     let mut at = 0;
     for node in &level.nodes {
-        out.extend(Some(&bytes[at..node.record.start]).filter(|gap| !gap.is_empty()));
+        out.extend(Some(&bytes[at..node.record.start]).filter(|range| !range.is_empty()));
         at = node.record.end;
         match &node.body {
             Body::Stored(inner) => contents(inner, &bytes[node.record.body.clone()], out),

@@ -1,8 +1,8 @@
 //! Which settings could have written a stream.
 
 use super::Survey;
+use crate::codec::deflate::replay::config::Config;
 use crate::codec::deflate::replay::predictor::PARALLEL_SPAN;
-use crate::codec::deflate::replay::profile::Profile;
 use crate::codec::deflate::replay::rules::WINDOW_MARGIN;
 use crate::codec::deflate::replay::settings::{Family, Settings};
 use crate::codec::deflate::zlib::{LEVELS, Strategy};
@@ -86,13 +86,13 @@ impl Survey<'_> {
     }
 
     fn allows(&self, settings: Settings) -> bool {
-        let profile = Profile::new(settings);
+        let config = Config::new(settings);
         let finds_triples = !matches!(
             (settings.family, settings.level),
             (Family::Go, _) | (Family::ZlibNg, ..9) | (Family::Libdeflate, 1)
         );
         (finds_triples || self.shortest > 3)
-            && (self.farthest <= profile.rules.max_distance || settings.family == Family::Miniz)
-            && self.builders.as_ref().is_none_or(|it| it.contains(&profile.builder))
+            && (self.farthest <= config.rules.max_distance || settings.family == Family::Miniz)
+            && self.builders.as_ref().is_none_or(|it| it.contains(&config.builder))
     }
 }

@@ -42,7 +42,7 @@ pub enum Ending {
 }
 
 #[derive(Clone, Copy)]
-pub struct Profile {
+pub struct Config {
     pub rules: Rules,
     pub split: Split,
     pub builder: Builder,
@@ -52,37 +52,37 @@ pub struct Profile {
     pub is_parallel: bool,
 }
 
-impl Profile {
+impl Config {
     pub fn new(settings: Settings) -> Self {
         let level = usize::from(settings.level.max(1));
-        let mut profile = Self::zlib(level, settings);
+        let mut config = Self::zlib(level, settings);
         let chromium_bits = u32::from(settings.memory_level + 7).max(15);
         match settings.family {
             Family::Zlib => {}
-            Family::Chromium => profile.rules.hash = Hash::Chromium(chromium_bits),
-            Family::ChromiumCrc => profile.rules.hash = Hash::Crc(if level < 6 { 4 } else { 3 }),
-            Family::Gzip => profile.split = Split::Gzip { is_eager: level > 2, is_lazy: level > 3 },
-            Family::Pigz => profile.is_parallel = true,
-            Family::ZlibNg => profile.make_zlib_ng(level),
-            Family::Libdeflate => profile.make_libdeflate(level),
-            Family::Miniz => profile.make_miniz(level),
-            Family::Go => profile.make_go(level),
+            Family::Chromium => config.rules.hash = Hash::Chromium(chromium_bits),
+            Family::ChromiumCrc => config.rules.hash = Hash::Crc(if level < 6 { 4 } else { 3 }),
+            Family::Gzip => config.split = Split::Gzip { is_eager: level > 2, is_lazy: level > 3 },
+            Family::Pigz => config.is_parallel = true,
+            Family::ZlibNg => config.make_zlib_ng(level),
+            Family::Libdeflate => config.make_libdeflate(level),
+            Family::Miniz => config.make_miniz(level),
+            Family::Go => config.make_go(level),
         }
         match settings.strategy {
-            Strategy::Filtered if profile.rules.parse == Parse::Lazy => profile.rules.min_match = 6,
+            Strategy::Filtered if config.rules.parse == Parse::Lazy => config.rules.min_match = 6,
             Strategy::Default | Strategy::Filtered => {}
-            Strategy::HuffmanOnly => profile.rules.parse = Parse::Literals,
-            Strategy::RunLength => profile.rules.parse = Parse::Runs,
-            Strategy::FixedCodes => profile.choice = Choice::FixedOrStored,
+            Strategy::HuffmanOnly => config.rules.parse = Parse::Literals,
+            Strategy::RunLength => config.rules.parse = Parse::Runs,
+            Strategy::FixedCodes => config.choice = Choice::FixedOrStored,
         }
         if settings.level == 0 {
-            profile.rules.parse = Parse::Literals;
-            (profile.split, profile.choice) = (Split::AsBefore, Choice::Stored);
-            if profile.ending == Ending::AfterFull {
-                profile.ending = Ending::Prompt;
+            config.rules.parse = Parse::Literals;
+            (config.split, config.choice) = (Split::AsBefore, Choice::Stored);
+            if config.ending == Ending::AfterFull {
+                config.ending = Ending::Prompt;
             }
         }
-        profile
+        config
     }
 
     fn zlib(level: usize, settings: Settings) -> Self {
