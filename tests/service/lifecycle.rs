@@ -96,6 +96,7 @@ fn a_diff_exits_when_its_worker_is_gone() {
     let task = json!({
         "old": input, "new": input, "output": "patch", "format": "bsdiff", "encoding": "none",
         "effort": "fast", "threads": 1, "max_expanded": 1 << 30, "max_memory": 1 << 30,
+        "max_revision": 0,
     });
     let mut diff = app.command("build-patch");
     let mut diff = diff.stdin(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
