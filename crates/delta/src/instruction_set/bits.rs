@@ -21,6 +21,7 @@ pub enum Bits {
 impl Bits {
     pub const WORD: Self = Self::Run { low: 0, len: 32 };
 
+    #[inline(always)]
     fn len(self) -> u32 {
         match self {
             Self::Run { len, .. } => len.into(),
@@ -32,7 +33,7 @@ impl Bits {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn get(self, word: u32) -> u32 {
         let value = match self {
             Self::Run { low, .. } => word >> low,

@@ -13,6 +13,8 @@ const PE_RELOCATION: Encoding =
     Encoding { width: 2, bits: Bits::Run { low: 0, len: 12 }, ..Encoding::WORD };
 
 /// What is remembered from earlier bytes of one program.
+///
+/// Its methods are forced inline, so that a caller's loop does not test the region for each offset.
 pub struct Scanner {
     registers: Registers,
     /// The page of the current block of relocations.
@@ -42,7 +44,7 @@ impl Scanner {
 
     /// The first offset from `at` on at which a reference may start, or else `limit`. This only
     /// saves time: [`Scanner::references`] would find nothing before it.
-    #[inline]
+    #[inline(always)]
     pub fn skip(&mut self, stretch: &Stretch, at: usize, limit: usize) -> usize {
         let Some(region) = stretch.region else { return limit };
         let start = stretch.start;
@@ -84,7 +86,7 @@ impl Scanner {
     }
 
     /// Adds the references that start `at` bytes into the stretch and end within it.
-    #[inline]
+    #[inline(always)]
     pub fn references(&mut self, stretch: &Stretch, at: usize, found: &mut Vec<Reference>) {
         let Some(region) = stretch.region else { return };
         let site = stretch.site(at);
