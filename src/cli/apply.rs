@@ -3,6 +3,7 @@
 use std::fs::File;
 use std::io::{self, Read, Write};
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
 use anyhow::{Context, Result, bail, ensure};
 use bytesize::ByteSize;
@@ -56,6 +57,9 @@ pub struct Args {
     /// Refuse a native patch that needs more memory than this
     #[arg(long, value_name = "SIZE")]
     max_memory: Option<ByteSize>,
+    /// Refuse a native patch that needs more compressing than this, such as 30s of one desktop core
+    #[arg(long, value_name = "TIME", value_parser = crate::settings::duration)]
+    max_work: Option<Duration>,
     #[command(flatten)]
     network: Network,
 }
@@ -73,6 +77,7 @@ pub fn run(args: Args) -> Result<()> {
         options.max_output = args.max_output.map_or(options.max_output, |size| size.0);
         options.max_expanded = args.max_expanded.map_or(options.max_expanded, |size| size.0);
         options.max_memory = args.max_memory.map_or(options.max_memory, |size| size.0);
+        options.max_work = args.max_work.unwrap_or(options.max_work);
         options.partition = args.partition.as_deref();
         options.public_key = key.as_ref();
         options.progress = progress;

@@ -9,6 +9,7 @@ use patchway_delta::{ApplyOptions, Explanation};
 use serde_json::{Value, json};
 
 use super::shared::{open_input, report};
+use crate::labels::duration;
 
 /// The table keeps to about a screenful. The JSON has every part.
 const MAX_PARTS_SHOWN: usize = 30;
@@ -41,7 +42,8 @@ pub fn run(args: Args) -> Result<()> {
 }
 
 fn to_json(explanation: &Explanation, revision: Option<u32>) -> Value {
-    let Explanation { format, encoding, size, estimated, sections, parts, .. } = explanation;
+    let Explanation { format, encoding, size, estimated, sections, parts, memory, work, .. } =
+        explanation;
     let sections = sections.iter().map(|it| json!({"name": it.name, "bytes": it.bytes}));
     let parts = parts.iter().map(
         |it| json!({"name": it.name, "method": it.method, "reason": it.reason, "bytes": it.bytes}),
@@ -51,6 +53,8 @@ fn to_json(explanation: &Explanation, revision: Option<u32>) -> Value {
         "revision": revision,
         "encoding": encoding,
         "size": size,
+        "memory": memory,
+        "work_ms": work.map(|work| work.as_millis() as u64),
         "estimated": estimated,
         "sections": Value::from_iter(sections),
         "parts": Value::from_iter(parts),
@@ -58,7 +62,9 @@ fn to_json(explanation: &Explanation, revision: Option<u32>) -> Value {
 }
 
 fn to_table(explanation: Explanation, revision: Option<u32>) -> String {
-    let Explanation { format, encoding, size, estimated, sections, mut parts, .. } = explanation;
+    let Explanation {
+        format, encoding, size, estimated, sections, mut parts, memory, work, ..
+    } = explanation;
     let heading = |what| format!("\n{:>11}  {:>6}  {what}", "bytes", "share");
     let row = |bytes: u64, text: &str| {
         format!("{bytes:>11}  {:>5.1}%  {}", 100.0 * bytes as f64 / size as f64, printable(text))
@@ -66,6 +72,15 @@ fn to_table(explanation: Explanation, revision: Option<u32>) -> String {
 
     let revision = revision.map(|it| format!(", revision {it}")).unwrap_or_default();
     let mut lines = vec![format!("{format} patch{revision}, encoding {encoding}, {size} bytes")];
+    if let Some(memory) = memory {
+        let work = work
+            .map(|it| format!(", and about {} of compressing", duration(it.as_millis() as u64)));
+        lines.push(format!(
+            "Applying needs {} of memory{}.",
+            ByteSize(memory),
+            work.unwrap_or_default()
+        ));
+    }
     if estimated {
         lines.push("The sections are compressed together, so their shares are estimates.".into());
     }

@@ -59,6 +59,9 @@ pub struct Args {
     /// Pass over a native patch that needs more memory than this
     #[arg(long, value_name = "SIZE")]
     max_memory: Option<ByteSize>,
+    /// Pass over a native patch that needs more compressing than this, such as 30s of one desktop core
+    #[arg(long, value_name = "TIME", value_parser = crate::settings::duration)]
+    max_work: Option<Duration>,
     /// Prefer a crau-in-place payload, and apply it to FILE itself. If interrupted, run it again
     #[arg(long)]
     in_place: bool,
@@ -89,6 +92,7 @@ pub fn run(args: Args) -> Result<()> {
         }
         options.max_expanded = args.max_expanded.map(|size| size.0);
         options.max_memory = args.max_memory.map(|size| size.0);
+        options.max_work = args.max_work;
         options.in_place = args.in_place;
         options.public_keys = public_keys;
         options.allow_downgrade = args.allow_downgrade;

@@ -37,6 +37,18 @@ fn the_default_is_native_which_states_its_memory_and_needs_no_hash_to_replace_ol
 }
 
 #[test]
+fn a_native_patch_states_its_work_and_may_be_declined_for_it() {
+    let sandbox = Sandbox::new();
+    let golden = concat!(env!("CARGO_MANIFEST_DIR"), "/crates/delta/tests/golden/codecs.base");
+    sandbox.write("empty", b"");
+    sandbox.write("patch", &fs::read(golden).unwrap());
+    assert!(sandbox.succeeds("explain patch").contains(" ms of compressing."));
+    assert!(!sandbox.succeeds("explain patch --json").contains("\"work_ms\": null"));
+    sandbox.fails("apply empty patch -o out --max-work 1ms", 1, "over the limit of 1.0ms");
+    sandbox.succeeds("apply empty patch -o out --max-work 10s");
+}
+
+#[test]
 fn a_native_patch_keeps_to_the_revision_that_is_asked_for() {
     let sandbox = Sandbox::new();
     sandbox.succeeds("diff old new -o patch --revision 1");

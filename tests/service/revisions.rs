@@ -2,7 +2,7 @@
 
 use sqlx::{AnyConnection, AssertSqlSafe, Connection, Executor};
 
-use crate::support::fixtures::versions;
+use crate::support::fixtures::{noise, versions};
 use crate::support::{TestApp, formats};
 
 const ROUTE: &str = "/v1/apps/demo/patches/1/2";
@@ -68,6 +68,22 @@ async fn an_older_client_gets_a_native_patch_of_its_own_when_the_newest_needs_mo
     assert_eq!(patchway_delta::native_revision(&patch), Some(1));
     let patches = app.list("patches");
     assert_eq!(Vec::from_iter(patches.iter().map(|patch| &patch["revision"])), [1, 2]);
+}
+
+#[test]
+fn each_client_gets_a_patch_that_uses_what_it_has() {
+    // Revision 2 stores new noise, which revision 1 has to model.
+    let old = noise(1, 400 << 10);
+    let files = [old.clone(), [old, noise(2, 64 << 10)].concat()];
+    let app = TestApp::start("");
+    app.publish_all(&files);
+    for revision in [2, 1] {
+        let query = format!("native_revision={revision}");
+        app.assert_serves(&format!("from=1&{query}"), "native", "none", &files);
+        let blob = app.get(&format!("{ROUTE}?{query}")).expect(307);
+        let patch = app.get(blob.header("location")).expect(200).body;
+        assert_eq!(patchway_delta::native_revision(&patch), Some(revision));
+    }
 }
 
 #[test]

@@ -1,7 +1,7 @@
 //! What kind of file a release is, judged by its bytes.
 
 use crate::bytes::Fields;
-use crate::container::zlib::{self, PNG_MAGIC};
+use crate::codec::{png, zlib};
 use crate::container::{gzip, zip};
 use crate::executable::magic::Magic;
 use crate::names::named_enum;
@@ -28,7 +28,7 @@ named_enum! {
 /// The offset and the bytes of each magic number. The first that fits wins.
 const MAGICS: &[(usize, &[u8], Content)] = &[
     (0, zip::LOCAL_HEADER, Content::Zip),
-    (0, PNG_MAGIC, Content::Zlib),
+    (0, png::MAGIC, Content::Zlib),
     (0, b"hsqs", Content::Image),
     (1024, b"\xe2\xe1\xf5\xe0", Content::Image),
     (0x438, b"\x53\xef", Content::Image),

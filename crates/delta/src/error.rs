@@ -1,6 +1,7 @@
 //! What can go wrong, by what the caller can do about it.
 
 use std::io;
+use std::time::Duration;
 
 /// The result of any operation in this crate.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
@@ -50,6 +51,14 @@ pub enum Error {
         /// The limit in force.
         limit: u64,
     },
+    /// The patch states more work than the options allow.
+    #[error("the patch needs about {work:.1?} of compressing, over the limit of {limit:.1?}")]
+    TooSlow {
+        /// What the patch states.
+        work: Duration,
+        /// The limit in force.
+        limit: Duration,
+    },
     /// The `cancel` flag of the options was set.
     #[error("cancelled")]
     Cancelled,
@@ -65,7 +74,7 @@ impl From<io::Error> for Error {
 impl Error {
     /// Whether the same request would fail again, while another format might succeed.
     pub fn is_unsuitable(&self) -> bool {
-        matches!(self, Self::Unsuitable { .. } | Self::Limit { .. })
+        matches!(self, Self::Unsuitable { .. } | Self::Limit { .. } | Self::TooSlow { .. })
     }
 
     pub(crate) fn corrupt(reason: impl Into<String>) -> Self {

@@ -1,5 +1,7 @@
 //! What is said of where the bytes of a patch went.
 
+use std::time::Duration;
+
 use crate::Format;
 
 /// A patch's size, divided in two ways: by kind of data, and by part of the new file.
@@ -19,6 +21,10 @@ pub struct Explanation {
     pub sections: Vec<Section>,
     /// The parts of the new file that the patch treats apart, if any. They add up to at most `size`.
     pub parts: Vec<Part>,
+    /// The bytes of memory that applying takes, if the patch states that.
+    pub memory: Option<u64>,
+    /// About how long one desktop core compresses while applying, if the patch states that.
+    pub work: Option<Duration>,
 }
 
 /// One kind of data in a patch.

@@ -1,6 +1,7 @@
 //! The settings of a diff and of an apply.
 
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
+use std::time::Duration;
 use std::{fmt, io};
 
 use crate::crau::{SigningKey, VerifyingKey};
@@ -101,6 +102,9 @@ pub struct ApplyOptions<'a> {
     /// The most memory that a native patch may ask for, beyond the old file and the patch. One that
     /// states a greater need is declined before any work is done. Default: 4 GiB.
     pub max_memory: u64,
+    /// The most compressing that a native patch may ask for, as the time of one desktop core. One
+    /// that states more is declined before any work is done. Default: an hour.
+    pub max_work: Duration,
     /// Applies a patch's bsdiff delta in place of this crate's own code, as a cross-check. The
     /// delta and both its sides are then held in memory.
     pub bsdiff_applier: Option<BsdiffApplier>,
@@ -127,6 +131,7 @@ impl Default for ApplyOptions<'_> {
             max_output: 64 << 30,
             max_expanded: DEFAULT_MAX_EXPANDED,
             max_memory: 4 << 30,
+            max_work: Duration::from_hours(1),
             bsdiff_applier: None,
             partition: None,
             public_key: None,
@@ -144,6 +149,7 @@ impl fmt::Debug for ApplyOptions<'_> {
             .field("max_output", &self.max_output)
             .field("max_expanded", &self.max_expanded)
             .field("max_memory", &self.max_memory)
+            .field("max_work", &self.max_work)
             .field("partition", &self.partition)
             .field("cancel", &self.cancel)
             .field("has_public_key", &self.public_key.is_some())

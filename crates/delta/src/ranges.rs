@@ -5,7 +5,6 @@ use std::ops::Range;
 
 /// The non-empty parts of `0..len` that lie in none of `ranges`, which may overlap and be in any
 /// order.
-#[cfg(feature = "generate")]
 pub fn complement(ranges: impl Iterator<Item = Range<usize>>, len: usize) -> Vec<Range<usize>> {
     let mut ranges: Vec<_> = ranges.collect();
     ranges.sort_unstable_by_key(|range| range.start);

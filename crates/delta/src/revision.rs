@@ -23,7 +23,8 @@
 //! that is allowed, and then stamps the patch with the newest among the rows and sizes that it
 //! used.
 //!
-//! Revision 2 is not released, and may still change.
+//! Revision 2 is not released, and may still change. Its release will also freeze the rest of `codec`,
+//! costs included, but for the analyses.
 
 use crate::{Error, Result};
 

@@ -227,6 +227,7 @@ impl<'a> Install<'a> {
         limits.max_output = max_output;
         limits.max_expanded = options.max_expanded.unwrap_or(limits.max_expanded);
         limits.max_memory = options.max_memory.unwrap_or(limits.max_memory);
+        limits.max_work = options.max_work.unwrap_or(limits.max_work);
         limits.progress = options.progress;
         limits.cancel = options.cancel;
         limits

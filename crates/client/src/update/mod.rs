@@ -7,6 +7,7 @@ mod report;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::AtomicBool;
 use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::time::Duration;
 use std::{fmt, fs, io};
 
 use self::install::Install;
@@ -33,6 +34,9 @@ pub struct UpdateOptions<'a> {
     /// How much memory a native patch may ask for, if not the applier's default. One that asks for
     /// more is passed over.
     pub max_memory: Option<u64>,
+    /// Passes over a native patch that states more compressing than this, as the time of one desktop
+    /// core.
+    pub max_work: Option<Duration>,
     /// Whether a `crau-in-place` payload is preferred, and applied to the file itself. That needs no
     /// room for a copy, but an interrupted update leaves the file unusable until the next one.
     pub in_place: bool,
@@ -55,6 +59,7 @@ impl fmt::Debug for UpdateOptions<'_> {
             .field("allow_downgrade", &self.allow_downgrade)
             .field("max_expanded", &self.max_expanded)
             .field("max_memory", &self.max_memory)
+            .field("max_work", &self.max_work)
             .field("in_place", &self.in_place)
             .field("no_report", &self.no_report)
             .field("progress", &self.progress.map(|_| ..))

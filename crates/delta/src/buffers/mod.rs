@@ -2,5 +2,6 @@
 
 pub mod pieces;
 pub mod pipe;
+pub mod prefetch;
 pub mod source;
 pub mod tap;

@@ -14,12 +14,11 @@ impl Container for Bare {
     }
 
     fn signatures(&self, revision: Revision) -> Vec<&'static [u8]> {
-        CodecId::all(revision).filter_map(|codec| codec.magic()).collect()
+        CodecId::all(revision).flat_map(|codec| codec.magics()).copied().collect()
     }
 
     fn record_at(&self, scanner: &mut Scanner, at: usize) -> Option<Record> {
-        let is_here = |magic| scanner.bytes[at..].starts_with(magic);
-        let codec = CodecId::all(scanner.revision).find(|it| it.magic().is_some_and(is_here))?;
+        let codec = CodecId::all(scanner.revision).find(|it| it.starts(&scanner.bytes[at..]))?;
         scanner.stream(STREAM, codec, at..at, 0)
     }
 

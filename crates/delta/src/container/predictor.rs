@@ -5,9 +5,14 @@
 
 use std::ops::Range;
 
+use super::masker::Masker;
 use super::record::Kind;
 use crate::Result;
 use crate::bytes::Reader;
+use crate::codec::series::Series;
+
+/// What a table takes while it is read and masked, and what is remembered of it.
+pub const TABLE_MEMORY_PER_BYTE: u64 = 8;
 
 /// One container's model of one level. Every method must take any bytes, since they may come from a
 /// damaged patch, and a wrong prediction only costs space.
@@ -65,6 +70,10 @@ pub trait Predictor {
         Vec::new()
     }
 
+    /// Masks or unmasks the content of a [table](super::Build::Table), given the level's extents
+    /// before it. It may keep [`TABLE_MEMORY_PER_BYTE`] for each byte of it.
+    fn mask_table(&mut self, kind: Kind, table: Masker, extents: &[Extent]) {}
+
     /// Learns from the whole record at offset `at`. Returns the memory that it keeps for that.
     fn saw(&mut self, kind: Kind, at: u64, head: &[u8], tail: &[u8]) -> u64 {
         0
@@ -74,6 +83,19 @@ pub trait Predictor {
 pub struct Unpredictable;
 
 impl Predictor for Unpredictable {}
+
+/// Where an [extent](super::Build::Extent) has come to lie in its level.
+pub struct Extent {
+    pub at: u64,
+    /// Its blocks, if it was replayed as a series.
+    pub series: Option<Series>,
+}
+
+impl Extent {
+    /// What is stated for remembering one, and for each of its blocks.
+    pub const MEMORY: u64 = 128;
+    pub const BLOCK_MEMORY: u64 = 16;
+}
 
 /// What is known of a body once it has been written.
 #[derive(Clone, Copy, Default)]
@@ -118,8 +140,11 @@ pub enum Clock {
     Dos,
     Unix,
     Windows,
-    /// Unix time in octal digits. The others are little-endian.
+    /// Unix time in octal digits. Those above are little-endian.
     Tar,
+    /// Unix time in eight hexadecimal digits.
+    LowerHex,
+    UpperHex,
 }
 
 pub fn xor(bytes: &mut [u8], with: &[u8]) {
@@ -131,4 +156,16 @@ pub fn without(head: &[u8], fields: &[Range<usize>]) -> Vec<u8> {
     let mut head = head.to_vec();
     fields.iter().for_each(|field| head.get_mut(field.clone()).unwrap_or_default().fill(0));
     head
+}
+
+/// The number that a few `digits` spell, if they all are digits.
+pub fn number(digits: &[u8], radix: u32) -> Option<u64> {
+    let value = |digit: &u8| char::from(*digit).to_digit(radix).map(u64::from);
+    digits.iter().try_fold(0, |sum, digit| Some(sum * u64::from(radix) + value(digit)?))
+}
+
+/// The low 32 bits of `value` in eight hexadecimal digits.
+pub fn hex(value: u64, is_upper: bool) -> Vec<u8> {
+    let value = value as u32;
+    if is_upper { format!("{value:08X}") } else { format!("{value:08x}") }.into_bytes()
 }

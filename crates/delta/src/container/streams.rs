@@ -5,10 +5,11 @@ use std::ops::Range;
 
 use memchr::memmem;
 
-use super::{Method, gzip, members, zip, zlib};
+use super::{Method, gzip, members, zip};
 use crate::Result;
 use crate::bytes::Fields;
 use crate::codec::deflate::bits::BitOffset;
+use crate::codec::{png, zlib};
 use crate::ranges::gather;
 
 /// How many stored entries deep the search goes.
@@ -68,7 +69,7 @@ pub fn embedded_deflate_streams(bytes: &[u8]) -> Vec<DeflateStream> {
         .filter(|at| bytes.get(at + 3).is_some_and(|&flags| flags < 0x20))
         .filter_map(|at| gzip::header_end(bytes, at));
     let starts = in_zip.chain(in_gzip).filter(|&start| start < bytes.len());
-    let in_png = memmem::find_iter(bytes, zlib::PNG_MAGIC).map(|at| {
+    let in_png = memmem::find_iter(bytes, png::MAGIC).map(|at| {
         DeflateStream::new(
             png_image_data(&bytes[at..]).into_iter().map(|it| at + it.start..at + it.end),
         )
@@ -88,7 +89,7 @@ fn collect(
     streams: &mut Vec<DeflateStream>,
 ) -> Result<()> {
     let in_file = |range: Range<usize>| base + range.start..base + range.end;
-    if part.starts_with(zlib::PNG_MAGIC) {
+    if part.starts_with(png::MAGIC) {
         streams.push(DeflateStream::new(png_image_data(part).into_iter().map(in_file)));
         return Ok(());
     }
@@ -115,21 +116,16 @@ fn collect(
 }
 
 /// The data of the `IDAT` chunks, less the zlib header.
-fn png_image_data(png: &[u8]) -> Vec<Range<usize>> {
-    let (mut at, mut header_left) = (zlib::PNG_MAGIC.len(), zlib::HEADER_LEN);
+fn png_image_data(file: &[u8]) -> Vec<Range<usize>> {
+    let (mut at, mut header_left) = (png::MAGIC.len(), zlib::HEADER_LEN);
     let mut pieces = Vec::new();
-    while let Some(len) = png.array_at(at).map(u32::from_be_bytes)
-        && let Some(data) = png.slice_at(at + 8, len as usize)
-    {
-        if &png[at + 4..at + 8] == b"IDAT" {
+    for (kind, data) in png::chunks(&file[at..]).take_while(|chunk| chunk.0 != b"IEND") {
+        if kind == png::IMAGE_DATA {
             let header = header_left.min(data.len());
             header_left -= header;
             pieces.push(at + 8 + header..at + 8 + data.len());
         }
-        if &png[at + 4..at + 8] == b"IEND" {
-            break;
-        }
-        at += 12 + data.len();
+        at += png::CHUNK_FRAMING_LEN + data.len();
     }
     pieces
 }

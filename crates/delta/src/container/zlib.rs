@@ -1,22 +1,11 @@
-//! The wrapping of a zlib stream (RFC 1950). Its header is too short to search for.
+//! A zlib stream (RFC 1950) at the start of a level. Any other is a bare stream of the zlib codec.
 
 use super::predictor::{Checksum, Facts, Predictor};
 use super::{Container, Kind, Record, Scanner};
-use crate::bytes::Fields;
 use crate::codec::CodecId;
+use crate::codec::zlib::{HEADER_LEN, TRAILER_LEN, has_header};
 
-/// A PNG image holds a zlib stream, in pieces.
-pub const PNG_MAGIC: &[u8] = b"\x89PNG\r\n\x1a\n";
 const STREAM: Kind = Kind(6);
-pub const HEADER_LEN: usize = 2;
-/// The Adler-32 of the content.
-const TRAILER_LEN: usize = 4;
-
-/// Whether `bytes` start with the header of a deflate stream that has no preset dictionary.
-pub fn has_header(bytes: &[u8]) -> bool {
-    let header = bytes.array_at(0).map(u16::from_be_bytes);
-    header.is_some_and(|header| header & 0x8f20 == 0x0800 && header % 31 == 0)
-}
 
 pub struct Zlib;
 

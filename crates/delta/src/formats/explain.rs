@@ -28,7 +28,17 @@ pub fn explain(patch: &[u8], options: &ApplyOptions) -> Result<Explanation> {
     let Breakdown { sections, parts, estimated } =
         if envelope.is_some() { breakdown.compressed_to(size) } else { breakdown };
     let encoding = envelope.map_or("none", Compressor::name);
-    Ok(Explanation { format, encoding, size, estimated, sections, parts })
+    let (memory, work) = native::needs(patch).unzip();
+    Ok(Explanation {
+        format,
+        encoding,
+        size,
+        estimated,
+        sections,
+        parts,
+        memory,
+        work: work.flatten(),
+    })
 }
 
 /// `encoded` says that `patch` came out of an outer compression.

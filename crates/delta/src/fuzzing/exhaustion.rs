@@ -14,8 +14,8 @@ use crate::formats::crau::format::{
 use crate::native::format::{Patch, Window};
 use crate::native::open::flatten;
 use crate::native::open::plan::plan;
-use crate::native::parameters::{Allowance, Parameters};
-use crate::native::rebuild::rebuild;
+use crate::native::parameters::Parameters;
+use crate::native::rebuild::{Limits, rebuild};
 use crate::revision::Revision;
 use crate::{ApplyOptions, Format};
 
@@ -73,10 +73,16 @@ fn short_native_windows_do_not_each_draw_on_a_long_old_file() {
 fn a_flat_form_has_no_more_deflated_than_is_allowed() {
     let pair = &pairs::archives()[1];
     let (_, tree) = plan(&pair.old, &pair.new, Revision::One, &diff_options(Format::Native));
-    let flat = flatten(&tree, Parameters::new(Revision::One));
+    let flat = flatten(&tree, &[], Parameters::new(Revision::One));
     let bytes = flat.bytes.joined(0..flat.bytes.len());
     let rebuilt = |limit| {
-        rebuild(&mut &bytes[..], flat.needs, &Allowance::new(flat.memory), limit, &mut io::sink())
+        rebuild(
+            &mut &bytes[..],
+            flat.needs,
+            &[],
+            &Limits::new(flat.memory, limit, flat.work),
+            &mut io::sink(),
+        )
     };
     rebuilt(600).unwrap();
     let error = rebuilt(400).unwrap_err().to_string();

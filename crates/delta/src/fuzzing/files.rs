@@ -18,8 +18,8 @@ use crate::executable::outline::Outline;
 use crate::executable::{self, Reference};
 use crate::native::open::flatten;
 use crate::native::open::plan::plan;
-use crate::native::parameters::{Allowance, Parameters};
-use crate::native::rebuild::{Scatter, rebuild};
+use crate::native::parameters::Parameters;
+use crate::native::rebuild::{Limits, Scatter, rebuild};
 use crate::ranges::in_memory;
 use crate::revision::Revision;
 use crate::{Content, DiffOptions, Effort, Format};
@@ -29,7 +29,7 @@ const PARSE: u8 = 0;
 /// Deflate: the input is a stream, a puff form, or a recipe and its content.
 pub const DEFLATE: Target = Target { name: "deflate", body: deflate, seeds: deflate_seeds };
 
-/// Zip, gzip, zlib, tar and ar.
+/// Zip, gzip, zlib, tar, ar, cpio, PNG, 7z and NSIS.
 pub const CONTAINERS: Target = Target {
     name: "containers",
     body: |input| {
@@ -38,7 +38,10 @@ pub const CONTAINERS: Target = Target {
         parse_containers(&input.pair().old, &file);
         diff_by_mode(&input, &[Format::Native, Format::FileByFile, Format::Puffin]);
     },
-    seeds: || seeds(pairs::archives(), &pairs::archives()[2], 3),
+    seeds: || {
+        let (archives, packed) = (pairs::archives(), pairs::packed());
+        [seeds(archives, &archives[2], 3), seeds(packed, &packed[0], 1)].concat()
+    },
 };
 
 /// ELF, PE, DEX and Mach-O.
@@ -58,14 +61,29 @@ pub const EXECUTABLES: Target = Target {
 pub const EXT4: Target = Target {
     name: "ext4",
     body: |input| {
-        let pieces = container::files(input.rest).into_iter().flat_map(|file| file.bytes);
-        let mut pieces: Vec<_> = pieces.map(|piece| in_memory(&piece)).collect();
-        pieces.sort_by_key(|piece| piece.start);
-        assert_apart(pieces, input.rest);
+        list_files(input.rest);
         diff_by_mode(&input, &[Format::Native, Format::Crau]);
     },
     seeds: || seeds(pairs::images(), &pairs::images()[0], 2),
 };
+
+/// squashfs, EROFS, and the disks that hold file systems.
+pub const FILE_SYSTEMS: Target = Target {
+    name: "file_systems",
+    body: |input| {
+        list_files(input.rest);
+        parse_containers(&input.pair().old, input.rest);
+        diff_by_mode(&input, &[Format::Native]);
+    },
+    seeds: || seeds(pairs::file_systems(), &pairs::file_systems()[4], 1),
+};
+
+fn list_files(image: &[u8]) {
+    let pieces = container::files(image, Revision::NEWEST).into_iter().flat_map(|file| file.bytes);
+    let mut pieces: Vec<_> = pieces.map(|piece| in_memory(&piece)).collect();
+    pieces.sort_by_key(|piece| piece.start);
+    assert_apart(pieces, image);
+}
 
 /// Diffing is slow, so only one pair starts out in those modes.
 fn seeds(pairs: &[Pair], diffed: &Pair, formats: u8) -> Vec<Vec<u8>> {
@@ -110,14 +128,15 @@ fn parse_containers(old: &[u8], file: &[u8]) {
     );
 
     let options = DiffOptions { effort: Effort::Fast, ..diff_options(Format::Native) };
-    let (_, tree) = plan(old, file, Revision::NEWEST, &options);
-    let flat = flatten(&tree, Parameters::new(Revision::NEWEST));
+    let (old_tree, tree) = plan(old, file, Revision::NEWEST, &options);
+    let originals = &old_tree.originals();
+    let flat = flatten(&tree, originals, Parameters::new(Revision::NEWEST));
     if flat.transforms != 0 {
         let mut made = Vec::new();
         let bytes = flat.bytes.joined(0..flat.bytes.len());
-        let (memory, out) =
-            (&Allowance::new(flat.memory), &mut Scatter::new(&tree.arrangement, &mut made));
-        rebuild(&mut &bytes[..], flat.needs, memory, u64::MAX, out).unwrap();
+        let limits = &Limits::new(flat.memory, u64::MAX, flat.work);
+        let out = &mut Scatter::new(&tree.arrangement, &mut made);
+        rebuild(&mut &bytes[..], flat.needs, originals, limits, out).unwrap();
         assert!(made == file, "the flat form rebuilds other bytes");
     }
 }

@@ -4,6 +4,7 @@
 //! with a separator between them. The harness makes up the lengths, checksums and compression that
 //! a mutation would otherwise break.
 
+mod codecs;
 #[cfg(test)]
 mod exhaustion;
 mod files;
@@ -21,7 +22,8 @@ use std::sync::LazyLock;
 
 use memchr::memmem;
 
-pub use self::files::{CONTAINERS, DEFLATE, EXECUTABLES, EXT4};
+pub use self::codecs::CODECS;
+pub use self::files::{CONTAINERS, DEFLATE, EXECUTABLES, EXT4, FILE_SYSTEMS};
 pub use self::native::NATIVE;
 use self::pairs::{PAIRS, Pair};
 pub use self::patches::{BSDIFF, CRAU, CRAU_IN_PLACE, FILE_BY_FILE, PUFFIN, ZUCCHINI};

@@ -11,8 +11,8 @@ use crate::native::format::Patch;
 use crate::native::matching::script::Script;
 use crate::native::open::flatten;
 use crate::native::open::plan::plan;
-use crate::native::parameters::{Allowance, Frame, Parameters};
-use crate::native::rebuild::rebuild;
+use crate::native::parameters::{Frame, Parameters};
+use crate::native::rebuild::{Limits, rebuild};
 use crate::revision::Revision;
 use crate::{Format, Result};
 
@@ -32,8 +32,8 @@ pub const NATIVE: Target = Target { name: "native", body, seeds };
 fn body(mut input: Input) {
     let patch = match input.mode {
         FLAT => {
-            let (memory, out) = (&Allowance::new(MAX_MEMORY), &mut Sink::default());
-            return drop(rebuild(&mut input.rest, Revision::NEWEST, memory, MAX_LEN, out));
+            let (limits, out) = (&Limits::new(MAX_MEMORY, MAX_LEN, u64::MAX), &mut Sink::default());
+            return drop(rebuild(&mut input.rest, Revision::NEWEST, &[], limits, out));
         }
         OPENED => pack(&mut input).unwrap_or_default(),
         _ => sealed(input.rest),
@@ -50,10 +50,11 @@ fn seeds() -> Vec<Vec<u8>> {
     }
     let flat = |pair: &Pair| {
         let (_, tree) = plan(&pair.old, &pair.new, Revision::NEWEST, &diff_options(Format::Native));
-        let flat = flatten(&tree, Parameters::new(Revision::NEWEST)).bytes;
+        let flat = flatten(&tree, &[], Parameters::new(Revision::NEWEST)).bytes;
         seed(FLAT, pair, &[flat.joined(0..flat.len())])
     };
-    seeds.extend(pairs::archives()[1..].iter().map(flat));
+    let (packed, file_systems) = (&pairs::packed()[..2], &pairs::file_systems()[..6]);
+    seeds.extend(pairs::archives()[1..].iter().chain(packed).chain(file_systems).map(flat));
     seeds
 }
 

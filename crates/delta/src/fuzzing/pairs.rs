@@ -32,6 +32,8 @@ pub static PAIRS: LazyLock<Vec<Pair>> = LazyLock::new(|| {
     pairs.extend([golden!("windows"), golden!("signed")]);
     pairs.extend(patchway_fixtures::programs::releases().into_iter().map(|it| pair(it.2, it.3)));
     pairs.push(golden!("compressors"));
+    pairs.extend(small::packed().map(plain));
+    pairs.extend(small::file_systems().into_iter().map(plain));
     pairs.into_iter().zip(0..).map(|(pair, number)| Pair { number, ..pair }).collect()
 });
 
@@ -50,6 +52,16 @@ pub fn programs() -> &'static [Pair] {
 /// Long streams from every compressor that can be replayed.
 pub fn compressors() -> &'static Pair {
     &PAIRS[26]
+}
+
+/// cpio, PNG, 7z and NSIS.
+pub fn packed() -> &'static [Pair] {
+    &PAIRS[27..31]
+}
+
+/// squashfs and EROFS, and then disks.
+pub fn file_systems() -> &'static [Pair] {
+    &PAIRS[31..]
 }
 
 /// All but the larger programs.

@@ -15,6 +15,8 @@ const TARGETS: &[Target] = &[
     EXECUTABLES,
     EXT4,
     SPARSE_XZ,
+    CODECS,
+    FILE_SYSTEMS,
 ];
 
 thread_local! {

@@ -34,6 +34,14 @@ impl Sketch {
         Self(samples)
     }
 
+    /// The sketch of all these parts together.
+    pub fn union<'a>(parts: impl IntoIterator<Item = &'a Self>) -> Self {
+        let mut samples = Vec::from_iter(parts.into_iter().flat_map(|part| &part.0).copied());
+        samples.sort();
+        samples.dedup();
+        Self(samples)
+    }
+
     /// The distinct hashes, in ascending order.
     pub fn into_samples(self) -> Vec<u32> {
         self.0

@@ -8,8 +8,8 @@ use super::delta;
 use super::format::{Identity, Patch};
 use super::open::flatten;
 use super::open::tree::Tree;
-use super::parameters::{Allowance, Frame};
-use super::rebuild::{Scatter, rebuild};
+use super::parameters::Frame;
+use super::rebuild::{Limits, Scatter, rebuild};
 use crate::buffers::pieces::Pieces;
 use crate::buffers::pipe::pipe;
 use crate::buffers::tap::tap;
@@ -29,6 +29,9 @@ pub fn apply(old: &[u8], patch: &[u8], out: &mut dyn Write, options: &ApplyOptio
     let patch = Patch::parse(patch)?;
     check_limit("the new file", patch.new.len, options.max_output)?;
     check_limit("the memory that the patch needs", patch.memory.total(), options.max_memory)?;
+    if let Some(work) = patch.work.filter(|&work| work > options.max_work) {
+        return Err(Error::TooSlow { work, limit: options.max_work });
+    }
     if patch.old.len != old.len() as u64 {
         let (len, expected) = (old.len(), patch.old.len);
         return Err(Error::wrong_old(format!("it has {len} bytes instead of {expected}")));
@@ -38,7 +41,7 @@ pub fn apply(old: &[u8], patch: &[u8], out: &mut dyn Write, options: &ApplyOptio
     }
 
     let tree = Tree::of_old(old, &patch.old_arrangement, patch.choices, patch.memory.old, options)?;
-    let flat_old = flatten(&tree, patch.parameters).bytes;
+    let flat_old = flatten(&tree, &[], patch.parameters).bytes;
     let stage = Stage::start(options.monitor(), "applying", patch.new.len);
     let (mut sha256, mut left) = (Sha256::new(), patch.new.len);
     let mut out = BufWriter::with_capacity(BUFFER_LEN, out);
@@ -51,18 +54,20 @@ pub fn apply(old: &[u8], patch: &[u8], out: &mut dyn Write, options: &ApplyOptio
         }
         Ok(())
     });
-    let memory = Allowance::new(patch.memory.new);
-    memory.take(patch.new_arrangement.scatter_memory())?;
+    // Other codecs, and streams inside streams, can expand without end.
+    let max_content =
+        patch.new.len.saturating_mul(MAX_DEFLATE_RATIO).saturating_add(options.max_expanded);
+    let work = patch.work.and_then(|work| work.as_nanos().try_into().ok()).unwrap_or(u64::MAX);
+    let limits = Limits::new(patch.memory.new, max_content, work);
+    limits.memory.take(patch.new_arrangement.scatter_memory())?;
     let mut segments = Scatter::new(&patch.new_arrangement, &mut new);
     if patch.transforms == 0 {
         decode(&flat_old, &patch, &mut segments)?;
     } else {
-        // Only streams inside streams can expand further, and then without end.
-        let max_work =
-            patch.new.len.saturating_mul(MAX_DEFLATE_RATIO).saturating_add(options.max_expanded);
+        let (revision, originals) = (patch.parameters.revision, tree.originals());
         pipe(
             |flat| decode(&flat_old, &patch, flat),
-            |flat| rebuild(flat, patch.parameters.revision, &memory, max_work, &mut segments),
+            |flat| rebuild(flat, revision, &originals, &limits, &mut segments),
         )?;
     }
     drop(new);

@@ -1,6 +1,8 @@
 //! Where the bytes of a native patch went.
 
-use super::format::Patch;
+use std::time::Duration;
+
+use super::format::{MAGIC, Patch};
 use super::{delta, notes};
 use crate::Result;
 use crate::explanation::{Breakdown, Part, Section, rescale};
@@ -31,4 +33,10 @@ pub fn explain(bytes: &[u8]) -> Result<Breakdown> {
         parts.push(Part::new("all other parts", "various", "each costs less", deltas - noted));
     }
     Ok(Breakdown { sections, parts, estimated: false })
+}
+
+/// The memory and the work that `patch` states, if it is a native patch.
+pub fn needs(patch: &[u8]) -> Option<(u64, Option<Duration>)> {
+    let patch = Patch::parse(Some(patch).filter(|patch| patch.starts_with(MAGIC))?).ok()?;
+    Some((patch.memory.total(), patch.work))
 }

@@ -1,12 +1,13 @@
 //! The envelope: a header, the choices for the old file, notes, windows and a checksum.
 
 use std::ops::Range;
+use std::time::Duration;
 
 use sha2::{Digest, Sha256};
 
 use super::layout::known_transforms;
 use super::open::arrangement::Arrangement;
-use super::open::tree::Choices;
+use super::open::choices::Choices;
 use super::parameters::Parameters;
 use crate::bytes::Reader;
 #[cfg(feature = "generate")]
@@ -24,7 +25,9 @@ pub fn native_revision(patch: &[u8]) -> Option<u32> {
 
 /// The flag that says that the header has an arrangement of each file.
 const ARRANGED: u64 = 1;
-/// Revision 1 has no field for flags, and keeps that one at this bit of its transforms.
+/// The one that says that the old file is searched whole, before it is cut into segments.
+const SEARCHED_WHOLE: u64 = 2;
+/// Revision 1 has no field for flags, and keeps the first at this bit of its transforms.
 const FLAGS_IN_TRANSFORMS: u32 = 9;
 
 /// Memory is stated in whole units of this many bytes.
@@ -75,6 +78,8 @@ pub struct Patch<'a> {
     pub old: Identity,
     pub new: Identity,
     pub memory: Memory,
+    /// What all replays take of one core, in whole milliseconds. Revision 1 does not say.
+    pub work: Option<Duration>,
     pub old_arrangement: Arrangement,
     pub new_arrangement: Arrangement,
     pub choices: Choices<'a>,
@@ -104,17 +109,19 @@ impl<'a> Patch<'a> {
             parameters = parameters.with_sizes(reader.counted()?)?;
         }
         refuse_unknown("transform", transforms & !known_transforms(revision))?;
-        refuse_unknown("flag", flags & !ARRANGED)?;
+        refuse_unknown("flag", flags & !(ARRANGED | SEARCHED_WHOLE))?;
         let mut identity =
             || Ok::<_, Error>(Identity { len: reader.varint()?, sha256: reader.array()? });
         let (old, new) = (identity()?, identity()?);
         let mut need = || reader.varint().map(|units| units.saturating_mul(MEMORY_UNIT));
         let memory = Memory { old: need()?, delta: need()?, new: need()? };
+        let work = (revision > Revision::One).then(|| reader.varint()).transpose()?;
         let mut arrangement = |file: &Identity| match flags & ARRANGED {
             0 => Ok(Arrangement::default()),
             _ => Arrangement::parse(reader, file.len),
         };
-        let (old_arrangement, new_arrangement) = (arrangement(&old)?, arrangement(&new)?);
+        let (mut old_arrangement, new_arrangement) = (arrangement(&old)?, arrangement(&new)?);
+        old_arrangement.is_searched_whole = flags & SEARCHED_WHOLE != 0;
         let (choices, notes) = (Choices::new(reader.counted()?, revision), reader.counted()?);
         let mut windows = Vec::new();
         while !reader.remaining().is_empty() {
@@ -126,6 +133,7 @@ impl<'a> Patch<'a> {
             old,
             new,
             memory,
+            work: work.map(Duration::from_millis),
             old_arrangement,
             new_arrangement,
             choices,
@@ -139,8 +147,9 @@ impl<'a> Patch<'a> {
         let mut out = MAGIC.to_vec();
         put_varint(&mut out, self.parameters.revision as u64);
         let arrangements = [&self.old_arrangement, &self.new_arrangement];
-        let is_arranged = arrangements.iter().any(|arrangement| !arrangement.0.is_empty());
-        let flags = if is_arranged { ARRANGED } else { 0 };
+        let is_arranged = arrangements.iter().any(|arrangement| !arrangement.segments.is_empty());
+        let flags = (u64::from(is_arranged) * ARRANGED)
+            | (u64::from(self.old_arrangement.is_searched_whole) * SEARCHED_WHOLE);
         if self.parameters.revision == Revision::One {
             put_varint(&mut out, self.transforms | flags << FLAGS_IN_TRANSFORMS);
         } else {
@@ -153,6 +162,12 @@ impl<'a> Patch<'a> {
         }
         for need in [self.memory.old, self.memory.delta, self.memory.new] {
             put_varint(&mut out, need.div_ceil(MEMORY_UNIT));
+        }
+        if self.parameters.revision > Revision::One {
+            put_varint(
+                &mut out,
+                self.work.unwrap_or_default().as_nanos().div_ceil(1_000_000) as u64,
+            );
         }
         if is_arranged {
             arrangements.iter().for_each(|arrangement| arrangement.put(&mut out));

@@ -1,10 +1,12 @@
 //! Flattens both files as planned, and writes a delta for each window.
 
+use std::time::Duration;
+
 use super::format::{Identity, Memory, Patch, Window};
 use super::matching::windows;
+use super::open::choices::Choices;
 use super::open::flatten;
 use super::open::plan::plan;
-use super::open::tree::Choices;
 use super::parameters::Parameters;
 use super::{delta, notes};
 use crate::revision::Revision;
@@ -27,16 +29,18 @@ pub fn generate_with(
         || rayon::join(|| Identity::of(old), || Identity::of(new)),
     );
     options.monitor().check()?;
-    let (old, new) =
-        rayon::join(|| flatten(&old_tree, parameters).bytes, || flatten(&new_tree, parameters));
+    let (old, new) = rayon::join(
+        || flatten(&old_tree, &[], parameters).bytes,
+        || flatten(&new_tree, &old_tree.originals(), parameters),
+    );
 
     // The layout's cost, then each part's.
     let mut costs = vec![0; new.parts.len() + 1];
     let mut deltas = Vec::new();
     for (range, sources) in windows::cut(&old, &new.bytes, options.window) {
         let [first, end] = [range.start + 1, range.end]
-            .map(|edge| new.parts.partition_point(|part| part.start < edge));
-        let marks: Vec<_> = new.parts[first..end].iter().map(|it| it.start - range.start).collect();
+            .map(|edge| new.parts.partition_point(|part| part.0 < edge));
+        let marks: Vec<_> = new.parts[first..end].iter().map(|it| it.0 - range.start).collect();
         let selected = (!sources.is_empty()).then(|| old.select(&sources));
         let target = new.bytes.joined(range);
         let encoded =
@@ -45,15 +49,16 @@ pub fn generate_with(
         deltas.push((target.len() as u64, sources, encoded));
     }
 
-    let of_sizes = if parameters.sizes().is_empty() { Revision::One } else { Revision::Two };
-    let of_search = old_tree.segments.iter().map(|segment| segment.level.needs());
+    let is_plain = parameters.sizes().is_empty() && !old_tree.arrangement.is_searched_whole;
+    let of_header = if is_plain { Revision::One } else { Revision::Two };
+    let of_search = old_tree.segments.iter().map(|segment| segment.level.needs(&segment.bytes));
     let needs = deltas.iter().map(|(.., encoded)| encoded.needs).chain(of_search);
-    parameters.revision = needs.fold(new.needs.max(of_sizes), Revision::max);
+    parameters.revision = needs.fold(new.needs.max(of_header), Revision::max);
 
     let (choices, old_memory) = old_tree.describe(parameters.revision);
     let new_memory = new.memory + new_tree.arrangement.scatter_memory();
     let delta_memory = deltas.iter().map(|(.., encoded)| encoded.memory).max().unwrap_or(0);
-    let parts = new.parts.iter().zip(&costs[1..]).map(|(it, &cost)| (it.name, it.treatment, cost));
+    let parts = new.parts.iter().zip(&costs[1..]).map(|(it, &cost)| (it.1, cost));
     let windows = deltas.iter().map(|(len, sources, encoded)| Window {
         len: *len,
         sources: sources.clone(),
@@ -65,6 +70,7 @@ pub fn generate_with(
         old: old_identity,
         new: new_identity,
         memory: Memory { old: old_memory, delta: delta_memory, new: new_memory },
+        work: Some(Duration::from_nanos(new.work)),
         old_arrangement: old_tree.arrangement.clone(),
         new_arrangement: new_tree.arrangement.clone(),
         choices: Choices::new(&choices, parameters.revision),

@@ -29,7 +29,7 @@ mod references;
 mod revision_tests;
 
 pub use apply::apply;
-pub use explain::explain;
+pub use explain::{explain, needs};
 pub use format::{MAGIC, native_revision};
 #[cfg(feature = "generate")]
 pub use generate::generate;

@@ -1,22 +1,93 @@
 //! What the costliest parts cost and why, so that a patch can be explained on its own.
 
-use super::open::tree::{Closed, Treatment};
 use crate::Result;
 use crate::bytes::Reader;
+use crate::codec::{CodecId, DecodeError};
 use crate::explanation::Part;
+use crate::revision::Revision;
+
+/// What is said of a part of the new file.
+#[derive(Clone, Copy, Default)]
+#[cfg_attr(not(feature = "generate"), allow(dead_code))]
+pub struct Note<'a> {
+    /// That of the innermost record that has one, or else the path in a disk image.
+    pub name: &'a [u8],
+    pub treatment: Treatment,
+    /// The name of its innermost compression, unless that is deflate.
+    pub compression: &'static str,
+}
+
+impl Note<'_> {
+    /// For `bytes` in which no record was found, though they may start like a stream.
+    pub fn unless_broken(self, bytes: &[u8], revision: Revision) -> Self {
+        let is_here = |codec: &CodecId| codec.starts(bytes);
+        let Some(codec) = CodecId::all(revision).find(is_here) else { return self };
+        let reason = match (self.treatment, codec.measure(bytes, 0)) {
+            (Treatment::Closed(reason), _) => reason,
+            (_, Err(DecodeError::TooWide)) => Closed::TooWide,
+            _ => Closed::Broken,
+        };
+        Self { treatment: Treatment::Closed(reason), compression: codec.name(), ..self }
+    }
+}
+
+/// What was done with a part of the new file.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Hash)]
+pub enum Treatment {
+    #[default]
+    Plain,
+    Replayed,
+    Puffed,
+    Closed(Closed),
+}
+
+/// Why a body is left as it is.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Closed {
+    Unchanged,
+    NoCodec,
+    Broken,
+    TooLarge,
+    TooDeep,
+    NoGain,
+    NoRecipe,
+    TooWide,
+    TooSlow,
+}
 
 /// Each treatment in the order of its number, with its method and its reason.
-const TREATMENTS: [(Treatment, &str, &str); 9] = [
+const TREATMENTS: [(Treatment, &str, &str); 12] = [
     (Treatment::Plain, "delta", "not compressed"),
     (Treatment::Replayed, "inflated", "changed, and its compressor can be replayed"),
     (Treatment::Puffed, "puffed", "replaying its compressor would cost more"),
     (Treatment::Closed(Closed::Unchanged), "copied", "unchanged"),
-    (Treatment::Closed(Closed::NoCodec), "delta", "left compressed: encrypted, or not deflate"),
+    (
+        Treatment::Closed(Closed::NoCodec),
+        "delta",
+        "left compressed: encrypted, or no codec opens it",
+    ),
     (Treatment::Closed(Closed::Broken), "delta", "left compressed: the stream is broken"),
     (Treatment::Closed(Closed::TooLarge), "delta", "left compressed: over the expansion limit"),
     (Treatment::Closed(Closed::TooDeep), "delta", "not searched: over the depth limit"),
     (Treatment::Closed(Closed::NoGain), "delta", "left compressed: opening it would cost more"),
+    (
+        Treatment::Closed(Closed::NoRecipe),
+        "delta",
+        "left compressed: no known compressor writes these bytes",
+    ),
+    (
+        Treatment::Closed(Closed::TooWide),
+        "delta",
+        "left compressed: its dictionary is over 128 MiB",
+    ),
+    (
+        Treatment::Closed(Closed::TooSlow),
+        "delta",
+        "left compressed: too little is saved for the time to redo it",
+    ),
 ];
+/// With this bit in a treatment's number, the name of a compression follows.
+const NAMES_COMPRESSION: u8 = 0x80;
 
 /// The one name under which unchanged parts are noted.
 const ALL_UNCHANGED: &[u8] = b"*";
@@ -29,9 +100,14 @@ pub fn read(notes: &[u8]) -> Result<Vec<Part>> {
         parts.push(Part::new("container metadata", "predicted", reason, reader.varint()?));
     }
     while !reader.remaining().is_empty() {
-        let known = TREATMENTS.get(usize::from(reader.u8()?));
+        let number = reader.u8()?;
+        let known = TREATMENTS.get(usize::from(number & !NAMES_COMPRESSION));
         let (method, reason) = known.map_or(("unknown", "unknown"), |it| (it.1, it.2));
         let is_plain = known.is_some_and(|it| it.0 == Treatment::Plain);
+        let reason = match number & NAMES_COMPRESSION {
+            0 => reason.to_owned(),
+            _ => format!("{}, {reason}", String::from_utf8_lossy(reader.counted()?)),
+        };
         let cost = reader.varint()?;
         let name = match reader.counted()? {
             [] if is_plain => "bytes outside any entry".into(),
@@ -44,12 +120,9 @@ pub fn read(notes: &[u8]) -> Result<Vec<Part>> {
     Ok(parts)
 }
 
-/// Notes on the costliest of `parts`, each a name, a treatment and a cost.
+/// Notes on the costliest of `parts`, each with its cost.
 #[cfg(feature = "generate")]
-pub fn write<'a>(
-    layout_cost: u64,
-    parts: impl Iterator<Item = (&'a [u8], Treatment, u64)>,
-) -> Vec<u8> {
+pub fn write<'a>(layout_cost: u64, parts: impl Iterator<Item = (Note<'a>, u64)>) -> Vec<u8> {
     use crate::bytes::{put_counted, put_varint};
 
     /// The notes take half a percent of the patch, within these bounds.
@@ -59,13 +132,14 @@ pub fn write<'a>(
     const MAX_NAME_LEN: usize = 40;
 
     let mut costs = std::collections::BTreeMap::<_, u64>::new();
-    for (name, treatment, cost) in parts {
+    for (Note { name, treatment, compression }, cost) in parts {
         let number = TREATMENTS.iter().take_while(|it| it.0 != treatment).count() as u8;
         let unchanged = treatment == Treatment::Closed(Closed::Unchanged);
-        *costs.entry((if unchanged { ALL_UNCHANGED } else { name }, number)).or_default() += cost;
+        let key = if unchanged { (ALL_UNCHANGED, number, "") } else { (name, number, compression) };
+        *costs.entry(key).or_default() += cost;
     }
     let mut costs = Vec::from_iter(costs);
-    if matches!(costs[..], [] | [((b"", 0), _)]) && layout_cost == 0 {
+    if matches!(costs[..], [] | [((b"", 0, _), _)]) && layout_cost == 0 {
         return Vec::new();
     }
     costs.sort_by_key(|&(_, cost)| std::cmp::Reverse(cost));
@@ -74,8 +148,12 @@ pub fn write<'a>(
 
     let mut out = Vec::new();
     put_varint(&mut out, layout_cost);
-    for ((name, number), cost) in costs {
+    for ((name, number, compression), cost) in costs {
         let mut note = vec![number];
+        if !compression.is_empty() {
+            note[0] |= NAMES_COMPRESSION;
+            put_counted(&mut note, compression.as_bytes());
+        }
         put_varint(&mut note, cost);
         match name.len().checked_sub(MAX_NAME_LEN) {
             Some(cut @ 3..) => put_counted(&mut note, &[b"..", &name[cut..]].concat()),
@@ -102,6 +180,8 @@ mod tests {
             (b"", Treatment::Replayed, 80),
             (b"a", unchanged, 70),
         ];
+        let parts =
+            parts.map(|(name, treatment, cost)| (Note { name, treatment, compression: "" }, cost));
         let parts = read(&write(0, parts.into_iter())).unwrap();
         assert_eq!(
             Vec::from_iter(parts[1..].iter().map(|part| &part.name)),

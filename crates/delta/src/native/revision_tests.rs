@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::fs;
 
-use patchway_fixtures::containers::tar;
+use patchway_fixtures::containers::{tar, zlib_stream};
 use patchway_fixtures::{Random, edit, gzip, programs, prose};
 
 use super::apply::decode;
@@ -17,7 +17,6 @@ use super::open::tree::Tree;
 use super::parameters::{Frame, Parameters};
 use super::references::program::{Program, ReferenceType};
 use crate::bytes::Reader;
-use crate::codec::run_length::compress;
 use crate::coding::Decoder;
 use crate::revision::Revision;
 use crate::{ApplyOptions, DiffOptions, Format, native_revision};
@@ -32,7 +31,7 @@ fn note_features(old: &[u8], patch: &[u8], reached: &mut BTreeSet<(&str, u64)>) 
     let (patch, options) = (Patch::parse(patch).unwrap(), ApplyOptions::default());
     reached
         .extend((0..64).filter(|bit| patch.transforms >> bit & 1 == 1).map(|it| ("transform", it)));
-    reached.insert(("arranged", u64::from(!patch.new_arrangement.0.is_empty())));
+    reached.insert(("arranged", u64::from(!patch.new_arrangement.segments.is_empty())));
     let mut runs = Reader::new(patch.choices.runs, "");
     reached.extend(std::iter::from_fn(|| runs.varint().ok()).map(|run| ("choice", run & 3)));
     for window in &patch.windows {
@@ -61,7 +60,7 @@ fn note_features(old: &[u8], patch: &[u8], reached: &mut BTreeSet<(&str, u64)>) 
         let tree =
             Tree::of_old(old, &patch.old_arrangement, patch.choices, u64::MAX, &options).unwrap();
         let mut flat = Vec::new();
-        decode(&flatten(&tree, patch.parameters).bytes, &patch, &mut flat).unwrap();
+        decode(&flatten(&tree, &[], patch.parameters).bytes, &patch, &mut flat).unwrap();
         let mut flat = Reader::new(&flat[..], "");
         let [.., recipes] =
             [0; 5].map(|_| flat.varint().unwrap()).map(|len| flat.take(len).unwrap());
@@ -78,6 +77,9 @@ fn the_golden_patches_reach_all_of_revision_1() {
     let mut reached = BTreeSet::new();
     let files = fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/tests/golden")).unwrap();
     for path in files.map(|it| it.unwrap().path()).filter(|it| it.extension().unwrap() == "patch") {
+        if native_revision(&fs::read(&path).unwrap()) != Some(1) {
+            continue;
+        }
         let base = fs::read(path.with_extension("base")).unwrap();
         note_features(b"", &base, &mut reached);
         note_features(&apply(b"", &base), &fs::read(path).unwrap(), &mut reached);
@@ -99,7 +101,7 @@ fn the_golden_patches_reach_all_of_revision_1() {
 #[test]
 fn a_codec_of_revision_2_is_used_if_that_is_allowed_and_is_stamped_only_then() {
     let text = prose(1, 50_000);
-    let file = |text: &[u8]| [Random(1).bytes(99), compress(&gzip(text)), gzip(b"end")].concat();
+    let file = |text: &[u8]| [Random(1).bytes(99), zlib_stream(text), gzip(b"end")].concat();
     let (old, new) = (file(&text), file(&edit(&text)));
     let diff = |old: &[u8], new: &[u8], revision| {
         let mut patch = Vec::new();
@@ -115,7 +117,8 @@ fn a_codec_of_revision_2_is_used_if_that_is_allowed_and_is_stamped_only_then() {
     };
     let ((1, closed), (2, opened)) = (diff(&old, &new, 1), diff(&old, &new, 2)) else { panic!() };
     assert!(opened * 10 < closed, "{opened} bytes against {closed}");
-    // The applier searches the old file, and rebuilds the new one.
+    // The applier searches the old file, and rebuilds the new one. What stays closed needs neither.
+    assert_eq!(diff(&old, &[&old[..], b"more"].concat(), 2).0, 1);
     assert_eq!([diff(&old, &text, 2).0, diff(&gzip(&text), &new, 2).0], [2, 2]);
     assert_eq!(diff(&gzip(&text), &text, 2), diff(&gzip(&text), &text, 1));
 }

@@ -53,6 +53,7 @@ fn new_timestamps_on_thousands_of_entries_cost_almost_nothing() {
     };
     assert_at_most(&native(&in_year(2024), &in_year(2025)), 200);
     assert_at_most(&native(&tar(&files, 1_700_000_000), &tar(&files, 1_712_345_678)), 200);
+    assert_at_most(&native(&cpio(&files, 1_700_000_000), &cpio(&files, 1_712_345_678)), 200);
 }
 
 #[test]
@@ -64,7 +65,7 @@ fn sizes_checksums_offsets_and_padding_are_derived() {
     let contents = |files: &Files| files.iter().flat_map(|file| file.1.clone()).collect::<Vec<_>>();
     let ceiling = native(&contents(&old), &contents(&new)).len() + 400;
 
-    let containers: [(&str, Packer); 9] = [
+    let containers: [(&str, Packer); 10] = [
         ("zip", zip_of),
         ("zip64", |files| written_zip(files, stored().large_file(true), false)),
         ("descriptors", |files| written_zip(files, stored(), true)),
@@ -72,6 +73,7 @@ fn sizes_checksums_offsets_and_padding_are_derived() {
         ("prefixed", |files| [b"#!/bin/sh\n", &zip_of(files)[..]].concat()),
         ("tar", |files| tar(files, 1)),
         ("ar", ar),
+        ("cpio", |files| cpio(files, 1)),
         ("gzip members", |files| files.iter().flat_map(|file| gzip(&file.1)).collect()),
         ("zlib", |files| ar(&files.iter().map(|it| (it.0.clone(), zlib_stream(&it.1))).collect())),
     ];

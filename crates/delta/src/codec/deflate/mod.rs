@@ -20,7 +20,7 @@ use std::io::Write;
 
 use flate2::{Decompress, FlushDecompress, Status};
 
-use super::{Codec, DecodeError, Decoded, Feed, Lengths};
+use super::{Codec, Cost, DecodeError, Decoded, Feed, Lengths, Original};
 use crate::{Error, Result};
 
 /// What is wrong with a block.
@@ -32,6 +32,10 @@ pub struct Malformed(pub &'static str);
 pub struct Deflate;
 
 impl Codec for Deflate {
+    fn name(&self) -> &'static str {
+        "deflate"
+    }
+
     fn zip_method(&self) -> Option<u16> {
         Some(8)
     }
@@ -58,22 +62,24 @@ impl Codec for Deflate {
     }
 
     #[cfg(feature = "generate")]
-    fn analyse(&self, stream: &[u8], content: &[u8], effort: crate::Effort) -> Option<Vec<u8>> {
-        replay::analyse(stream, content, effort)
+    fn analyse(&self, stream: &[u8], content: &[u8], hints: super::Hints) -> Option<Vec<u8>> {
+        replay::analyse(stream, content, hints.effort)
     }
 
-    fn replay(&self, recipe: &[u8], out: &mut dyn Write, feed: Feed) -> Result<()> {
+    fn replay(
+        &self,
+        recipe: &[u8],
+        _: Option<Original>,
+        out: &mut dyn Write,
+        feed: Feed,
+    ) -> Result<()> {
         let mut replayer = replay::Replayer::new(recipe, out)?;
         feed(&mut replayer)?;
         replayer.finish().map(drop)
     }
 
-    fn memory(&self, _: &[u8]) -> u64 {
-        replay::MEMORY
-    }
-
-    fn work(&self) -> u64 {
-        1
+    fn cost(&self, _: &[u8]) -> Cost {
+        Cost { memory: replay::MEMORY, nanos_per_byte: 40, ..Cost::default() }
     }
 
     fn puff(&self, stream: &[u8], limit: usize) -> Option<Vec<u8>> {

@@ -8,11 +8,11 @@
 use std::ffi::c_int;
 use std::io::{self, Write};
 use std::mem::MaybeUninit;
-use std::sync::LazyLock;
 
 use libz_sys as z;
 
-use crate::{Error, Result};
+use crate::Result;
+use crate::codec::fingerprint::{Fingerprint, probe};
 
 /// zlib's levels, the most common first.
 pub const LEVELS: [u8; 9] = [6, 9, 1, 5, 4, 2, 3, 7, 8];
@@ -148,36 +148,16 @@ pub fn find_settings(plain: &[u8], deflated: &[u8]) -> Option<Settings> {
     })
 }
 
+const PROBE_LEN: usize = 6000;
+
 /// Refuses a linked zlib whose output differs from stock zlib's, as Android's own and zlib-ng's do.
 pub fn check_fingerprint() -> Result<()> {
-    /// The CRC-32 of stock zlib's output for the probe under each of the distinct settings.
-    const STOCK: u32 = 0x3b62_8437;
-    static MATCHES: LazyLock<bool> = LazyLock::new(|| {
-        let (probe, mut outputs) = (probe(), Vec::new());
-        distinct_settings().all(|settings| deflate(&probe, settings, &mut outputs).is_ok())
-            && crc32fast::hash(&outputs) == STOCK
+    static FINGERPRINT: Fingerprint = Fingerprint::new("zlib", 0x3b62_8437, || {
+        let (probe, mut outputs) = (probe(PROBE_LEN), Vec::new());
+        distinct_settings().try_for_each(|settings| deflate(&probe, settings, &mut outputs))?;
+        Ok(outputs)
     });
-    if *MATCHES {
-        return Ok(());
-    }
-    Err(Error::unsupported("the linked zlib does not compress exactly like stock zlib"))
-}
-
-/// Text with repeats of every length and long hash chains, on which compressors disagree.
-fn probe() -> Vec<u8> {
-    let mut state = 1u32;
-    let mut random = |bound: usize| {
-        state = state.wrapping_mul(1_664_525).wrapping_add(1_013_904_223);
-        (state >> 8) as usize % bound
-    };
-    let mut text = b"ab".to_vec();
-    while text.len() < 6000 {
-        let start = random(text.len());
-        let longest = 2 << random(8);
-        text.extend_from_within(start..text.len().min(start + random(longest)));
-        text.push(b'a' + random(5) as u8);
-    }
-    text
+    FINGERPRINT.check()
 }
 
 #[cfg(all(test, feature = "generate"))]
@@ -186,7 +166,7 @@ mod tests {
 
     fn deflated(settings: Settings) -> Vec<u8> {
         let mut bytes = Vec::new();
-        deflate(&probe(), settings, &mut bytes).unwrap();
+        deflate(&probe(PROBE_LEN), settings, &mut bytes).unwrap();
         bytes
     }
 
@@ -198,7 +178,7 @@ mod tests {
     #[test]
     fn every_setting_is_found_again() {
         for settings in distinct_settings() {
-            let found = find_settings(&probe(), &deflated(settings)).unwrap();
+            let found = find_settings(&probe(PROBE_LEN), &deflated(settings)).unwrap();
             assert_eq!(deflated(found), deflated(settings));
         }
     }
@@ -206,7 +186,7 @@ mod tests {
     #[test]
     fn another_compressor_has_no_settings() {
         let mut encoder = flate2::write::DeflateEncoder::new(Vec::new(), Default::default());
-        encoder.write_all(&probe()).unwrap();
-        assert_eq!(find_settings(&probe(), &encoder.finish().unwrap()), None);
+        encoder.write_all(&probe(PROBE_LEN)).unwrap();
+        assert_eq!(find_settings(&probe(PROBE_LEN), &encoder.finish().unwrap()), None);
     }
 }

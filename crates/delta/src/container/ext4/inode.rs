@@ -2,9 +2,9 @@
 
 use std::ops::Range;
 
-use super::claims::Claims;
 use super::volume::{BASE_INODE_LEN, Volume};
 use crate::bytes::Fields;
+use crate::container::claims::Claims;
 
 /// Where an inode keeps the root of its extent tree, its block pointers or its inline data.
 const MAP: Range<usize> = 0x28..0x64;

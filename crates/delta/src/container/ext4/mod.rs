@@ -3,7 +3,6 @@
 //! The walk *claims* every byte that it lists or follows, and never takes a byte twice. So a
 //! damaged image cannot make it loop, and its work follows the image's length.
 
-mod claims;
 mod inode;
 #[cfg(test)]
 mod tests;
@@ -12,9 +11,9 @@ mod volume;
 use std::collections::{HashSet, VecDeque};
 use std::ops::Range;
 
-use self::claims::Claims;
 use self::inode::{Inode, Kind};
 use self::volume::Volume;
+use super::claims::Claims;
 use super::{Container, File};
 use crate::bytes::Fields;
 
@@ -44,7 +43,12 @@ fn files(image: &[u8]) -> Vec<File> {
         };
         match inode.kind() {
             Kind::File => {
-                files.push(File { path, len: inode.len(), bytes: inode.content(&mut claims) });
+                files.push(File {
+                    path,
+                    len: inode.len(),
+                    bytes: inode.content(&mut claims),
+                    is_among_records: false,
+                });
             }
             Kind::Directory => {
                 let slash: &[u8] = if path.is_empty() { b"" } else { b"/" };

@@ -63,7 +63,10 @@ fn an_uninitialised_extent_is_a_hole() {
     let mut image = Ext4::default().image(&[("file", prose(1, 5000))]);
     let inode = Volume::open(&image).unwrap().inode_at(3).unwrap() as usize;
     image[inode + 0x28 + 12 + 5] |= 0x80;
-    assert_eq!(files(&image), [File { path: b"file".into(), len: 5000, bytes: Vec::new() }]);
+    assert_eq!(
+        files(&image),
+        [File { path: b"file".into(), len: 5000, bytes: Vec::new(), is_among_records: false }]
+    );
 }
 
 #[test]

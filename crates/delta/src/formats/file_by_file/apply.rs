@@ -57,9 +57,7 @@ fn old_blob<'a>(old: &'a [u8], header: &Header, options: &ApplyOptions) -> Resul
         let plain =
             CodecId::DEFLATE.content(&old[start..end], room).map_err(|error| match error {
                 DecodeError::TooLong => wrong_size(),
-                DecodeError::Broken => {
-                    Error::wrong_old(format!("no deflate stream at byte {start}"))
-                }
+                _ => Error::wrong_old(format!("no deflate stream at byte {start}")),
             })?;
         room -= plain.len() as u64;
         blob.push(&old[at..start]);

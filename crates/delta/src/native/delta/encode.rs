@@ -7,6 +7,7 @@ use crate::buffers::pieces::Pieces;
 use crate::coding::Encoder;
 use crate::compression::Compressor;
 use crate::native::correct::{self, Corrector, Walk, counter_memory};
+use crate::native::literals::stored::{self, Stored};
 use crate::native::literals::{self, LiteralModel, MAX_PRIMING_PER_BYTE};
 use crate::native::matching::script::{MEMORY_PER_MATCH, Script};
 use crate::native::matching::survey;
@@ -48,10 +49,27 @@ pub fn encode(
     })?;
 
     let stage = Stage::start(options.monitor(), "compressing", new.len() as u64);
-    let (mut correction_costs, mut literal_costs) = (meter(), meter());
+    let (mut correction_costs, mut literal_costs, mut stored_costs) = (meter(), meter(), meter());
+    let may_store = parameters.revision >= stored::SINCE;
+    let stored = if may_store { stored::choose(new, script.gaps(new.len())) } else { Vec::new() };
+    let runs = Stored::parse(&stored)?;
+    for (run, _) in runs.split(0..new.len()).filter(|part| part.1) {
+        stage.advance(run.len())?;
+        stored_costs.note(run.clone(), stored_costs.spent + run.len());
+    }
     let (corrections, literals) = rayon::join(
         || encode_corrections(old, new, &script, frame, &mut correction_costs, &stage),
-        || encode_literals(old, new, &script, frame, options.effort, &mut literal_costs, &stage),
+        || {
+            encode_literals(
+                old,
+                new,
+                (&script, &runs),
+                frame,
+                options.effort,
+                &mut literal_costs,
+                &stage,
+            )
+        },
     );
     let ([corrections, skips], (literal_compressor, literals, literal_memory)) =
         (corrections?, literals?);
@@ -61,6 +79,7 @@ pub fn encode(
         script: &coder.finish(),
         skips: &skips,
         corrections: &corrections,
+        stored: &stored,
         literals: &literals,
     };
     let memory = script.matches.len() as u64 * MEMORY_PER_MATCH
@@ -70,11 +89,12 @@ pub fn encode(
         + script.page_hashes.iter().map(|it| it.table().len() as u64).sum::<u64>()
         + literal_memory;
     let memory = memory.max(script.shifts_memory(u64::MAX));
-    let meters = [script_costs, correction_costs, literal_costs];
+    let meters = [script_costs, correction_costs, literal_costs, stored_costs];
     let costs = (0..=marks.len()).map(|at| meters.iter().map(|it| it.costs[at]).sum()).collect();
     let sets =
         script.programs.iter().flat_map(Program::types).filter_map(|it| it.instruction_set());
-    let needs = sets.map(|set| set.since()).max().unwrap_or_default();
+    let storing = (!stored.is_empty()).then_some(stored::SINCE);
+    let needs = sets.map(|set| set.since()).chain(storing).max().unwrap_or_default();
     Ok(Encoded { bytes: streams.to_bytes(), needs, memory: memory + (1 << 20), costs })
 }
 
@@ -126,13 +146,13 @@ fn encode_corrections(
 fn encode_literals(
     old: &Pieces,
     new: &[u8],
-    script: &Script,
+    (script, stored): (&Script, &Stored),
     frame: Frame,
     effort: Effort,
     meter: &mut CostMeter,
     stage: &Stage,
 ) -> Result<(Option<Compressor>, Vec<u8>, u64)> {
-    let gaps = script.gaps(new.len());
+    let gaps = stored.outside(script.gaps(new.len()));
     let len: usize = gaps.clone().map(|gap| gap.new.len()).sum();
     // The model takes about a second a megabyte, to decode as to encode.
     let (most_modelled, priming, compressor) = match effort {
@@ -157,7 +177,7 @@ fn encode_literals(
     }
 
     let (mut coder, mut last) = (Encoder::default(), 0..0);
-    literals::code(&mut coder, old, script, frame, priming, |coder, at, run| {
+    literals::code(&mut coder, old, script, gaps, frame, priming, |coder, at, run| {
         meter.note(std::mem::replace(&mut last, at..at + run.len()), coder.written());
         run.copy_from_slice(&new[at..at + run.len()]);
         stage.advance(run.len())

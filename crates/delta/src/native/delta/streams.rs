@@ -6,6 +6,8 @@ use crate::{Error, Result};
 
 /// The models of the script, the skips and the corrections, in the high half of the first byte.
 const MODELS: u8 = 1;
+/// With this bit of the low half, which revision 2 brought, there is a stream of stored literals.
+const HAS_STORED: u8 = 8;
 /// The coders of the literals, by their number in the low half. `None` is the mixing model.
 const LITERAL_CODERS: [Option<Compressor>; 3] =
     [None, Some(Compressor::Xz), Some(Compressor::Zstd)];
@@ -15,6 +17,7 @@ pub struct Streams<'a> {
     pub script: &'a [u8],
     pub skips: &'a [u8],
     pub corrections: &'a [u8],
+    pub stored: &'a [u8],
     pub literals: &'a [u8],
 }
 
@@ -23,21 +26,31 @@ impl<'a> Streams<'a> {
         let mut reader = Reader::new(delta, "the delta");
         let coders = reader.u8()?;
         let (MODELS, Some(&literal_compressor)) =
-            (coders >> 4, LITERAL_CODERS.get(usize::from(coders & 15)))
+            (coders >> 4, LITERAL_CODERS.get(usize::from(coders & 7)))
         else {
             let reason = format!("delta model {} with literal coder {}", coders >> 4, coders & 15);
             return Err(Error::unsupported(reason));
         };
         let mut stream = || reader.varint().and_then(|len| reader.take(len));
         let (script, skips, corrections) = (stream()?, stream()?, stream()?);
-        Ok(Self { literal_compressor, script, skips, corrections, literals: reader.remaining() })
+        let stored = if coders & HAS_STORED == 0 { &[] } else { stream()? };
+        Ok(Self {
+            literal_compressor,
+            script,
+            skips,
+            corrections,
+            stored,
+            literals: reader.remaining(),
+        })
     }
 
     #[cfg(feature = "generate")]
     pub fn to_bytes(&self) -> Vec<u8> {
         let coder = LITERAL_CODERS.iter().position(|it| *it == self.literal_compressor);
         let mut bytes = vec![MODELS << 4 | coder.expect("a literal coder") as u8];
-        for stream in [self.script, self.skips, self.corrections] {
+        let stored = Some(self.stored).filter(|stored| !stored.is_empty());
+        bytes[0] |= stored.map_or(0, |_| HAS_STORED);
+        for stream in [self.script, self.skips, self.corrections].into_iter().chain(stored) {
             crate::bytes::put_varint(&mut bytes, stream.len() as u64);
             bytes.extend(stream);
         }
@@ -49,8 +62,10 @@ impl<'a> Streams<'a> {
 /// The parts of a delta, whose sizes add up to its own.
 pub fn sections(delta: &[u8]) -> Result<Vec<(&'static str, u64)>> {
     let streams = Streams::parse(delta)?;
-    let (corrections, literals) =
-        (streams.skips.len() + streams.corrections.len(), streams.literals.len());
+    let (corrections, literals) = (
+        streams.skips.len() + streams.corrections.len(),
+        streams.stored.len() + streams.literals.len(),
+    );
     let sizes = [
         ("matches", delta.len() - corrections - literals),
         ("changed bytes", corrections),

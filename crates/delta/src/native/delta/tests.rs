@@ -115,8 +115,8 @@ fn many_new_bytes_go_to_a_faster_coder() {
 
 #[test]
 fn an_unknown_coder_is_refused_by_number() {
-    let error = decoded(&Pieces::default(), &[0x19, 0, 0, 0], 0).unwrap_err();
-    assert_eq!(error.to_string(), "unsupported: delta model 1 with literal coder 9");
+    let error = decoded(&Pieces::default(), &[0x17, 0, 0, 0], 0).unwrap_err();
+    assert_eq!(error.to_string(), "unsupported: delta model 1 with literal coder 7");
 }
 
 #[test]
@@ -143,9 +143,15 @@ fn refusal(mut script: Script, new_len: usize, literals: &[u8]) -> String {
         .code(&mut coder, Frame { max_memory: u64::MAX, ..frame(usize::MAX, new_len) }, |_, _| ())
         .unwrap();
     let script = &coder.finish();
-    let delta =
-        Streams { literal_compressor: None, script, skips: &[], corrections: &[], literals }
-            .to_bytes();
+    let delta = Streams {
+        literal_compressor: None,
+        script,
+        skips: &[],
+        corrections: &[],
+        stored: &[],
+        literals,
+    }
+    .to_bytes();
     decoded(&pieces(&[0; 1 << 16], usize::MAX), &delta, new_len).unwrap_err().to_string()
 }
 

@@ -6,6 +6,7 @@ mod times;
 pub use self::times::Times;
 use crate::bytes::{Reader, put_signed_varint, put_varint};
 use crate::codec::CodecId;
+use crate::codec::series::Jobs;
 use crate::container::predictor::{Predictor, xor};
 use crate::container::{Kind, MAX_FRAMING_LEN};
 use crate::error::ensure;
@@ -51,6 +52,14 @@ pub fn puff_memory(len: u64) -> u64 {
     len.saturating_mul(8)
 }
 
+/// The most bytes that wait for blocks before them to be replayed.
+pub const MAX_WAITING: u64 = 4 << 20;
+
+/// What is stated for the jobs of a level.
+pub fn queue_memory(jobs: Jobs) -> u64 {
+    if jobs.count == 0 { 0 } else { jobs.memory().saturating_add(MAX_WAITING) }
+}
+
 /// How a record's body stands in the flat form.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Form {
@@ -58,6 +67,8 @@ pub enum Form {
     Stored,
     Replayed(CodecId),
     Puffed(CodecId),
+    /// Replayed block by block.
+    Series(CodecId),
 }
 
 #[derive(Clone, Copy)]
@@ -78,6 +89,7 @@ impl Step {
             Form::Stored => (1, CodecId::DEFLATE),
             Form::Replayed(codec) => (2, codec),
             Form::Puffed(codec) => (3, codec),
+            Form::Series(codec) => (4, codec),
         }
     }
 
@@ -102,15 +114,21 @@ impl Step {
         let codec = CodecId::all(revision)
             .find(|it| it.number() == codec)
             .ok_or_else(|| Error::unsupported(format!("native codec {codec}")))?;
-        let forms = [Form::Closed, Form::Stored, Form::Replayed(codec), Form::Puffed(codec)];
-        let known = Kind::numbered(kind, revision).zip(forms.get(form.min(4) as usize));
+        let forms = [
+            Form::Closed,
+            Form::Stored,
+            Form::Replayed(codec),
+            Form::Puffed(codec),
+            Form::Series(codec),
+        ];
+        let known = Kind::numbered(kind, revision).zip(forms.get(form.min(5) as usize));
         let (kind, &form) =
             known.ok_or_else(|| Error::corrupt(format!("the layout has step {byte}")))?;
         Ok(Self { kind, form, held: byte & HELD != 0, padded: byte & PADDED != 0 })
     }
 
     pub fn transforms(self) -> u64 {
-        1 << self.kind.number() | [0, 0, 1, 2][usize::from(self.form_parts().0)]
+        1 << self.kind.number() | [0, 0, 1, 2, 1][usize::from(self.form_parts().0)]
     }
 
     /// The lowest revision that can read it.

@@ -2,7 +2,7 @@
 
 use crate::Result;
 use crate::bytes::{Reader, put_signed_varint, put_varint};
-use crate::container::predictor::{Clock, Timestamp, xor};
+use crate::container::predictor::{Clock, Timestamp, hex, number, xor};
 use crate::container::tar;
 
 /// How many timestamps of each clock are remembered.
@@ -13,6 +13,7 @@ impl Timestamp {
         let field = &head[self.1.clone()];
         match self.0 {
             Clock::Tar => tar::octal(field),
+            Clock::LowerHex | Clock::UpperHex => number(field, 16).unwrap_or(0),
             // The date is the upper half of a DOS time, so this grows as time passes.
             _ => field.iter().rfold(0, |sum, &byte| sum << 8 | u64::from(byte)),
         }
@@ -22,6 +23,8 @@ impl Timestamp {
         let field = &mut head[self.1.clone()];
         match self.0 {
             Clock::Tar => tar::xor_octal(field, time),
+            Clock::LowerHex => xor(field, &hex(time, false)),
+            Clock::UpperHex => xor(field, &hex(time, true)),
             _ => xor(field, &time.to_le_bytes()),
         }
     }
@@ -29,7 +32,7 @@ impl Timestamp {
 
 /// The recent timestamps of each clock, the latest first.
 #[derive(Default)]
-pub struct Times([[u64; RECENT]; 4]);
+pub struct Times([[u64; RECENT]; 6]);
 
 impl Times {
     /// Moves a timestamp out of `head` and into `column`, leaving zero.

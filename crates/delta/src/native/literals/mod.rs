@@ -3,6 +3,7 @@
 //! The model is first *primed*: it learns from the old bytes around the gaps, which both ends have.
 
 mod model;
+pub mod stored;
 
 use std::collections::HashMap;
 
@@ -22,7 +23,7 @@ const MAX_LEN: u64 = 1 << 30;
 /// Priming is as slow as decoding and writes nothing, so it is in proportion to the gaps.
 pub const MAX_PRIMING_PER_BYTE: usize = 64;
 
-/// Codes the bytes of every gap. `exchange` is given each run, with its offset in the new file:
+/// Codes the bytes of the `gaps`. `exchange` is given each run, with its offset in the new file:
 /// when encoding, before it is coded, to fill; when decoding, afterwards, to take.
 ///
 /// The model first learns from about `priming` old bytes around the gaps.
@@ -30,11 +31,12 @@ pub fn code<C: Coder>(
     coder: &mut C,
     old: &Pieces,
     script: &Script,
+    gaps: impl Iterator<Item = Gap> + Clone,
     frame: Frame,
     priming: usize,
     mut exchange: impl FnMut(&C, usize, &mut [u8]) -> Result<()>,
 ) -> Result<()> {
-    let (gaps, max_run) = (script.gaps(frame.new_len), frame.parameters.most(Size::Run));
+    let max_run = frame.parameters.most(Size::Run);
     let (count, len) =
         gaps.clone().fold((0, 0), |(count, len), gap| (count + 1, len + gap.new.len()));
     if count == 0 {

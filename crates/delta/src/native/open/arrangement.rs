@@ -13,10 +13,15 @@ use crate::ranges::{gather, in_memory};
 /// What is stated for keeping track of each piece.
 const PIECE_MEMORY: u64 = 128;
 
-/// Segments, each the pieces of the file that are joined to make it. Every byte is in one piece.
-/// With no segments, the file is taken as it is.
 #[derive(Clone, Default)]
-pub struct Arrangement(pub Vec<Vec<Range<u64>>>);
+pub struct Arrangement {
+    /// Each the pieces of the file that are joined to make it. Every byte is in one piece. With no
+    /// segments, the file is taken as it is.
+    pub segments: Vec<Vec<Range<u64>>>,
+    /// Whether the segments of one piece share out the records of the whole file, instead of being
+    /// searched apart.
+    pub is_searched_whole: bool,
+}
 
 impl Arrangement {
     /// Reads that of a file of `file_len` bytes.
@@ -39,16 +44,16 @@ impl Arrangement {
             segments.is_empty() || covered == Some(file_len) && !segments.contains(&Vec::new()),
             "an arrangement does not hold each byte of its file once"
         );
-        Ok(Self(segments))
+        Ok(Self { segments, is_searched_whole: false })
     }
 
     #[cfg(feature = "generate")]
     pub fn put(&self, out: &mut Vec<u8>) {
         use crate::bytes::{put_signed_varint, put_varint};
 
-        put_varint(out, self.0.len() as u64);
+        put_varint(out, self.segments.len() as u64);
         let mut end = 0;
-        for pieces in &self.0 {
+        for pieces in &self.segments {
             put_varint(out, pieces.len() as u64);
             for piece in pieces {
                 put_signed_varint(out, piece.start.wrapping_sub(end) as i64);
@@ -60,22 +65,22 @@ impl Arrangement {
 
     /// The bytes of each segment of `file`.
     pub fn gather<'a>(&self, file: &'a [u8]) -> Vec<Cow<'a, [u8]>> {
-        if self.0.is_empty() {
+        if self.segments.is_empty() {
             return vec![file.into()];
         }
-        self.0.iter().map(|pieces| gather(file, pieces.iter().map(in_memory))).collect()
+        self.segments.iter().map(|pieces| gather(file, pieces.iter().map(in_memory))).collect()
     }
 
     /// What [`gather`](Self::gather) takes.
     pub fn gather_memory(&self) -> u64 {
-        let copied = self.0.iter().filter(|pieces| pieces.len() > 1).flatten();
+        let copied = self.segments.iter().filter(|pieces| pieces.len() > 1).flatten();
         self.piece_memory().saturating_add(copied.map(|piece| piece.end - piece.start).sum())
     }
 
     /// What scattering the segments takes: the most bytes that ever wait for earlier ones.
     pub fn scatter_memory(&self) -> u64 {
         let (mut early, mut written, mut arrived, mut most) = (BTreeMap::new(), 0, 0, 0);
-        for piece in self.0.iter().flatten() {
+        for piece in self.segments.iter().flatten() {
             early.insert(piece.start, piece.end);
             arrived += piece.end - piece.start;
             if piece.start != written {
@@ -89,6 +94,6 @@ impl Arrangement {
     }
 
     fn piece_memory(&self) -> u64 {
-        self.0.iter().map(|pieces| PIECE_MEMORY * pieces.len() as u64).sum()
+        self.segments.iter().map(|pieces| PIECE_MEMORY * pieces.len() as u64).sum()
     }
 }

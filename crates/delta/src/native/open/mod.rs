@@ -2,6 +2,7 @@
 //! streams decoded, and is then written out by [`flatten`].
 
 pub mod arrangement;
+pub mod choices;
 mod flatten;
 mod owners;
 #[cfg(feature = "generate")]

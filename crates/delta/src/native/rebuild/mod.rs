@@ -1,34 +1,41 @@
 //! Stage 5: turns a flat form back into its file, as it arrives.
 
+mod limits;
+mod output;
 mod scatter;
+mod series;
 
-use std::cell::Cell;
-use std::io::{self, BufRead, Write};
+use std::io::{BufRead, Write};
 
+pub use self::limits::Limits;
+use self::output::{Output, Summed};
 pub use self::scatter::Scatter;
+use self::series::SeriesWriter;
 use super::layout::*;
-use super::parameters::Allowance;
-use crate::Result;
 use crate::buffers::tap::tap;
 use crate::bytes::Reader;
-use crate::container::predictor::{Checksum, Facts, Predictor};
-use crate::error::{check_limit, ensure};
+use crate::codec::CodecId;
+use crate::codec::stream::Opened;
+use crate::container::Build;
+use crate::container::masker::Masker;
+use crate::container::predictor::{Checksum, Facts, Predictor, TABLE_MEMORY_PER_BYTE};
+use crate::error::ensure;
 use crate::revision::Revision;
+use crate::{Error, Result};
 
-/// Writes to `out` the segments of the file whose flat form `flat` yields. Replaying may take as
-/// long as deflating `max_work` bytes.
+/// Writes to `out` the segments of the file whose flat form `flat` yields.
 pub fn rebuild(
     flat: &mut dyn BufRead,
     revision: Revision,
-    memory: &Allowance,
-    max_work: u64,
+    originals: &[Opened],
+    limits: &Limits,
     out: &mut dyn Write,
 ) -> Result<()> {
     let mut flat = Reader::new(flat, "the flat form");
     let mut layout = Columns::<Vec<u8>>::default();
     let lengths = (0..5).map(|_| flat.varint()).collect::<Result<Vec<_>>>()?;
     for (column, len) in layout.in_order().into_iter().zip(lengths) {
-        memory.take(len)?;
+        limits.memory.take(len)?;
         flat.copy_to(len, column)?;
     }
     let columns = Columns {
@@ -38,8 +45,9 @@ pub fn rebuild(
         times: Reader::new(&layout.times[..], "the layout's list of times"),
         recipes: Reader::new(&layout.recipes[..], "the layout's list of recipes"),
     };
-    let (times, work) = (Times::default(), &Cell::new(0));
-    let mut rebuilder = Rebuilder { flat, columns, times, revision, memory, work, max_work };
+    let (times, last_original) = Default::default();
+    let mut rebuilder =
+        Rebuilder { flat, columns, times, revision, originals, last_original, limits };
     while !rebuilder.columns.steps.remaining().is_empty() {
         rebuilder.level(&mut Summed::new(out, Checksum::None), 0)?;
     }
@@ -52,26 +60,76 @@ struct Rebuilder<'a, R> {
     columns: Columns<Reader<&'a [u8]>>,
     times: Times,
     revision: Revision,
-    memory: &'a Allowance,
-    /// What all replayed streams have taken so far.
-    work: &'a Cell<u64>,
-    max_work: u64,
+    originals: &'a [Opened<'a>],
+    /// The number of the one that was last named, from 1.
+    last_original: i64,
+    limits: &'a Limits,
 }
 
-impl<R: BufRead> Rebuilder<'_, R> {
+impl<'a, R: BufRead> Rebuilder<'a, R> {
     fn level(&mut self, out: &mut Summed, depth: u32) -> Result<()> {
-        let mut predictors = Predictors::default();
+        let (mut predictors, mut out) =
+            (Predictors::default(), Output::new(out, &self.limits.memory));
         loop {
             match self.columns.steps.u8()? {
-                END => return Ok(()),
-                BYTES => self.flat.copy_to(self.columns.lengths.varint()?, out)?,
+                END => return out.finish(),
+                BYTES => self.flat.copy_to(self.columns.lengths.varint()?, &mut out)?,
                 step => {
                     ensure!(depth < MAX_DEPTH, "the layout nests more than {MAX_DEPTH} deep");
                     let step = Step::read(step, &mut self.columns.steps, self.revision)?;
-                    self.record(step, predictors.of(step.kind), out, depth + 1)?;
+                    let predictor = predictors.of(step.kind);
+                    match step.kind.build() {
+                        Build::Framed => self.record(step, predictor, out.direct()?, depth + 1)?,
+                        _ => self.extent(step, predictor, &mut out, depth + 1)?,
+                    }
                 }
             }
         }
+    }
+
+    /// Rebuilds a record that is a body alone. Its last blocks may still be under way afterwards.
+    fn extent(
+        &mut self,
+        step: Step,
+        predictor: &mut dyn Predictor,
+        out: &mut Output,
+        depth: u32,
+    ) -> Result<()> {
+        ensure!(!step.held && !step.padded, "the layout gives an extent a head");
+        let Form::Series(codec) = step.form else {
+            out.start_extent(None)?;
+            return self.body(step.form, Checksum::None, out, depth).map(drop);
+        };
+        let (original, recipe) = self.recipe(codec)?;
+        let mut table = Vec::new();
+        if step.kind.build() == Build::Table {
+            let len = self.columns.lengths.varint()?;
+            self.limits.memory.take(len.saturating_mul(TABLE_MEMORY_PER_BYTE))?;
+            self.flat.copy_to(len, &mut table)?;
+            predictor.mask_table(step.kind, Masker::unmasking(&mut table), out.extents()?);
+        }
+        let mut series = SeriesWriter::start(codec, recipe, original, self.limits, out)?;
+        match step.kind.build() {
+            Build::Table => series.write_all(&table)?,
+            _ => _ = self.content(Checksum::None, &mut series, depth)?,
+        }
+        series.finish()
+    }
+
+    /// The next recipe, after the original that it names.
+    fn recipe(&mut self, codec: CodecId) -> Result<(Option<&'a Opened<'a>>, &'a [u8])> {
+        let (recipes, mut original) = (&mut self.columns.recipes, None);
+        if codec != CodecId::DEFLATE {
+            self.last_original = self.last_original.wrapping_add(recipes.signed_varint()?);
+            let place = usize::try_from(self.last_original.wrapping_sub(1)).ok();
+            original =
+                place.and_then(|it| self.originals.get(it)).filter(|it| it.stream.codec == codec);
+            ensure!(
+                original.is_some() || self.last_original == 0,
+                "a recipe's original is not there"
+            );
+        }
+        Ok((original, recipes.counted()?))
     }
 
     fn record(
@@ -99,7 +157,7 @@ impl<R: BufRead> Rebuilder<'_, R> {
 
         let (mut held, mut facts) = (Vec::new(), None);
         if step.held {
-            let memory = self.memory;
+            let memory = &self.limits.memory;
             let mut waiting = tap(&mut held, |bytes| memory.take(bytes.len() as u64));
             let known = self.body(step.form, predictor.checksum(), &mut waiting, depth)?;
             predictor.mask_sizes(&mut head, known);
@@ -111,7 +169,7 @@ impl<R: BufRead> Rebuilder<'_, R> {
         }
         out.write_all(&head)?;
         out.write_all(&held)?;
-        self.memory.give_back(std::mem::take(&mut held).len() as u64);
+        self.limits.memory.give_back(std::mem::take(&mut held).len() as u64);
 
         let mut tail = Vec::new();
         if predictor.has_body(kind) {
@@ -121,7 +179,7 @@ impl<R: BufRead> Rebuilder<'_, R> {
             tail = read_difference(&mut self.columns.framing, &predicted)?;
             out.write_all(&tail)?;
         }
-        self.memory.take(predictor.saw(kind, at, &head, &tail))
+        self.limits.memory.take(predictor.saw(kind, at, &head, &tail))
     }
 
     fn body(
@@ -136,25 +194,37 @@ impl<R: BufRead> Rebuilder<'_, R> {
             Form::Closed => self.flat.copy_to(self.columns.lengths.varint()?, &mut stored)?,
             Form::Stored => content = self.content(checksum, &mut stored, depth)?,
             Form::Replayed(codec) => {
-                let recipe = self.columns.recipes.counted()?;
-                let (work, limit) = (self.work, self.max_work);
-                let count = |bytes: &[u8]| {
-                    work.set(work.get() + bytes.len() as u64 * codec.work());
-                    check_limit("the new file's expansion", work.get(), limit)
+                let (original, recipe) = self.recipe(codec)?;
+                let (limits, cost, mut len) = (self.limits, codec.cost(recipe), 0);
+                let mut count = |bytes: &[u8]| {
+                    let before = cost.work(len);
+                    len += bytes.len() as u64;
+                    limits.replay(bytes.len(), cost.work(len) - before)
                 };
-                self.memory.take(codec.memory(recipe))?;
-                codec.replay(recipe, &mut stored, &mut |plain| {
-                    content = self.content(checksum.clone(), &mut tap(plain, count), depth)?;
-                    Ok(())
-                })?;
-                self.memory.give_back(codec.memory(recipe));
+                limits.replay(0, cost.work(0))?;
+                limits.memory.take(cost.memory)?;
+                codec.replay(
+                    recipe,
+                    original.and_then(Opened::whole),
+                    &mut stored,
+                    &mut |plain| {
+                        content =
+                            self.content(checksum.clone(), &mut tap(plain, &mut count), depth)?;
+                        Ok(())
+                    },
+                )?;
+                ensure!(cost.copied <= content.0, "a recipe copies more than its content");
+                limits.memory.give_back(cost.memory);
+            }
+            Form::Series(_) => {
+                return Err(Error::corrupt("the layout has a series that is no extent"));
             }
             Form::Puffed(codec) => {
                 let (len, mut puffed) = (self.columns.lengths.varint()?, Vec::new());
-                self.memory.take(puff_memory(len))?;
+                self.limits.memory.take(puff_memory(len))?;
                 self.flat.copy_to(len, &mut puffed)?;
                 stored.write_all(&codec.huff(&puffed)?)?;
-                self.memory.give_back(puff_memory(len));
+                self.limits.memory.give_back(puff_memory(len));
             }
         }
         let (plain_len, checksum) = content;
@@ -171,30 +241,5 @@ impl<R: BufRead> Rebuilder<'_, R> {
         let mut plain = Summed::new(out, checksum);
         self.level(&mut plain, depth)?;
         Ok((plain.len, plain.checksum.finish()))
-    }
-}
-
-/// Counts and sums the bytes that pass.
-struct Summed<'a> {
-    out: &'a mut dyn Write,
-    len: u64,
-    checksum: Checksum,
-}
-
-impl<'a> Summed<'a> {
-    fn new(out: &'a mut dyn Write, checksum: Checksum) -> Self {
-        Self { out, len: 0, checksum }
-    }
-}
-
-impl Write for Summed<'_> {
-    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        self.len += bytes.len() as u64;
-        self.checksum.update(bytes);
-        self.out.write_all(bytes).map(|()| bytes.len())
-    }
-
-    fn flush(&mut self) -> io::Result<()> {
-        Ok(())
     }
 }

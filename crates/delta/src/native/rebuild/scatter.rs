@@ -18,7 +18,7 @@ pub struct Scatter<W> {
 
 impl<W> Scatter<W> {
     pub fn new(arrangement: &Arrangement, out: W) -> Self {
-        let pieces = arrangement.0.iter().flatten().rev().cloned().collect();
+        let pieces = arrangement.segments.iter().flatten().rev().cloned().collect();
         Self { out, written: 0, pieces, early: BTreeMap::new() }
     }
 }

@@ -7,10 +7,12 @@ use std::collections::{BTreeSet, HashMap, HashSet};
 use std::ops::Range;
 
 use crate::Content;
+use crate::codec::png;
 use crate::container;
 use crate::formats::crau::extents::Extents;
 use crate::formats::crau::format::BLOCK_LEN;
 use crate::ranges::complement;
+use crate::revision::Revision;
 
 /// The smallest block of a file system. Bytes that start elsewhere lie inside an inode.
 const MIN_ALIGNMENT: u64 = 1024;
@@ -37,7 +39,7 @@ pub struct Files {
 
 impl Files {
     pub fn of(image: &[u8]) -> Self {
-        let found = container::files(image).into_iter();
+        let found = container::files(image, Revision::One).into_iter();
         let mut list: Vec<_> = found.filter_map(|file| File::new(image, file)).collect();
         list.sort_by_key(|file| file.bytes[0].start);
         let mut owners = vec![None; image.len().div_ceil(BLOCK_LEN as usize)];
@@ -141,7 +143,7 @@ impl FileKind {
     fn of(head: &[u8]) -> Self {
         match Content::of(head, &[]) {
             Content::Zip | Content::Gzip => Self::Archive,
-            Content::Zlib if head.starts_with(container::zlib::PNG_MAGIC) => Self::Archive,
+            Content::Zlib if head.starts_with(png::MAGIC) => Self::Archive,
             Content::Executable => Self::Executable,
             _ => Self::Plain,
         }

@@ -35,18 +35,18 @@ struct Image<'a> {
 
 impl<'a> Image<'a> {
     fn read(bytes: &'a [u8], revision: Revision) -> Self {
-        Self { bytes, files: container::files(bytes), revision }
+        Self { bytes, files: container::files(bytes, revision), revision }
     }
 
     fn tree(&self, other: &Self, room: u64) -> Tree<'a> {
         let archives = self.fragmented_archives(other, room);
         let mut tree = Tree::scan(self.bytes, arrange(&archives, self.bytes.len()), self.revision);
         let owners = self.owners();
-        if tree.arrangement.0.is_empty() {
+        if tree.arrangement.segments.is_empty() {
             tree.segments[0].level.owners = owners;
             return tree;
         }
-        for (pieces, segment) in tree.arrangement.0.iter().zip(&mut tree.segments) {
+        for (pieces, segment) in tree.arrangement.segments.iter().zip(&mut tree.segments) {
             // A segment of several pieces is one file, so its first piece tells all.
             let (start, end) = (pieces[0].start as usize, pieces[0].end as usize);
             let shares =
@@ -66,8 +66,9 @@ impl<'a> Image<'a> {
                 return false;
             }
             let mut is_archive = false;
-            Level::scan(&join(self.pieces(file)), 0, self.revision)
-                .visit(&mut |node| is_archive |= node.record.method.codec().is_some());
+            let bytes = &join(self.pieces(file));
+            Level::scan(bytes, 0, self.revision)
+                .visit(bytes, &mut |node, _| is_archive |= node.record.method.codec().is_some());
             room -= if is_archive { stored_len(file) } else { 0 };
             is_archive
         };
@@ -106,7 +107,8 @@ fn arrange(files: &[&File], image_len: usize) -> Arrangement {
     let between = complement(taken, image_len).into_iter().map(|it| it.start as u64..it.end as u64);
     segments.extend(between.map(|piece| (piece.start, vec![piece])));
     segments.sort_by_key(|segment| segment.0);
-    Arrangement(segments.into_iter().map(|segment| segment.1).collect())
+    let is_searched_whole = files.iter().any(|file| file.is_among_records);
+    Arrangement { segments: segments.into_iter().map(|it| it.1).collect(), is_searched_whole }
 }
 
 /// Where a file stands among the segments. At its lowest piece, an applier holds back the file's

@@ -8,12 +8,13 @@ use rayon::prelude::*;
 use super::{Candidate, inside, outermost};
 use crate::Effort;
 use crate::matching::resemblance::{Sketch, Wanted};
-use crate::native::open::tree::{Body, Closed, Level, Tree};
+use crate::native::notes::Closed;
+use crate::native::open::tree::{Body, Level, Tree};
 
 /// Past this much content, sketches would take more memory than the review can save.
-const MAX_REVIEWED: usize = 512 << 20;
+pub const MAX_REVIEWED: usize = 512 << 20;
 /// The shared bytes that make it worth opening one more old stream.
-const MIN_SHARED: usize = 256;
+pub const MIN_SHARED: usize = 256;
 /// An opened stream this short stays open: closing it would save nothing worth having.
 const MIN_CLOSED: usize = 16 << 10;
 /// How many bytes an applier may be asked to decode for each shared byte, and in all.
@@ -21,8 +22,14 @@ const LENT_PER_SHARED: u64 = 256;
 const MAX_LENT: u64 = 16 << 20;
 
 /// Closes the old streams that nothing draws on, and lends closed ones that hold wanted content.
-/// At most `room` more bytes are decoded.
-pub fn review(old_tree: &mut Tree, new_tree: &Tree, room: u64, effort: Effort) {
+/// At most `room` more bytes are decoded. The streams at the addresses of `originals` stay open.
+pub fn review(
+    old_tree: &mut Tree,
+    new_tree: &Tree,
+    originals: &HashSet<usize>,
+    room: u64,
+    effort: Effort,
+) {
     if outermost(old_tree).is_empty() {
         return;
     }
@@ -41,6 +48,7 @@ pub fn review(old_tree: &mut Tree, new_tree: &Tree, room: u64, effort: Effort) {
 
     let mut reviewer = Reviewer {
         names,
+        originals,
         wanted: Wanted::new(&targets),
         room: if effort == Effort::Fast || missing.is_empty() { 0 } else { room },
         missing,
@@ -50,27 +58,19 @@ pub fn review(old_tree: &mut Tree, new_tree: &Tree, room: u64, effort: Effort) {
 }
 
 /// Lists the ranges of `level` that are not compressed.
-fn contents<'a>(level: &'a Level, bytes: &'a [u8], out: &mut Vec<&'a [u8]>) {
+pub fn contents<'a>(level: &'a Level, bytes: &'a [u8], out: &mut Vec<&'a [u8]>) {
     let mut at = 0;
     for node in &level.nodes {
         out.extend(Some(&bytes[at..node.record.start]).filter(|range| !range.is_empty()));
         at = node.record.end;
-        match &node.body {
-            Body::Stored(inner) => contents(inner, &bytes[node.record.body.clone()], out),
-            Body::Decoded { plain, inner, .. } => contents(inner, plain, out),
-            _ => {}
-        }
+        node.inner(bytes).inspect(|(inner, content)| contents(inner, content, out));
     }
     out.push(&bytes[at..]);
 }
 
 fn opened_names<'a>(level: &'a Level, bytes: &'a [u8], out: &mut HashSet<&'a [u8]>) {
     for node in &level.nodes {
-        let (inner, content) = match &node.body {
-            Body::Stored(inner) => (inner, &bytes[node.record.body.clone()]),
-            Body::Decoded { plain, inner, .. } => (inner, &plain[..]),
-            _ => continue,
-        };
+        let Some((inner, content)) = node.inner(bytes) else { continue };
         out.extend(Some(node.record.name(bytes)).filter(|name| !name.is_empty()));
         out.extend(level.owners.at(node.record.start));
         opened_names(inner, content, out);
@@ -80,6 +80,7 @@ fn opened_names<'a>(level: &'a Level, bytes: &'a [u8], out: &mut HashSet<&'a [u8
 struct Reviewer<'a> {
     /// Those of the new file's opened parts.
     names: HashSet<&'a [u8]>,
+    originals: &'a HashSet<usize>,
     /// The content of those parts, and as much of it as the old file has only in closed streams.
     wanted: Wanted,
     missing: Wanted,
@@ -93,10 +94,12 @@ impl Reviewer<'_> {
             return;
         }
         streams.par_iter_mut().for_each(|stream| {
+            let address = stream.address();
             if let Body::Decoded { plain, inner, .. } = stream.body
                 && inner.nodes.is_empty()
                 && plain.len() >= MIN_CLOSED
                 && !self.names.contains(stream.name)
+                && !self.originals.contains(&address)
                 && self.wanted.found_in(&Sketch::of(plain)) < MIN_SHARED
             {
                 *stream.body = Body::Closed(Closed::NoGain);
@@ -119,7 +122,7 @@ impl Reviewer<'_> {
             Some(missing.found_in(sketch)).filter(|&shared| shared >= price)
         };
         let sketched = closed.into_par_iter().filter_map(|stream| {
-            let sketch = Sketch::of(&stream.decode()?);
+            let sketch = Sketch::of(&stream.decode().ok()?);
             Some((helps(&self.missing, stream, &sketch)?, stream, sketch))
         });
         let mut sketched: Vec<_> = sketched.collect();
@@ -127,7 +130,7 @@ impl Reviewer<'_> {
         for (_, stream, sketch) in sketched {
             if stream.plain_len <= self.lendable
                 && helps(&self.missing, stream, &sketch).is_some()
-                && let Some(plain) = stream.decode()
+                && let Some(plain) = stream.decode().ok()
             {
                 self.missing.supply(&sketch);
                 self.lendable -= stream.plain_len;
