@@ -1174,6 +1174,12 @@ paths:
         required: false
         schema:
           type: boolean
+      - name: folder
+        in: query
+        description: The body is a zip or a tar, and what it holds is to be released as a folder.
+        required: false
+        schema:
+          type: boolean
       - name: Content-Digest
         in: header
         description: '`sha-256=:BASE64:` of the body'
@@ -1490,13 +1496,25 @@ paths:
         required: false
         schema:
           type: boolean
+      - name: folders
+        in: query
+        description: It takes a release that is a folder.
+        required: false
+        schema:
+          type: boolean
+      - name: full_encodings
+        in: query
+        description: The compressions in which it takes the full file, comma-separated. The server has `zstd`.
+        required: false
+        schema:
+          type: string
       responses:
         '200':
           description: The plan
           content:
             application/json:
               schema:
-                $ref: '#/components/schemas/Plan'
+                $ref: '#/components/schemas/FullPlan'
         '400':
           description: The request is malformed
           content:
@@ -1517,6 +1535,12 @@ paths:
                 $ref: '#/components/schemas/Problem'
         '404':
           description: There is no such release, or the channel is empty
+          content:
+            application/problem+json:
+              schema:
+                $ref: '#/components/schemas/Problem'
+        '409':
+          description: The release is a folder, and `folders` is not set
           content:
             application/problem+json:
               schema:
@@ -1939,6 +1963,18 @@ components:
           format: int64
           description: How many of its releases are not withdrawn.
           minimum: 0
+    Archive:
+      allOf:
+      - $ref: '#/components/schemas/Target'
+        description: The release.
+      - type: object
+        properties:
+          url:
+            type:
+            - string
+            - 'null'
+            description: Absent if it is withdrawn.
+      description: A folder release, and where its files can be fetched by ranges.
     Binary:
       type: string
       format: binary
@@ -2060,6 +2096,32 @@ components:
         stage:
           $ref: '#/components/schemas/Stage'
           description: Where it went wrong.
+    FolderPlan:
+      type: object
+      description: The releases other than the target whose files a folder may need.
+      properties:
+        base:
+          oneOf:
+          - $ref: '#/components/schemas/Archive'
+            description: The release that the client has, if the server knows it.
+          - type: 'null'
+        candidates:
+          type: array
+          items:
+            $ref: '#/components/schemas/Archive'
+          description: Otherwise, the releases that it most likely has, latest first.
+    FullPlan:
+      allOf:
+      - $ref: '#/components/schemas/Plan'
+        description: All that a file needs.
+      - type: object
+        properties:
+          folder:
+            oneOf:
+            - $ref: '#/components/schemas/FolderPlan'
+              description: Present if the target is a folder. Its full file is then the folder's archive.
+            - type: 'null'
+      description: The whole answer to an update check.
     NewToken:
       type: object
       description: A token to create.
@@ -2282,7 +2344,7 @@ components:
               properties:
                 content:
                   type: string
-                  description: 'What its bytes look like: `zip`, `gzip`, `executable`, `image` or `other`.'
+                  description: '`folder`, or what its bytes look like: `zip`, `gzip`, `zlib`, `executable`, `image` or `other`.'
                 published_at:
                   type: string
                   format: date-time
@@ -2546,7 +2608,7 @@ components:
           default: ''
     Release:
       type: object
-      description: One immutable file of an app.
+      description: One immutable file or folder of an app.
       required:
       - app
       - version
@@ -2584,7 +2646,7 @@ components:
         properties:
           content:
             type: string
-            description: 'What its bytes look like: `zip`, `gzip`, `executable`, `image` or `other`.'
+            description: '`folder`, or what its bytes look like: `zip`, `gzip`, `zlib`, `executable`, `image` or `other`.'
           published_at:
             type: string
             format: date-time

@@ -10,6 +10,7 @@ mod by_name;
 mod catalog;
 pub mod cli;
 mod console;
+mod import;
 mod labels;
 mod memo;
 mod metrics;

@@ -3,7 +3,8 @@
 use axum::Json;
 use axum::extract::State;
 use axum::response::IntoResponse;
-use patchway_client::wire::{AppName, ChannelName, Plan, Sha256, Version};
+use patchway_client::wire::{AppName, ChannelName, FullPlan, Sha256, Version};
+use patchway_delta::Encoding;
 use serde::Deserialize;
 use utoipa::IntoParams;
 
@@ -35,6 +36,10 @@ pub struct UpdateQuery {
     client_id: Option<String>,
     /// It can apply several patches in a row.
     chain: Option<bool>,
+    /// It takes a release that is a folder.
+    folders: Option<bool>,
+    /// The compressions in which it takes the full file, comma-separated. The server has `zstd`.
+    full_encodings: Option<String>,
 }
 
 /// Check for an update
@@ -42,8 +47,9 @@ pub struct UpdateQuery {
     get, path = "/v1/apps/{app}/update", tag = "client", security((), ("token" = ["read"])),
     params(("app" = AppName, Path), OnPlatform, UpdateQuery),
     responses(
-        (status = 200, description = "The plan", body = Plan),
+        (status = 200, description = "The plan", body = FullPlan),
         (status = 404, description = "There is no such release, or the channel is empty"),
+        (status = 409, description = "The release is a folder, and `folders` is not set"),
     ),
 )]
 pub async fn check_update(
@@ -60,6 +66,12 @@ pub async fn check_update(
         channel: query.channel.unwrap_or_default(),
         client_id: query.client_id,
         follows_chains: query.chain.unwrap_or(false),
+        takes_folders: query.folders.unwrap_or(false),
+        takes_copy: query
+            .full_encodings
+            .unwrap_or_default()
+            .split(',')
+            .any(|it| it.trim() == Encoding::Zstd.name()),
         accepted: Accepted::new(&query.formats.unwrap_or_default(), query.native_revision),
     };
     let mut plan = api.service.plan(&check).await?;

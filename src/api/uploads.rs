@@ -38,6 +38,8 @@ pub struct Destination {
     rollout_percent: Option<u8>,
     /// Only store the file of an existing release again. No channel moves.
     repair: Option<bool>,
+    /// The body is a zip or a tar, and what it holds is to be released as a folder.
+    folder: Option<bool>,
 }
 
 /// A release that was uploaded.
@@ -92,6 +94,7 @@ pub async fn publish(
         signature: headers::parsed(&headers, Signature::HEADER)?,
         claimed_size: headers::content_length(&headers),
         claimed_sha256: headers::content_digest(&headers)?,
+        is_folder: to.folder.unwrap_or(false),
         may_restore: grant.scope() >= Scope::Admin,
     };
     let id = headers::parsed(&headers, UploadId::HEADER)?;

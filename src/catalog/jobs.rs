@@ -167,7 +167,8 @@ impl Catalog {
         Ok(requeued)
     }
 
-    /// Takes the most urgent job that is due: a queued one, or one whose lease has run out.
+    /// Takes the most urgent job that is due: a queued one, or one whose lease has run out. Within a
+    /// priority, second builds come last.
     ///
     /// Nobody can renew a lease during an outage, so after one the holders get a lease's time to do so.
     pub async fn claim(&self, lease: Duration) -> Result<Option<Job>> {
@@ -177,7 +178,7 @@ impl Catalog {
             "UPDATE patches
              SET state = 'building', attempts = attempts + 1, fence = fence + 1, due_at = {now} + $1
              WHERE id = (SELECT id FROM patches WHERE state IN ('queued', $2) AND due_at <= {now}
-                         ORDER BY priority DESC, id LIMIT 1 {skip_locked})
+                         ORDER BY priority DESC, sha256 IS NOT NULL, id LIMIT 1 {skip_locked})
              RETURNING *",
         ))
         .bind(millis(lease))

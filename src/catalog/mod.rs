@@ -42,7 +42,7 @@ use connect::Dialect;
 pub use connect::{DEFAULT_FILE, Location};
 pub use inventory::Holdings;
 pub use jobs::{Built, Job, Priority, Verdict};
-pub use patches::{PatchKey, PatchRecord, PatchState};
+pub use patches::{PatchKey, PatchRecord, PatchState, Product};
 pub use releases::{Publication, Published, ReleaseRecord, Track};
 pub use reports::{Recheck, Subject};
 pub use reserve::Reserve;

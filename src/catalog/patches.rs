@@ -1,7 +1,7 @@
 //! Reading patches. [`jobs`](super::jobs) writes them.
 
-use patchway_client::wire::{AppName, Sha256};
-use patchway_delta::{Encoding, Format};
+use patchway_client::wire::{AppName, PlanOption, Sha256};
+use patchway_delta::{Encoding, Format, UnknownName};
 use serde::de::IntoDeserializer;
 use serde::{Deserialize, Serialize};
 use sqlx::any::AnyRow;
@@ -15,10 +15,48 @@ use super::{Built, Catalog, Result};
 pub struct PatchKey {
     pub old: Sha256,
     pub new: Sha256,
-    pub format: Format,
+    pub format: Product,
     pub encoding: Encoding,
     /// The newest revision of the native format that the patch may need. 0 in other formats.
     pub max_revision: u32,
+}
+
+/// What a job makes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Product {
+    Patch(Format),
+    /// A release's *compressed copy*. Its key leads from that release to itself, so it is built, served
+    /// and collected as a patch is, and is listed nowhere as one.
+    Full,
+}
+
+impl Product {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Patch(format) => format.name(),
+            Self::Full => PlanOption::FULL,
+        }
+    }
+}
+
+impl PartialEq<Format> for Product {
+    fn eq(&self, format: &Format) -> bool {
+        *self == Self::Patch(*format)
+    }
+}
+
+impl std::fmt::Display for Product {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
+        formatter.pad(self.name())
+    }
+}
+
+impl std::str::FromStr for Product {
+    type Err = UnknownName;
+
+    fn from_str(name: &str) -> std::result::Result<Self, UnknownName> {
+        if name == PlanOption::FULL { Ok(Self::Full) } else { name.parse().map(Self::Patch) }
+    }
 }
 
 /// Where a patch stands. Only a `ready` one is offered: a `too-large` one saves too little, an
@@ -145,8 +183,8 @@ impl Catalog {
 
     /// Every patch to `new`.
     pub async fn patches_to(&self, new: Sha256) -> Result<Vec<PatchRecord>> {
-        let patches = sqlx::query_as("SELECT * FROM patches WHERE new_sha256 = $1 ORDER BY id");
-        patches.bind(new.to_string()).fetch_all(&self.pool).await
+        let sql = "SELECT * FROM patches WHERE new_sha256 = $1 AND format <> 'full' ORDER BY id";
+        sqlx::query_as(sql).bind(new.to_string()).fetch_all(&self.pool).await
     }
 
     /// The patches from or to `file` that have used up their attempts.
@@ -164,7 +202,7 @@ impl Catalog {
     /// The latest ready patches between an app's releases that lead to one that is not withdrawn.
     pub async fn offered_patches(&self, app: &AppName, limit: u32) -> Result<Vec<PatchRecord>> {
         sqlx::query_as(
-            "SELECT * FROM patches WHERE sha256 IS NOT NULL AND state <> 'too-large'
+            "SELECT * FROM patches WHERE sha256 IS NOT NULL AND state <> 'too-large' AND format <> 'full'
                AND new_sha256 IN (SELECT sha256 FROM releases WHERE app = $1 AND withdrawn_at IS NULL)
                AND old_sha256 IN (SELECT sha256 FROM releases WHERE app = $1)
              ORDER BY id DESC LIMIT $2",
@@ -183,7 +221,7 @@ impl Catalog {
         limit: u32,
     ) -> Result<Vec<PatchRecord>> {
         sqlx::query_as(
-            "SELECT * FROM patches WHERE id < $2
+            "SELECT * FROM patches WHERE id < $2 AND format <> 'full'
                AND new_sha256 IN (SELECT sha256 FROM releases WHERE app = $1)
                AND old_sha256 IN (SELECT sha256 FROM releases WHERE app = $1)
              ORDER BY id DESC LIMIT $3",
@@ -200,7 +238,8 @@ impl Catalog {
         sqlx::query_as(
             "SELECT app, format, COUNT(*) AS patches, CAST(SUM(size) AS BIGINT) AS bytes,
                     CAST(SUM(new_size) AS BIGINT) AS full_bytes
-             FROM patches WHERE sha256 IS NOT NULL AND state <> 'too-large' GROUP BY app, format",
+             FROM patches WHERE sha256 IS NOT NULL AND state <> 'too-large' AND format <> 'full'
+             GROUP BY app, format",
         )
         .fetch_all(&self.pool)
         .await

@@ -74,6 +74,10 @@ impl ReleaseRecord {
         (self.withdrawn, self.retired)
     }
 
+    pub fn is_folder(&self) -> bool {
+        self.content == Content::Folder
+    }
+
     /// The release as a plan or a channel names it.
     pub fn target(&self) -> Target {
         let Release { version, sha256, size, .. } = self.release.clone();

@@ -20,6 +20,7 @@ pub struct ReportedBlob {
     /// Its patch or release, if that still has it.
     id: Option<i64>,
     recheck_asked_at: i64,
+    is_release: i64,
 }
 
 /// What is to be rechecked.
@@ -68,12 +69,13 @@ impl Catalog {
         sha256: Sha256,
     ) -> Result<Option<ReportedBlob>> {
         sqlx::query_as(
-            "SELECT format, CASE WHEN sha256 = $2 THEN id END AS id, recheck_asked_at
+            "SELECT format, CASE WHEN sha256 = $2 THEN id END AS id, recheck_asked_at,
+                    CAST(0 AS BIGINT) AS is_release
              FROM patches p WHERE (sha256 = $2 OR draft_sha256 = $2) AND state <> 'too-large'
                AND EXISTS (SELECT 1 FROM releases WHERE app = $1 AND sha256 = p.new_sha256)
                AND EXISTS (SELECT 1 FROM releases WHERE app = $1 AND sha256 = p.old_sha256)
              UNION ALL
-             SELECT 'full', MAX(CASE WHEN retired_at IS NULL THEN id END), MAX(recheck_asked_at)
+             SELECT 'full', MAX(CASE WHEN retired_at IS NULL THEN id END), MAX(recheck_asked_at), 1
              FROM releases WHERE app = $1 AND sha256 = $2 GROUP BY sha256
              LIMIT 1",
         )
@@ -91,7 +93,7 @@ impl Catalog {
             return Ok(false);
         };
         let done = sqlx::query(self.sql_on(
-            if blob.format == "full" { Table::Releases } else { Table::Patches },
+            if blob.is_release != 0 { Table::Releases } else { Table::Patches },
             "UPDATE {table} SET recheck_asked_at = $3, recheck_due_at = 0, recheck_attempts = 0
              WHERE id = $1 AND recheck_asked_at <= $2 AND recheck_due_at IS NULL",
         ))

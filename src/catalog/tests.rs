@@ -37,7 +37,7 @@ async fn enqueue(catalog: &Catalog, old: u8, priority: Priority) -> PatchKey {
     let key = PatchKey {
         old: Sha256::of(&[old]),
         new: target.sha256,
-        format: Format::Bsdiff,
+        format: Product::Patch(Format::Bsdiff),
         encoding: Encoding::None,
         max_revision: 0,
     };

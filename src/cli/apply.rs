@@ -8,11 +8,13 @@ use std::time::Duration;
 use anyhow::{Context, Result, bail, ensure};
 use bytesize::ByteSize;
 use patchway_client::files::{HashingWriter, MappedFile};
+use patchway_client::folder::{self, Exclude};
 use patchway_client::image::{self, Settings};
 use patchway_client::wire::Sha256;
 use patchway_delta::crau::{self, VerifyingKey};
 use patchway_delta::{ApplyOptions, Format};
 
+use super::exclude::Excluded;
 use super::key::read_key;
 use super::patch_source::PatchSource;
 use super::progress::with_bar;
@@ -24,7 +26,7 @@ use super::values;
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// The file that the patch was made from
+    /// The file or the folder that the patch was made from
     old: PathBuf,
     /// The patch: a file, `-` for standard input, or an http(s) URL. Its format and outer
     /// compression are recognised
@@ -32,7 +34,7 @@ pub struct Args {
     /// Where to write the result, or `-` for standard output. It may be OLD if the patch has a checksum or --sha256 is given
     #[arg(short, long, value_name = "NEW", required_unless_present = "in_place")]
     output: Option<PathBuf>,
-    /// Change OLD itself with a crau-in-place payload. If interrupted, run it again
+    /// Change OLD itself: a folder, or an image with a crau-in-place payload. If interrupted, run it again
     #[arg(long, conflicts_with = "output")]
     in_place: bool,
     /// Fail unless the patch is a CrAU payload that was signed for this RSA key (PEM)
@@ -61,12 +63,15 @@ pub struct Args {
     #[arg(long, value_name = "TIME", value_parser = crate::settings::duration)]
     max_work: Option<Duration>,
     #[command(flatten)]
+    excluded: Excluded,
+    #[command(flatten)]
     network: Network,
 }
 
 pub fn run(args: Args) -> Result<()> {
     let key = args.public_key.as_deref().map(|path| read_key(path, VerifyingKey::from_pem));
     let key = key.transpose()?;
+    let exclude = args.excluded.matcher(&args.old)?;
     keep_inputs(args.output.as_ref().unwrap_or(&args.old), args.patch.file().as_slice())?;
     let opened = args.patch.open(&args.network.roots()?, args.network.retry_for);
     let opened = opened.and_then(image::recognise);
@@ -82,6 +87,7 @@ pub fn run(args: Args) -> Result<()> {
         options.public_key = key.as_ref();
         options.progress = progress;
         match (&args.output, format) {
+            _ if args.old.is_dir() => args.apply_to_folder(&mut patch, options, &exclude),
             (None, Some(Format::CrauInPlace)) => args.apply_in_place(&mut patch, options),
             (None, _) => bail!("--in-place takes only a {} payload", Format::CrauInPlace),
             (Some(new), Some(format)) if is_disk_for(format, new) => {
@@ -128,6 +134,25 @@ impl Args {
             }
             result => Ok(result?),
         }
+    }
+
+    fn apply_to_folder(
+        &self,
+        stream: &mut dyn Read,
+        options: ApplyOptions,
+        exclude: Exclude,
+    ) -> Result<()> {
+        let new = self.output.as_ref().unwrap_or(&self.old);
+        if is_dash(new) {
+            bail!(UsageError("a folder cannot be written to standard output".into()));
+        }
+        ensure!(options.public_key.is_none(), "a folder's patch is never signed");
+        let patch = self.patch.file().map_or_else(|| spool(stream, &options), open_input)?;
+        let mut settings = folder::Settings::default();
+        (settings.options, settings.sha256, settings.exclude) =
+            (options, self.sha256, Some(exclude));
+        folder::apply(&self.old, &patch, new, &settings)?.warnings.into_iter().for_each(warn);
+        Ok(())
     }
 
     /// Applies a patch that must be at hand all at once.

@@ -1,21 +1,24 @@
 //! `patchway diff`.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail};
 use bytesize::ByteSize;
+use patchway_client::files::MappedFile;
+use patchway_client::folder;
 use patchway_delta::crau::SigningKey;
 use patchway_delta::{DiffOptions, Effort, Encoding, Format, NATIVE_REVISION};
 
+use super::exclude::Excluded;
 use super::key::read_key;
 use super::progress::with_bar;
-use super::shared::{UsageError, keep_inputs, one_of, open_input, write_output};
+use super::shared::{UsageError, input_path, keep_inputs, one_of, open_input, warn, write_output};
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// The file that clients have
+    /// The file or the folder that clients have
     old: PathBuf,
-    /// The file that they should get
+    /// The one that they should get
     new: PathBuf,
     /// Where to write the patch; `-` is standard output
     #[arg(short, long, value_name = "PATCH")]
@@ -48,6 +51,8 @@ pub struct Args {
     /// Sign a crau or crau-in-place payload with this private RSA key (PEM)
     #[arg(long, value_name = "FILE", visible_alias = "private-key")]
     signing_key: Option<PathBuf>,
+    #[command(flatten)]
+    excluded: Excluded,
 }
 
 pub fn run(args: Args) -> Result<()> {
@@ -66,7 +71,7 @@ pub fn run(args: Args) -> Result<()> {
     }
     let key = args.signing_key.as_deref().map(|path| read_key(path, SigningKey::from_pem));
     let key = key.transpose()?;
-    let (old, new) = (open_input(&args.old)?, open_input(&args.new)?);
+    let (old, new) = args.open_inputs()?;
     let inputs = [&args.old, &args.new].into_iter().chain(&args.signing_key);
     let inputs: Vec<_> = inputs.map(PathBuf::as_path).collect();
     keep_inputs(&args.output, &inputs)?;
@@ -87,4 +92,34 @@ pub fn run(args: Args) -> Result<()> {
         })
         .with_context(|| format!("cannot make {}", args.output.display()))
     })
+}
+
+impl Args {
+    /// Two files, or the archives of two folders.
+    fn open_inputs(&self) -> Result<(MappedFile, MappedFile)> {
+        let exclude = self.excluded.matcher(&self.old)?;
+        let [old, new] = [&self.old, &self.new].map(|path| input_path(path).is_dir());
+        if !old && !new {
+            return Ok((open_input(&self.old)?, open_input(&self.new)?));
+        }
+        if old != new {
+            let (folder, other) = if old { (&self.old, &self.new) } else { (&self.new, &self.old) };
+            open_input(other)?;
+            bail!(
+                "cannot read {}: Is a directory; diff two files or two folders",
+                folder.display()
+            );
+        }
+        if self.format != Format::Native || self.revision == Some(1) {
+            bail!(UsageError("a folder's patch is native, of revision 2 or later".into()));
+        }
+        let pack = |path| {
+            let (archive, manifest) = folder::pack_to_temporary_file(path, Some(&exclude))
+                .with_context(|| format!("cannot read {}", Path::display(path)))?;
+            anyhow::Ok((MappedFile::of(archive)?, manifest))
+        };
+        let ((old, _), (new, manifest)) = (pack(&self.old)?, pack(&self.new)?);
+        folder::warnings(&manifest).into_iter().for_each(warn);
+        Ok((old, new))
+    }
 }

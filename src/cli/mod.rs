@@ -5,6 +5,7 @@ mod apply;
 mod channel;
 mod completions;
 mod diff;
+mod exclude;
 mod explain;
 mod gc;
 mod key;
@@ -20,6 +21,7 @@ mod remote;
 mod secrets;
 mod serve;
 mod shared;
+mod switch;
 mod token;
 mod update;
 mod values;
@@ -56,8 +58,10 @@ enum Command {
     Explain(explain::Args),
     /// Upload a release to a server
     Publish(publish::Args),
-    /// Bring a file up to date from a server
+    /// Bring a file or a folder up to date from a server
     Update(update::Args),
+    /// Make a folder the release that `update --download-only` has fetched
+    Switch(switch::Args),
     /// Make a pair of keys to sign releases with
     Keygen(keygen::Args),
     /// List the apps or an app's releases, or withdraw one
@@ -88,6 +92,7 @@ impl Command {
             Self::Explain(args) => explain::run(args),
             Self::Publish(args) => publish::run(args),
             Self::Update(args) => update::run(args),
+            Self::Switch(args) => switch::run(args),
             Self::Keygen(args) => keygen::run(args),
             Self::Releases(args) => releases::run(args),
             Self::Patches(args) => patches::run(args),

@@ -8,6 +8,7 @@ use patchway_client::wire::{AppName, Channel, Release, Version};
 use patchway_client::{ChannelId, PublishOptions, Published};
 
 use super::channel;
+use super::exclude::Excluded;
 use super::key::read_private_key;
 use super::progress::with_bar;
 use super::remote::{Admin, Line, percent};
@@ -19,8 +20,11 @@ pub struct Args {
     app: AppName,
     /// Any label, such as 1.2.3-rc.1+build5
     version: Version,
-    /// The release's file, or `-` for standard input
+    /// The release's file or folder, or `-` for standard input
+    #[arg(value_name = "FILE_OR_DIR")]
     file: PathBuf,
+    #[command(flatten)]
+    excluded: Excluded,
     /// Sign the release with this private key, from `patchway keygen`
     #[arg(long, value_name = "FILE")]
     key: Option<PathBuf>,
@@ -38,14 +42,16 @@ pub struct Args {
 
 pub fn run(args: Args) -> Result<()> {
     let key = args.key.as_deref().map(read_private_key).transpose()?;
+    let exclude = args.excluded.matcher(input_path(&args.file))?;
     let client = args.admin.client()?;
-    let Published { release, created, restored, .. } = with_bar(|progress| {
+    let Published { release, created, restored, warnings, .. } = with_bar(|progress| {
         let mut options = PublishOptions::default();
         options.platform = args.line.platform;
         options.channel = args.line.channel.clone();
         options.repair = args.repair;
         options.rollout_percent = args.rollout;
         options.key = key.as_ref();
+        options.exclude = Some(&exclude);
         options.progress = progress;
         client.publish(&args.app, &args.version, input_path(&args.file), &options)
     })?;
@@ -57,6 +63,7 @@ pub fn run(args: Args) -> Result<()> {
         _ => "already published:",
     };
     report(format!("{verb} {app} {version} ({platform}), {}, SHA-256 {sha256}", ByteSize(size)));
+    warnings.into_iter().for_each(warn);
     if args.repair {
         return Ok(());
     }

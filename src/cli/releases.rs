@@ -22,6 +22,7 @@ const RELEASES: &[Column<ReleaseDetails>] = &[
     ("PUBLISHED", |it| it.published_at.clone()),
     ("SIGNED", |it| if it.signature.is_some() { "yes" } else { "no" }.into()),
     ("STATE", |it| state(it).into()),
+    ("CONTENT", |it| it.content.clone()),
 ];
 
 #[derive(clap::Args)]

@@ -41,6 +41,6 @@ fn describe(Damage { sha256, fault, releases }: &Damage, dry_run: bool) {
     }
     if releases.is_empty() {
         let remedy = if dry_run { "" } else { "; queued to be built again" };
-        report(format_args!("{fault} {sha256}: a patch{remedy}"));
+        report(format_args!("{fault} {sha256}: a patch or a compressed copy{remedy}"));
     }
 }

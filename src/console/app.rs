@@ -132,6 +132,7 @@ fn releases(track: &Track, costs: &[ReleaseCost]) -> Markup {
                     tr {
                         th scope="row" {
                             (record.release.version)
+                            @if record.is_folder() { " " span.badge.plain { "folder" } }
                             @if record.signature.is_some() { " " span.badge.good { "signed" } }
                             @if record.withdrawn {
                                 " " span.badge.plain { (if record.retired { "retired" } else { "withdrawn" }) }

@@ -83,6 +83,10 @@ pub fn upload(session: &Session, app: Option<&str>, platform: &str) -> Markup {
                 (field("Platform", "platform", platform))
                 (field("Channel", "channel", "stable"))
                 (rollout_field(100))
+                label.wide.choice {
+                    input type="checkbox" name="folder" value="true";
+                    "It is a zip or a tar, to be released as a folder"
+                }
                 button.primary disabled { "Upload" }
                 progress.wide hidden aria-label="Upload" {}
                 output.wide aria-live="polite" {}

@@ -17,7 +17,7 @@ use prometheus::{
     exponential_buckets,
 };
 
-use crate::catalog::{ServedBlob, Traffic};
+use crate::catalog::{Product, ServedBlob, Traffic};
 pub use fleet::FleetMetrics;
 use ledger::Ledger;
 
@@ -93,7 +93,7 @@ impl Metrics {
             )?,
             bytes_saved: counters(
                 "patchway_bytes_saved_total",
-                "Bytes that patches spared clients, against the full file.",
+                "Bytes that patches and compressed copies spared clients, against the full file.",
                 &["app", "format"],
             )?,
             requests: histograms(
@@ -140,7 +140,7 @@ impl Metrics {
     }
 
     /// Counts an attempt at a patch.
-    pub fn generated(&self, format: Format, state: &'static str, took: Duration) {
+    pub fn generated(&self, format: Product, state: &'static str, took: Duration) {
         self.generation.with_label_values(&[format.name(), state]).observe(took.as_secs_f64());
     }
 

@@ -1,6 +1,8 @@
 //! Pure decisions: which formats suit a pair, what to build next, and what to offer.
 
 mod chain;
+pub mod copies;
+pub mod folders;
 mod retention;
 pub mod revisions;
 pub mod rollout;
@@ -11,16 +13,18 @@ mod warnings;
 use patchway_client::wire::{Plan, PlanOption, Sha256, Status};
 use patchway_delta::{Content, Effort, Format, NATIVE_REVISION};
 
-use crate::catalog::{PatchKey, PatchRecord, PatchState, ReleaseRecord};
+use crate::catalog::{PatchKey, PatchRecord, PatchState, Product, ReleaseRecord};
 pub use chain::PatchGraph;
 pub use retention::Retention;
 pub use warnings::warnings;
 
 /// The formats that suit a pair of files, the one that tends to be smallest first.
 pub fn formats_for(old: Content, new: Content) -> &'static [Format] {
-    use Content::{Executable, Gzip, Image, Zip, Zlib};
+    use Content::{Executable, Folder, Gzip, Image, Zip, Zlib};
     use Format::*;
     match (old, new) {
+        (Folder, Folder) => &[Native],
+        (Folder, _) | (_, Folder) => &[],
         (Zip, Zip) => &[Native, FileByFile, PuffinZucchini, Puffin, Bsdf2, Bsdiff],
         // File-by-File needs stock zlib's output, which few gzip files are.
         (Zip | Gzip, Zip | Gzip) => &[Native, PuffinZucchini, Puffin, FileByFile, Bsdf2, Bsdiff],
@@ -51,6 +55,13 @@ impl Accepted {
         Self { formats: (!list.trim().is_empty()).then(|| known.collect()), native_revision }
     }
 
+    /// What it can apply to a folder.
+    pub fn for_folders(&self) -> Self {
+        let is_able =
+            self.includes(Format::Native) && self.native_revision >= revisions::FOR_FOLDERS;
+        Self { formats: Some(Vec::from_iter(is_able.then_some(Format::Native))), ..*self }
+    }
+
     /// Whether it can apply some patches in `format`.
     fn includes(&self, format: Format) -> bool {
         self.formats.as_ref().is_none_or(|formats| formats.contains(&format))
@@ -58,14 +69,21 @@ impl Accepted {
     }
 
     fn can_apply(&self, patch: &PatchRecord) -> bool {
-        self.includes(patch.key.format) && patch.revision() <= self.native_revision
+        matches!(patch.key.format, Product::Patch(format) if self.includes(format))
+            && patch.revision() <= self.native_revision
     }
 }
 
 /// The key of a patch in its format's own encoding, for an applier that knows `native_revision`.
 pub fn key(old: Sha256, new: Sha256, format: Format, native_revision: u32) -> PatchKey {
     let max_revision = if format == Format::Native { native_revision } else { 0 };
-    PatchKey { old, new, format, encoding: format.default_encoding(), max_revision }
+    PatchKey {
+        old,
+        new,
+        format: Product::Patch(format),
+        encoding: format.default_encoding(),
+        max_revision,
+    }
 }
 
 /// What a client's best patch still needs.
@@ -108,10 +126,15 @@ pub fn need<'a>(
     Need::Nothing
 }
 
-/// Whether to build `patch` at fast effort first, and again later at `effort`. Only the native
-/// format's efforts differ enough in time to be worth two builds.
+/// Whether to build `patch` at fast effort first, and again later at `effort`. Among patches, only the
+/// native format's efforts differ enough in time to be worth two builds.
 pub fn wants_draft(patch: &PatchRecord, effort: Effort) -> bool {
-    patch.key.format == Format::Native && patch.awaited && !patch.refining && effort != Effort::Fast
+    let level = |effort| copies::level(patch.new_size, effort);
+    let is_worth_it = match patch.key.format {
+        Product::Patch(format) => format == Format::Native && patch.awaited,
+        Product::Full => level(effort) != level(Effort::Fast),
+    };
+    is_worth_it && !patch.refining && effort != Effort::Fast
 }
 
 /// Whether a patch is smaller than the full file by at least `min_percent` of it.

@@ -11,6 +11,9 @@ use crate::catalog::{PatchKey, PatchRecord, PatchState};
 /// What every released applier knows.
 pub const FIRST: u32 = 1;
 
+/// The first that has patches between folders.
+pub const FOR_FOLDERS: u32 = 2;
+
 /// The revision to serve to a client that names `named`. 0 means no native patch.
 pub fn of_client(named: Option<u32>) -> u32 {
     named.unwrap_or(FIRST).min(NATIVE_REVISION)

@@ -133,7 +133,10 @@ fn a_patch_must_save_something_and_at_least_the_minimum() {
 #[test]
 fn native_comes_first_for_every_content() {
     for &old in Content::ALL {
-        assert!(Content::ALL.iter().all(|&new| formats_for(old, new)[0] == Native));
+        for &new in Content::ALL {
+            let is_joinable = (old == Content::Folder) == (new == Content::Folder);
+            assert_eq!(formats_for(old, new).first(), is_joinable.then_some(&Native));
+        }
     }
 }
 

@@ -5,7 +5,7 @@ use std::ops::Range;
 use std::sync::Arc;
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
-use patchway_client::wire::{AppName, Plan, Sha256};
+use patchway_client::wire::{AppName, FullPlan, Sha256};
 
 use super::{Error, Grant, Result, Service};
 use crate::catalog::ServedBlob;
@@ -73,10 +73,14 @@ impl Service {
     }
 
     /// Gives every download of a plan a signed URL.
-    pub fn sign_urls(&self, plan: &mut Plan) {
+    pub fn sign_urls(&self, FullPlan { plan, folder, .. }: &mut FullPlan) {
         let steps = plan.chain.iter_mut().map(|step| &mut step.patch);
         for download in plan.options.iter_mut().chain(steps) {
             download.url = self.signed_url(download.sha256);
+        }
+        for archive in folder.iter_mut().flat_map(|it| it.base.iter_mut().chain(&mut it.candidates))
+        {
+            archive.url = archive.url.as_ref().map(|_| self.signed_url(archive.release.sha256));
         }
     }
 

@@ -7,6 +7,7 @@ mod channels;
 mod costs;
 mod error;
 mod explanations;
+mod folders;
 mod lookups;
 mod mac;
 mod patches;

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::time::Duration;
 
-use patchway_client::wire::{Sha256, Version};
+use patchway_client::wire::{Release, Sha256, Version};
 use patchway_delta::{Encoding, Format, NATIVE_REVISION};
 use tokio::time::Instant;
 
@@ -26,6 +26,9 @@ impl Pair {
         let (from, to) = (&old.release.version, &offered(new)?.release.version);
         if old.release.sha256 == new.release.sha256 {
             return Err(Error::NoPatch(format!("{from} and {to} are the same file")));
+        }
+        if old.is_folder() != new.is_folder() {
+            return Err(Error::NoPatch(format!("of {from} and {to}, only one is a folder")));
         }
         if old.retired {
             return Err(Error::NoPatch(format!("the file of {from} is no longer kept")));
@@ -63,6 +66,12 @@ impl Pair {
         let format = format.or(best).unwrap_or(Format::DEFAULT);
         if !is_possible(&format) {
             return Err(Error::NoPatch("native has no revision 0".into()));
+        }
+        if self.new.is_folder() && (format != Format::Native || revision < revisions::FOR_FOLDERS) {
+            let first = revisions::FOR_FOLDERS;
+            return Err(Error::NoPatch(format!(
+                "a folder's patch is native, of revision {first} or later"
+            )));
         }
         let encoding = encoding.unwrap_or(format.default_encoding());
         if !format.accepts(encoding) {
@@ -109,7 +118,7 @@ impl Service {
         native_revision: Option<u32>,
     ) -> Result<Vec<PatchRecord>> {
         let mut keys = pair.keys(formats, native_revision.unwrap_or(NATIVE_REVISION))?;
-        if native_revision.is_none() {
+        if native_revision.is_none() && !pair.new.is_folder() {
             let known = self.patches_of(pair).await?;
             for key in &mut keys {
                 *key = revisions::for_all_clients(*key, &known);
@@ -127,7 +136,7 @@ impl Service {
         for key in keys {
             let same = revisions::equivalent(key, &known).filter(|patch| patch.ready().is_some());
             let key = same.map_or(key, |patch| &patch.key);
-            let queued = self.enqueue(pair, key, Priority::Admin).await?;
+            let queued = self.enqueue(&pair.new.release, key, Priority::Admin).await?;
             let mut patch = queued.ok_or(Error::QueueFull)?;
             if !patch.state.is_pending() && patch.ready().is_none() {
                 let requeued = self.node.catalog.requeue(&patch, self.settings.admin_queue).await?;
@@ -180,7 +189,7 @@ impl Service {
     async fn find_or_queue(&self, pair: &Pair, key: &PatchKey) -> Result<Option<PatchRecord>> {
         let patches = self.patches_of(pair).await?;
         let Some(patch) = revisions::serving(key, &patches) else {
-            return Ok(self.enqueue(pair, key, Priority::Client).await?);
+            return Ok(self.enqueue(&pair.new.release, key, Priority::Client).await?);
         };
         self.node.catalog.mark_awaited(patch).await?;
         Ok(Some(patch.clone()))
@@ -192,7 +201,7 @@ impl Service {
         if let Need::Build(key) | Need::Improve(key) =
             planner::need(&pair.old, &pair.new, &Accepted::ALL, &patches)
         {
-            self.enqueue(pair, &key, Priority::Admin).await?;
+            self.enqueue(&pair.new.release, &key, Priority::Admin).await?;
         }
         Ok(())
     }
@@ -215,27 +224,32 @@ impl Service {
                 };
                 self.requested.get(patch.key, mark).await?
             }
-            Need::Build(key) => self.request_key(pair, key, Priority::Client).await?,
+            Need::Build(key) => self.request_key(&pair.new.release, key, Priority::Client).await?,
             Need::Improve(key) => {
-                self.request_key(pair, key, Priority::Background).await?;
+                self.request_key(&pair.new.release, key, Priority::Background).await?;
                 false
             }
         })
     }
 
     /// Returns whether the queue took it.
-    async fn request_key(&self, pair: &Pair, key: PatchKey, priority: Priority) -> Result<bool> {
+    pub(super) async fn request_key(
+        &self,
+        target: &Release,
+        key: PatchKey,
+        priority: Priority,
+    ) -> Result<bool> {
         let add = async {
-            let queued = self.enqueue(pair, &key, priority).await;
+            let queued = self.enqueue(target, &key, priority).await;
             Ok(queued.map_err(log_unqueued).is_ok_and(|patch| patch.is_some()))
         };
         Ok(self.requested.get(key, add).await?)
     }
 
     /// The patch's row, unless it has none and the queue is full.
-    async fn enqueue(
+    pub(super) async fn enqueue(
         &self,
-        pair: &Pair,
+        target: &Release,
         key: &PatchKey,
         priority: Priority,
     ) -> sqlx::Result<Option<PatchRecord>> {
@@ -243,7 +257,7 @@ impl Service {
             Priority::Admin => self.settings.admin_queue,
             Priority::Client | Priority::Background => self.settings.client_queue,
         };
-        let patch = self.node.catalog.enqueue(key, &pair.new.release, priority, limit).await?;
+        let patch = self.node.catalog.enqueue(key, target, priority, limit).await?;
         self.node.job_queued.notify_waiters();
         Ok(patch)
     }

@@ -2,6 +2,8 @@
 
 use patchway_delta::Content;
 
+use crate::planner::copies::compresses;
+
 /// Keeps a stream's two ends, which is all that [`Content::of`] reads.
 #[derive(Default)]
 pub struct Probe {
@@ -22,6 +24,10 @@ impl Probe {
 
     pub fn content(&self) -> Content {
         Content::of(&self.head, end_of(&self.tail))
+    }
+
+    pub fn ends_compress(&self) -> bool {
+        compresses(&self.head) || compresses(end_of(&self.tail))
     }
 }
 

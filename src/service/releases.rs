@@ -11,7 +11,8 @@ use patchway_delta::Content;
 use super::channels::{check_signature, log_warnings, rollout_percent};
 use super::probe::Probe;
 use super::{Error, Pair, Result, Service};
-use crate::catalog::{Publication, Published, ReleaseRecord, Track};
+use crate::catalog::{PatchState, Priority, Publication, Published, ReleaseRecord, Track};
+use crate::planner::copies;
 use crate::store::BlobWriter;
 
 /// What a publisher says about the file that it sends.
@@ -24,6 +25,8 @@ pub struct Upload {
     /// Used only to refuse early. The bytes are counted as they come.
     pub claimed_size: Option<u64>,
     pub claimed_sha256: Option<Sha256>,
+    /// The file is an archive of the release, which is a folder.
+    pub is_folder: bool,
     /// The publisher may withdraw releases, and so may restore one.
     pub may_restore: bool,
 }
@@ -35,7 +38,15 @@ pub struct Receipt {
     pub created: bool,
     /// The version was withdrawn until now.
     pub restored: bool,
-    /// Those of its channel.
+    /// Its own, and those of its channel.
+    pub warnings: Vec<String>,
+}
+
+/// The file of a release, in the spool.
+pub(super) struct Received {
+    pub blob: BlobWriter,
+    pub content: Content,
+    pub may_compress: bool,
     pub warnings: Vec<String>,
 }
 
@@ -49,7 +60,8 @@ impl Service {
         let Upload { ref track, ref version, ref channel, may_restore, .. } = *upload;
         let catalog = &self.node.catalog;
         let rollout_percent = rollout_percent(upload.rollout_percent)?;
-        let (blob, content) = self.receive(upload, body).await?;
+        let Received { blob, content, may_compress, mut warnings } =
+            self.receive(upload, upload.is_folder, body).await?;
         let (sha256, size) = (blob.sha256(), blob.size());
         let Track { app, platform } = track.clone();
         let release = &Release { app, version: version.clone(), platform, sha256, size };
@@ -57,6 +69,7 @@ impl Service {
         signature.map(|signature| check_signature(signature, release)).transpose()?;
         match catalog.release(track, version).await? {
             Some(taken) if taken.release.sha256 != sha256 => return Err(conflict(&taken.release)),
+            Some(taken) if taken.is_folder() != upload.is_folder => return Err(other_kind(&taken)),
             Some(taken) if taken.withdrawn && !may_restore => return Err(not_restored(&taken)),
             _ => {}
         }
@@ -77,10 +90,17 @@ impl Service {
         for old in catalog.likely_bases(&record, channel, self.settings.bases).await? {
             self.prepare(&Pair { old, new: record.clone() }).await?;
         }
+        // Any other release gets its copy if a client asks for one.
+        if let Some(key) = copies::key(&record).filter(|_| may_compress)
+            && let Some(copy) = self.enqueue(&record.release, &key, Priority::Background).await?
+            && copy.state == PatchState::Failed
+        {
+            catalog.requeue(&copy, self.settings.admin_queue).await?;
+        }
         let mut channels = self.channels_on(track).await?;
         channels.retain(|details| details.channel.name == *channel);
         channels.iter().for_each(|details| log_warnings(app, details));
-        let warnings = channels.into_iter().flat_map(|details| details.warnings).collect();
+        warnings.extend(channels.into_iter().flat_map(|details| details.warnings));
         Ok(Receipt { record, created, restored, warnings })
     }
 
@@ -93,7 +113,7 @@ impl Service {
     ) -> Result<Receipt> {
         let (catalog, record) =
             (&self.node.catalog, self.release(&upload.track, &upload.version).await?);
-        let (blob, _) = self.receive(upload, body).await?;
+        let Received { blob, .. } = self.receive(upload, record.is_folder(), body).await?;
         let sha256 = blob.sha256();
         if sha256 != record.release.sha256 {
             return Err(conflict(&record.release));
@@ -131,8 +151,9 @@ impl Service {
     async fn receive(
         &self,
         upload: &Upload,
+        is_folder: bool,
         body: impl Stream<Item = std::result::Result<Bytes, impl Display>>,
-    ) -> Result<(BlobWriter, Content)> {
+    ) -> Result<Received> {
         let claimed_size = upload.claimed_size.unwrap_or(0);
         self.check_size(claimed_size)?;
         let mut blob = self.node.store.writer(claimed_size).await.map_err(Error::of_upload)?;
@@ -155,7 +176,13 @@ impl Service {
                 "the upload's SHA-256 is {}, but its Content-Digest says {claimed}",
                 blob.sha256()
             ))),
-            _ => Ok((blob, probe.content())),
+            _ if is_folder => self.import_folder(blob).await,
+            _ => Ok(Received {
+                blob,
+                content: probe.content(),
+                may_compress: probe.ends_compress(),
+                warnings: Vec::new(),
+            }),
         }
     }
 
@@ -173,7 +200,7 @@ impl Service {
         }
     }
 
-    fn check_size(&self, size: u64) -> Result<()> {
+    pub(super) fn check_size(&self, size: u64) -> Result<()> {
         let limit = self.settings.max_upload;
         if size > limit.as_u64() { Err(Error::TooLarge { limit }) } else { Ok(()) }
     }
@@ -183,6 +210,12 @@ fn conflict(Release { app, version, sha256, .. }: &Release) -> Error {
     Error::Conflict(format!(
         "{app} {version} already exists with other bytes (SHA-256 {sha256}); use a new version"
     ))
+}
+
+fn other_kind(record: &ReleaseRecord) -> Error {
+    let Release { app, version, .. } = &record.release;
+    let kind = if record.is_folder() { "a folder" } else { "a file" };
+    Error::Conflict(format!("{app} {version} already exists as {kind}; use a new version"))
 }
 
 fn not_restored(record: &ReleaseRecord) -> Error {

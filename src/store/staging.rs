@@ -12,6 +12,7 @@ use patchway_client::wire::Sha256;
 use tempfile::TempPath;
 use tokio::fs::File;
 use tokio::io::{AsyncWriteExt, BufWriter};
+use tokio::runtime::Handle;
 use tokio_util::io::ReaderStream;
 
 use super::{Result, Room, Store, blob_path, integrity, with_kind};
@@ -85,6 +86,16 @@ impl BlobWriter {
         self.file.write_all(&bytes).await
     }
 
+    /// A writer that appends, for a thread that may block.
+    pub fn blocking<'a>(&'a mut self, runtime: &'a Handle) -> impl Write + 'a {
+        Blocking { blob: self, runtime }
+    }
+
+    /// The file that has all that has been written, for as long as this lives.
+    pub async fn flushed(&mut self) -> Result<&Path> {
+        self.file.flush().await.map(|()| &*self.path)
+    }
+
     /// The hash of what has been written.
     pub fn sha256(&self) -> Sha256 {
         self.hasher.sha256()
@@ -103,6 +114,21 @@ impl BlobWriter {
     async fn finish(mut self) -> Result<()> {
         self.file.flush().await?;
         self.store.place(&self.path, self.sha256()).await
+    }
+}
+
+struct Blocking<'a> {
+    blob: &'a mut BlobWriter,
+    runtime: &'a Handle,
+}
+
+impl Write for Blocking<'_> {
+    fn write(&mut self, bytes: &[u8]) -> Result<usize> {
+        self.runtime.block_on(self.blob.write(Bytes::copy_from_slice(bytes))).map(|()| bytes.len())
+    }
+
+    fn flush(&mut self) -> Result<()> {
+        Ok(())
     }
 }
 

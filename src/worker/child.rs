@@ -42,7 +42,10 @@ pub async fn run<Answer: DeserializeOwned>(
     // The child exits when this pipe closes, so it stays open to the end.
     let mut lifeline = child.stdin.take().context("the diff process has no input")?;
     lifeline.write_all(format!("{}\n", serde_json::to_string(request)?).as_bytes()).await?;
-    tracing::info!(pid = child.id(), "diff started");
+    match request {
+        Request::Compress(_) => tracing::info!(pid = child.id(), "compression started"),
+        _ => tracing::info!(pid = child.id(), "diff started"),
+    }
 
     let output =
         tokio::time::timeout(timeout, child.wait_with_output()).await.map_err(|_| {

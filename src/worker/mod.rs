@@ -2,13 +2,14 @@
 
 mod check;
 mod child;
+mod copy;
 mod input;
 mod outage;
 mod recheck;
 pub mod task;
 mod workspace;
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, anyhow};
@@ -16,12 +17,13 @@ use patchway_delta::Effort;
 use serde::de::DeserializeOwned;
 use tracing::{Instrument, error, info, info_span, warn};
 
-use crate::catalog::{Job, PatchKey, PatchRecord, Verdict};
+use crate::catalog::{Job, PatchKey, PatchRecord, Product, Verdict};
 use crate::node::Node;
-use crate::planner;
+use crate::planner::{self, copies};
 use crate::settings::WorkerSettings;
 use crate::store::Shortage;
 pub use child::SUBCOMMAND;
+use copy::Compression;
 use task::{Outcome, Request, Task};
 use workspace::{Workspace, temporary_files};
 
@@ -93,6 +95,11 @@ impl Worker {
                 let (state, took) = (verdict.state(), started.elapsed());
                 metrics.generated(job.patch.key.format, state, took);
                 match &verdict {
+                    _ if job.patch.key.format == Product::Full
+                        && !matches!(verdict, Verdict::Failed(_)) =>
+                    {
+                        info!(state, reason = verdict.reason(), ?took, "compressed copy settled");
+                    }
                     Verdict::Ready(built) => info!(size = built.size, ?took, "patch ready"),
                     Verdict::Draft(built) => info!(size = built.size, ?took, "draft ready"),
                     Verdict::KeepDraft(reason) => info!(reason, ?took, "draft kept"),
@@ -161,18 +168,30 @@ impl Worker {
     }
 
     async fn build(&self, patch: &PatchRecord) -> Result<Verdict> {
-        // A draft that comes to nothing says little of what more effort can do.
-        if planner::wants_draft(patch, self.settings.effort)
-            && let Verdict::Ready(built) = self.build_at(patch, Effort::Fast).await?
-        {
-            return Ok(Verdict::Draft(built));
+        if planner::wants_draft(patch, self.settings.effort) {
+            match self.build_at(patch, Effort::Fast).await? {
+                Verdict::Ready(built) => return Ok(Verdict::Draft(built)),
+                verdict if patch.key.format == Product::Full => return Ok(verdict),
+                // A patch's draft that comes to nothing says little of what more effort can do.
+                _ => {}
+            }
         }
         self.build_at(patch, self.settings.effort).await
     }
 
     async fn build_at(&self, patch: &PatchRecord, effort: Effort) -> Result<Verdict> {
         let (store, settings) = (&self.node.store, &self.settings);
-        let PatchKey { old, new, format, .. } = patch.key;
+        let PatchKey { old, new, format, encoding, max_revision } = patch.key;
+        let max_memory = settings.diff_memory.as_u64();
+        let Product::Patch(format) = format else {
+            let workspace = Workspace::new(store, [new], patch.new_size, 1).await?;
+            let ([release], output) = (workspace.inputs(), store.scratch_file()?);
+            let (level, max_file) = (copies::level(patch.new_size, effort), workspace.max_file);
+            let copy =
+                Compression { release, output: output.to_path_buf(), level, max_memory, max_file };
+            let outcome = self.ask_child(&Request::Compress(copy)).await?;
+            return self.judge(patch, outcome, &output, workspace.shortage).await;
+        };
         let files = 1 + temporary_files(format);
         let workspace = Workspace::new(store, [old, new], patch.new_size, files).await?;
         let ([old, new], output) = (workspace.inputs(), store.scratch_file()?);
@@ -181,20 +200,37 @@ impl Worker {
             new,
             output: output.to_path_buf(),
             format,
-            encoding: patch.key.encoding,
-            max_revision: patch.key.max_revision,
+            encoding,
+            max_revision,
             effort,
             threads: settings.diff_threads,
             max_expanded: settings.max_expanded.as_u64(),
-            max_memory: settings.diff_memory.as_u64(),
+            max_memory,
             max_file: workspace.max_file,
         };
-        let built = match self.ask_child(&Request::Build(task)).await? {
+        let outcome = self.ask_child(&Request::Build(task)).await?;
+        self.judge(patch, outcome, &output, workspace.shortage).await
+    }
+
+    /// Stores the child's `output` if that is worth offering. `shortage` is that of its workspace.
+    async fn judge(
+        &self,
+        patch: &PatchRecord,
+        outcome: Outcome,
+        output: &Path,
+        shortage: Option<Shortage>,
+    ) -> Result<Verdict> {
+        let store = &self.node.store;
+        let min_saving = match patch.key.format {
+            Product::Patch(_) => self.settings.min_saving,
+            Product::Full => self.settings.min_saving.max(copies::MIN_SAVING_PERCENT),
+        };
+        let built = match outcome {
             Outcome::Built(built) => built,
             Outcome::Unsuitable(reason) => return Ok(Verdict::Unsuitable(reason)),
             Outcome::OverFileLimit => {
                 let useless = Verdict::Unsuitable("the patch is larger than the full file".into());
-                return workspace.shortage.map_or(Ok(useless), |shortage| Err(shortage.into()));
+                return shortage.map_or(Ok(useless), |shortage| Err(shortage.into()));
             }
             Outcome::DiskFull(reason) => return Err(anyhow!(reason).context(outage::DiskFull)),
             Outcome::Failed(reason) => anyhow::bail!(reason),
@@ -203,15 +239,15 @@ impl Worker {
             let reason = format!("more effort gave no smaller patch ({} bytes)", built.size);
             return Ok(Verdict::KeepDraft(reason));
         }
-        if !planner::saves_enough(built.size, patch.new_size, settings.min_saving) {
+        if !planner::saves_enough(built.size, patch.new_size, min_saving) {
             let reason = format!(
                 "the patch ({} bytes) saves less than {}% of the full file ({} bytes)",
-                built.size, settings.min_saving, patch.new_size
+                built.size, min_saving, patch.new_size
             );
             return Ok(Verdict::TooLarge(built, reason));
         }
         outage::persist(&self.node, || self.node.catalog.hold(built.sha256)).await?;
-        outage::outlast(store, || store.put_file(&output, built.sha256))
+        outage::outlast(store, || store.put_file(output, built.sha256))
             .await
             .context("cannot store the patch")?;
         Ok(Verdict::Ready(built))

@@ -12,7 +12,7 @@ use super::check::{Check, Finding};
 use super::task::Request;
 use super::workspace::{Workspace, temporary_files};
 use super::{Worker, back_off};
-use crate::catalog::{PatchRecord, Recheck, Subject, Track};
+use crate::catalog::{PatchRecord, Product, Recheck, Subject, Track};
 use crate::metrics::RecheckOutcome;
 use crate::node::Node;
 use crate::upkeep::repair_command;
@@ -98,7 +98,9 @@ impl Worker {
 
     async fn apply(&self, record: &PatchRecord, blob: Sha256) -> Result<Finding> {
         let (store, key) = (&self.node.store, &record.key);
-        let files = temporary_files(key.format);
+        // A copy was decompressed when it was made, and nothing but its own bytes decides that.
+        let Product::Patch(format) = key.format else { return Ok(Finding::Sound) };
+        let files = temporary_files(format);
         let workspace = Workspace::new(store, [key.old, blob], record.new_size, files).await?;
         let [old, patch] = workspace.inputs();
         let check = Check {

@@ -14,6 +14,7 @@ use serde::{Deserialize, Serialize};
 use tokio::signal::unix::{SignalKind, signal};
 
 use super::check::Check;
+use super::copy::Compression;
 use super::input::{Input, map};
 use super::outage::{io_causes, is_disk_full};
 use crate::by_name;
@@ -31,6 +32,8 @@ const NICENESS: i32 = 10;
 pub enum Request {
     /// Answered with an [`Outcome`].
     Build(Task),
+    /// Likewise.
+    Compress(Compression),
     /// Answered with a finding, or the reason why there is none.
     Check(Check),
 }
@@ -39,6 +42,7 @@ impl Request {
     pub fn max_memory(&self) -> u64 {
         match self {
             Self::Build(task) => task.max_memory,
+            Self::Compress(copy) => copy.max_memory,
             Self::Check(check) => check.max_memory,
         }
     }
@@ -46,6 +50,7 @@ impl Request {
     fn max_file(&self) -> Option<u64> {
         match self {
             Self::Build(task) => task.max_file,
+            Self::Compress(copy) => copy.max_file,
             Self::Check(check) => check.max_file,
         }
     }
@@ -101,14 +106,16 @@ pub fn main() -> Result<()> {
     let has_file_limit = request.max_file().map_or(Ok(false), limit_files)?;
     // A diff that keeps its priority is only less polite.
     rustix::process::nice(NICENESS).ok();
+    let outcome = |built: Result<Built>| match built {
+        Ok(built) => Outcome::Built(built),
+        Err(error) if is_unsuitable(&error) => Outcome::Unsuitable(format!("{error:#}")),
+        Err(error) if has_file_limit && is_too_large(&error) => Outcome::OverFileLimit,
+        Err(error) if is_disk_full(&error) => Outcome::DiskFull(format!("{error:#}")),
+        Err(error) => Outcome::Failed(format!("{error:#}")),
+    };
     match request {
-        Request::Build(task) => answer(match task.run() {
-            Ok(built) => Outcome::Built(built),
-            Err(error) if is_unsuitable(&error) => Outcome::Unsuitable(format!("{error:#}")),
-            Err(error) if has_file_limit && is_too_large(&error) => Outcome::OverFileLimit,
-            Err(error) if is_disk_full(&error) => Outcome::DiskFull(format!("{error:#}")),
-            Err(error) => Outcome::Failed(format!("{error:#}")),
-        }),
+        Request::Build(task) => answer(outcome(task.run())),
+        Request::Compress(copy) => answer(outcome(copy.run())),
         Request::Check(check) => answer(check.run().map_err(|error| format!("{error:#}"))),
     }
 }

@@ -1,10 +1,11 @@
-//! What a child process needs on this machine: its two inputs, and room for what it writes.
+//! What a child process needs on this machine: its inputs, and room for what it writes.
 //!
 //! All the room is reserved before anything is fetched, so work that has begun can finish.
 
 use std::sync::Arc;
 
 use anyhow::{Context, Result};
+use futures_util::future::try_join_all;
 use patchway_client::wire::Sha256;
 use patchway_delta::Format;
 
@@ -18,8 +19,8 @@ const GROWTH: u64 = 64;
 const HEADERS: u64 = 64 << 10;
 
 /// Holds its files and its room until it is dropped.
-pub struct Workspace {
-    inputs: [(Sha256, LocalFile); 2],
+pub struct Workspace<const N: usize> {
+    inputs: Vec<(Sha256, LocalFile)>,
     /// The most that the child may write to one file, if the spool is bounded.
     pub max_file: Option<u64>,
     /// What to blame if that is not enough, unless it is enough for any patch worth having.
@@ -27,14 +28,14 @@ pub struct Workspace {
     _room: Arc<Room>,
 }
 
-impl Workspace {
+impl<const N: usize> Workspace<N> {
     /// For a child that reads `blobs`, and has up to `files` files at a time, each the size of an
     /// input or of `new_size`.
-    pub async fn new(store: &Store, blobs: [Sha256; 2], new_size: u64, files: u64) -> Result<Self> {
+    pub async fn new(store: &Store, blobs: [Sha256; N], new_size: u64, files: u64) -> Result<Self> {
         let size = async |blob| reading(blob, blame(store, || store.size(blob)).await);
-        let sizes = tokio::try_join!(size(blobs[0]), size(blobs[1]))?;
-        let copies = store.room_for_local_file(sizes.0) + store.room_for_local_file(sizes.1);
-        let largest = new_size.max(sizes.0).max(sizes.1);
+        let sizes = try_join_all(blobs.map(size)).await?;
+        let copies = sizes.iter().map(|&size| store.room_for_local_file(size)).sum();
+        let largest = sizes.into_iter().fold(new_size, u64::max);
         let wanted = largest + largest / GROWTH + HEADERS;
 
         // Most patches are far smaller than the worst, so a small spool is worth a try.
@@ -49,14 +50,15 @@ impl Workspace {
             reading(blob, blame(store, || store.local_file_in(blob, &room)).await)
                 .map(|file| (blob, file))
         };
-        let inputs = tokio::try_join!(fetch(blobs[0]), fetch(blobs[1]))?.into();
+        let inputs = try_join_all(blobs.map(fetch)).await?;
         Ok(Self { inputs, max_file, shortage, _room: room })
     }
 
-    pub fn inputs(&self) -> [Input; 2] {
-        self.inputs
-            .each_ref()
-            .map(|(sha256, file)| Input { path: file.path().into(), sha256: *sha256 })
+    pub fn inputs(&self) -> [Input; N] {
+        std::array::from_fn(|index| {
+            let (sha256, file) = &self.inputs[index];
+            Input { path: file.path().into(), sha256: *sha256 }
+        })
     }
 }
 

@@ -3,6 +3,7 @@
 
 mod access;
 mod channels;
+mod folders;
 mod full_disk;
 mod images;
 mod limits;

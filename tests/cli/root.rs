@@ -48,7 +48,7 @@ fn warnings(mut command: Command) -> String {
 }
 
 #[track_caller]
-fn system(sandbox: &Sandbox, line: &str) -> String {
+pub fn system(sandbox: &Sandbox, line: &str) -> String {
     let output = Command::new("sh").args(["-c", line]).current_dir(sandbox.path(".")).output();
     let output = output.unwrap();
     assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
@@ -56,7 +56,7 @@ fn system(sandbox: &Sandbox, line: &str) -> String {
 }
 
 /// Runs a shell line when it is dropped.
-struct Undo<'a>(&'a Sandbox, String);
+pub struct Undo<'a>(pub &'a Sandbox, pub String);
 
 impl Drop for Undo<'_> {
     fn drop(&mut self) {

@@ -7,8 +7,8 @@ use ureq::http::Method;
 
 use crate::cancel::Cancel;
 use crate::net::Repeat;
-use crate::wire::{AppName, ChannelName, Plan, PlanOption, Platform, Sha256, Version};
-use crate::{Client, Distrust, Error, Format, Result};
+use crate::wire::{AppName, ChannelName, FullPlan, Plan, PlanOption, Platform, Sha256, Version};
+use crate::{Client, Distrust, Encoding, Error, Format, Result};
 
 /// Pauses between checks double from the first to the last: small patches are ready at once.
 const FIRST_PAUSE: Duration = Duration::from_millis(100);
@@ -33,6 +33,9 @@ pub struct Query {
     pub client_id: Option<String>,
     /// Whether a chain of patches will do where no single one is ready: by default it will.
     pub chain: bool,
+    /// Whether [`Client::check`] may answer with a folder, whose full file is its archive: by default
+    /// it may not. [`Client::update`] takes either.
+    pub folders: bool,
 }
 
 impl Default for Query {
@@ -45,8 +48,16 @@ impl Default for Query {
             wait: Duration::ZERO,
             client_id: None,
             chain: true,
+            folders: false,
         }
     }
+}
+
+/// How a client takes the full file.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum FullFile {
+    AsItIs,
+    MayBeCompressed,
 }
 
 impl Client {
@@ -58,7 +69,7 @@ impl Client {
     /// A [request error](crate#request-errors), or [`Error::Untrusted`] if the plan is for another
     /// version than [`Query::to`].
     pub fn check(&self, app: &AppName, from: Option<Sha256>, query: &Query) -> Result<Plan> {
-        self.check_until(Cancel::NEVER, app, from, query)
+        Ok(self.check_until(Cancel::NEVER, app, from, query, FullFile::AsItIs)?.plan)
     }
 
     /// The same, unless it is cancelled first.
@@ -68,23 +79,30 @@ impl Client {
         app: &AppName,
         from: Option<Sha256>,
         query: &Query,
-    ) -> Result<Plan> {
+        full_file: FullFile,
+    ) -> Result<FullPlan> {
         let start = Instant::now();
         let mut pause = FIRST_PAUSE;
         loop {
-            let plan = self
-                .http
-                .retry_until(cancel, Repeat::Freely, || self.check_once(app, from, query))?;
+            let answer = self.http.retry_until(cancel, Repeat::Freely, || {
+                self.check_once(app, from, query, full_file)
+            })?;
             let left = query.wait.saturating_sub(start.elapsed());
-            if !plan.pending || left.is_zero() {
-                return Ok(plan);
+            if !answer.plan.pending || left.is_zero() {
+                return Ok(answer);
             }
             cancel.pause(pause.min(left))?;
             pause = LAST_PAUSE.min(pause * 2);
         }
     }
 
-    fn check_once(&self, app: &AppName, from: Option<Sha256>, query: &Query) -> Result<Plan> {
+    fn check_once(
+        &self,
+        app: &AppName,
+        from: Option<Sha256>,
+        query: &Query,
+        full_file: FullFile,
+    ) -> Result<FullPlan> {
         let names: Vec<_> = query.formats.iter().map(|format| format.name()).collect();
         // To a server, no formats means every format.
         let formats: String =
@@ -97,15 +115,21 @@ impl Client {
             .query("formats", formats)
             .query("native_revision", NATIVE_REVISION)
             .query_if_some("chain", query.chain.then_some(true))
+            .query_if_some("folders", query.folders.then_some(true))
+            .query_if_some(
+                "full_encodings",
+                (full_file == FullFile::MayBeCompressed).then_some(Encoding::Zstd),
+            )
             .query_if_some("client_id", query.client_id.as_ref())
             .query_if_some("from_sha256", from)
             .query_if_some("to", query.to.as_ref());
-        let plan: Plan = self.http.send(&request)?.json()?;
+        let answer: FullPlan = self.http.send(&request)?.json()?;
+        let plan = &answer.plan;
         match &query.to {
             Some(to) if *to != plan.target.version => {
                 Err(Error::untrusted(&plan.target, Distrust::NotAskedFor(to.clone())))
             }
-            _ => Ok(plan),
+            _ => Ok(answer),
         }
     }
 }

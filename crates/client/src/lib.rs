@@ -16,6 +16,8 @@
 //! has arrived. [`Client::check`] only asks.
 //! With a [`PublicKey`] among its options, an update takes only what the publisher signed.
 //!
+//! A [`folder`] is updated by the same call, and as a whole.
+//!
 //! A client [with a token](Client::with_token) can also [publish](Client::publish) a release, signed
 //! by a [`PrivateKey`], and manage channels, tokens and apps.
 //!
@@ -41,6 +43,7 @@ mod client_id;
 mod download;
 mod error;
 pub mod files;
+pub mod folder;
 pub mod image;
 mod net;
 pub mod pem;

@@ -14,6 +14,7 @@ use ureq::http::{HeaderName, Method, StatusCode, header};
 use crate::cancel::Cancel;
 use crate::error::verify;
 use crate::files::hash_file;
+use crate::folder::{self, Exclude};
 use crate::net::{Repeat, may_have_been_done};
 use crate::wire::{
     AppName, ChannelName, Platform, Problem, Release, Signature, UploadId, UploadState, Version,
@@ -39,6 +40,8 @@ pub struct PublishOptions<'a> {
     pub rollout_percent: Option<u8>,
     /// The key to sign it with.
     pub key: Option<&'a PrivateKey>,
+    /// What to leave out of a folder.
+    pub exclude: Option<Exclude<'a>>,
     /// Told how the upload advances.
     pub progress: Option<Progress<'a>>,
 }
@@ -46,7 +49,7 @@ pub struct PublishOptions<'a> {
 /// Shows the public half of the key only.
 impl fmt::Debug for PublishOptions<'_> {
     fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
-        let Self { platform, channel, repair, rollout_percent, key, progress } = self;
+        let Self { platform, channel, repair, rollout_percent, key, exclude, progress } = self;
         formatter
             .debug_struct("PublishOptions")
             .field("platform", platform)
@@ -54,6 +57,7 @@ impl fmt::Debug for PublishOptions<'_> {
             .field("repair", repair)
             .field("rollout_percent", rollout_percent)
             .field("key", &key.map(PrivateKey::public_key))
+            .field("exclude", &exclude.map(|_| ..))
             .field("progress", &progress.map(|_| ..))
             .finish()
     }
@@ -69,6 +73,8 @@ pub struct Published {
     pub created: bool,
     /// The release was withdrawn until now.
     pub restored: bool,
+    /// What will go wrong with a folder on some devices.
+    pub warnings: Vec<String>,
 }
 
 /// The answer to an upload.
@@ -81,7 +87,8 @@ struct Uploaded {
 }
 
 impl Client {
-    /// Uploads the file at `path`, in constant memory and with its hash for the server to check.
+    /// Uploads the file at `path`, in constant memory and with its hash for the server to check. A
+    /// folder is first [packed](folder::pack_to_temporary_file).
     ///
     /// If the answer is lost, as when a proxy gives up on a server that is still storing the file,
     /// it waits for the outcome, and sends the file again only if no server has it.
@@ -98,16 +105,27 @@ impl Client {
         path: &Path,
         options: &PublishOptions,
     ) -> Result<Published> {
-        let file = open_seekable(path).map_err(Error::file(path))?;
-        let (sha256, size) = hash_file(&file, Cancel::NEVER).map_err(Error::file(path))?;
+        let (file, sha256, size, manifest) = if path.is_dir() {
+            let (file, manifest) = folder::pack_to_temporary_file(path, options.exclude)?;
+            (file, manifest.sha256().into(), manifest.size(), Some(manifest))
+        } else {
+            let file = open_seekable(path).map_err(Error::file(path))?;
+            let (sha256, size) = hash_file(&file, Cancel::NEVER).map_err(Error::file(path))?;
+            (file, sha256, size, None)
+        };
         let (app, version, platform) = (app.clone(), version.clone(), options.platform.clone());
         let release = Release { app, version, platform, sha256, size };
         let signature = options.key.map(|key| self.sign(&release, key)).transpose()?;
         let published = self.http.retry(Repeat::Freely, || {
             (&file).rewind().map_err(Error::file(path))?;
             let id = new_id().map_err(Error::file(path))?;
-            let mut body =
-                Upload { rest: (&file).take(size), path, size, progress: options.progress };
+            let mut body = Upload {
+                rest: (&file).take(size),
+                path,
+                size,
+                is_folder: manifest.is_some(),
+                progress: options.progress,
+            };
             match self.upload(&id, &mut body, &release, signature.as_ref(), options) {
                 Err(error) if body.rest.limit() == 0 && may_have_been_done(&error) => {
                     self.outcome(&release.app, &id)?.ok_or(error)
@@ -116,7 +134,10 @@ impl Client {
             }
         })?;
         verify("the stored release", published.release.sha256, sha256)?;
-        Ok(published)
+        Ok(Published {
+            warnings: manifest.as_ref().map(folder::warnings).unwrap_or_default(),
+            ..published
+        })
     }
 
     fn upload(
@@ -138,6 +159,7 @@ impl Client {
             .query("channel", &options.channel)
             .query_if_some("rollout_percent", options.rollout_percent)
             .query_if_some("repair", options.repair.then_some(true))
+            .query_if_some("folder", body.is_folder.then_some(true))
             .header(header::CONTENT_TYPE, "application/octet-stream")
             .header(header::CONTENT_LENGTH, size)
             .header(HeaderName::from_static("content-digest"), digest)
@@ -152,7 +174,7 @@ impl Client {
         let response = self.http.upload(&request, body)?;
         let created = response.status == StatusCode::CREATED;
         let Uploaded { release, restored } = response.json()?;
-        Ok(Published { release, created, restored })
+        Ok(Published { release, created, restored, warnings: Vec::new() })
     }
 
     /// Waits for as long as a server is at work on the upload `id`. `None` means that none has it.
@@ -162,7 +184,12 @@ impl Client {
             match self.http.retry(Repeat::Freely, || self.http.send(&request)?.json()) {
                 Ok(UploadState::Pending) => sleep(POLL),
                 Ok(UploadState::Done { release, created, restored }) => {
-                    return Ok(Some(Published { release, created, restored }));
+                    return Ok(Some(Published {
+                        release,
+                        created,
+                        restored,
+                        warnings: Vec::new(),
+                    }));
                 }
                 Ok(UploadState::Failed { problem }) => return Err(Error::Refused(problem)),
                 Err(Error::Refused(Problem { status: 404, .. })) => return Ok(None),
@@ -195,6 +222,7 @@ struct Upload<'a> {
     rest: io::Take<&'a File>,
     path: &'a Path,
     size: u64,
+    is_folder: bool,
     progress: Option<Progress<'a>>,
 }
 

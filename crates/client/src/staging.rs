@@ -29,13 +29,21 @@ impl Staging {
         &self.folder.path
     }
 
+    pub fn exists(&self) -> bool {
+        self.folder.exists()
+    }
+
+    pub fn create(&self) -> Result<()> {
+        self.folder.create()
+    }
+
     /// Opens what there is of the file `name`. A blob's name is its hash.
     pub fn open(&self, name: &str) -> Result<Part> {
         Ok(Part { file: self.folder.open(name)?, path: self.folder.path.join(name) })
     }
 
-    /// Removes all but the begun downloads of wanted blobs, and the folder if that empties it. What
-    /// cannot be removed does no harm, so failures are ignored.
+    /// Removes all files but the begun downloads of wanted blobs, and the folder if that empties it.
+    /// What cannot be removed does no harm, so failures are ignored.
     pub fn keep_only(&self, is_wanted: impl Fn(Sha256) -> bool) {
         if !self.folder.exists() {
             return;

@@ -109,6 +109,12 @@ impl<R: BufRead> Reader<R> {
         Err(Error::corrupt(format!("{} has an endless integer", self.name)))
     }
 
+    /// A LEB128 integer in zigzag form.
+    #[inline]
+    pub fn signed_varint(&mut self) -> Result<i64> {
+        self.varint().map(|value| (value >> 1) as i64 ^ -((value & 1) as i64))
+    }
+
     /// The bytes that are at hand, without consuming them. Empty only at the end.
     pub fn peek(&mut self) -> Result<&[u8]> {
         self.inner.fill_buf().map_err(|error| damaged(self.name, error))
@@ -169,12 +175,6 @@ impl<'a> Reader<&'a [u8]> {
     pub fn counted(&mut self) -> Result<&'a [u8]> {
         let len = self.varint()?;
         self.take(len)
-    }
-
-    /// A LEB128 integer in zigzag form.
-    #[inline]
-    pub fn signed_varint(&mut self) -> Result<i64> {
-        self.varint().map(|value| (value >> 1) as i64 ^ -((value & 1) as i64))
     }
 
     /// The bytes that have not been read.

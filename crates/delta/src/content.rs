@@ -22,6 +22,8 @@ named_enum! {
         Image = "image",
         /// Anything else.
         Other = "other",
+        /// A [folder](crate::folder)'s archive. Only its publisher can say that a release is one.
+        Folder = "folder",
     }
 }
 

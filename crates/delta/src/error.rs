@@ -59,6 +59,12 @@ pub enum Error {
         /// The limit in force.
         limit: Duration,
     },
+    /// A folder breaks a rule or a limit of releases, or its archive is damaged.
+    #[error("bad folder: {reason}")]
+    BadFolder {
+        /// What is wrong with it.
+        reason: String,
+    },
     /// The `cancel` flag of the options was set.
     #[error("cancelled")]
     Cancelled,
@@ -79,6 +85,15 @@ impl Error {
 
     pub(crate) fn corrupt(reason: impl Into<String>) -> Self {
         Self::Corrupt { reason: reason.into() }
+    }
+
+    pub(crate) fn bad_folder(reason: impl Into<String>) -> Self {
+        Self::BadFolder { reason: reason.into() }
+    }
+
+    /// Blames a folder's archive for what a reader blames on a patch.
+    pub(crate) fn of_folder(self) -> Self {
+        if let Self::Corrupt { reason } = self { Self::BadFolder { reason } } else { self }
     }
 
     pub(crate) fn wrong_old(reason: impl Into<String>) -> Self {

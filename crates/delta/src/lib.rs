@@ -3,7 +3,7 @@
 //! [`diff`] writes a patch in a chosen [`Format`]; [`apply`] recognises any of them by its magic.
 //! [`explain`] says where a patch's bytes went. They take bytes, so callers usually pass memory
 //! maps. Only the disk-image formats touch the file system, for a temporary file; [`crau`] applies
-//! those straight to a disk.
+//! those straight to a disk. [`folder`] turns a folder into bytes, and patches it file by file.
 //!
 //! ```
 //! use patchway_delta::{ApplyOptions, DiffOptions, Format, apply, diff};
@@ -43,6 +43,7 @@ mod content;
 mod error;
 mod executable;
 mod explanation;
+pub mod folder;
 mod formats;
 #[cfg(any(all(test, feature = "generate"), feature = "fuzzing"))]
 #[doc(hidden)]
@@ -66,6 +67,7 @@ pub mod crau {
     };
 }
 
+pub use compression::decompressed;
 pub use content::Content;
 pub use error::{Error, Result};
 pub use explanation::{Explanation, Part, Section};

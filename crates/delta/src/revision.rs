@@ -24,7 +24,7 @@
 //! used.
 //!
 //! Revision 2 is not released, and may still change. Its release will also freeze the rest of `codec`,
-//! costs included, but for the analyses.
+//! costs included, but for the analyses, and `folder`, but for how a patch is generated.
 
 use crate::{Error, Result};
 

@@ -6,6 +6,7 @@ use anyhow::{Result, anyhow, ensure};
 use patchway_client::wire::{AppName, ChannelDetails, ChannelName, Platform, Signature, Version};
 use patchway_client::{ChannelId, Client, Error, Verifier, Vouchers};
 
+use crate::cli::exclude::Excluded;
 use crate::cli::key::{read_private_key, read_public_keys};
 
 /// The flags of a subcommand that moves a channel.
@@ -17,9 +18,11 @@ pub struct Signing {
     /// Also sign a release that this earlier key has signed; repeat it for several
     #[arg(long, value_name = "FILE", requires = "key")]
     public_key: Vec<PathBuf>,
-    /// The release's file, to vouch for one that none of the keys has signed
+    /// The release's file or folder, to vouch for one that none of the keys has signed
     #[arg(long, requires = "key")]
     file: Option<PathBuf>,
+    #[command(flatten)]
+    excluded: Excluded,
 }
 
 impl Signing {
@@ -33,8 +36,11 @@ impl Signing {
         let key = read_private_key(path)?;
         let keys = [read_public_keys(&self.public_key)?, vec![key.public_key()]].concat();
         let verifier = Verifier { keys: &keys, app: id.app, platform: id.platform };
-        let release = client.vouched_release(verifier, version, self.file.as_deref());
-        Ok(Some(client.sign(&release.map_err(ask_for_voucher)?, &key)?))
+        let release = self.excluded.with_archives(self.file.as_slice(), |files| {
+            let file = files.first().map(PathBuf::as_path);
+            client.vouched_release(verifier, version, file).map_err(ask_for_voucher)
+        })?;
+        Ok(Some(client.sign(&release, &key)?))
     }
 }
 
@@ -49,9 +55,11 @@ pub struct Sign {
     /// Also sign releases that this earlier key has signed; repeat it for several
     #[arg(long, value_name = "FILE")]
     public_key: Vec<PathBuf>,
-    /// A release's file, to vouch for one that none of the keys has signed; repeat it for several
+    /// A release's file or folder, to vouch for one that none of the keys has signed; repeat it for several
     #[arg(long)]
     file: Vec<PathBuf>,
+    #[command(flatten)]
+    excluded: Excluded,
     /// Only this channel [default: every one]
     #[arg(long)]
     channel: Option<ChannelName>,
@@ -66,7 +74,6 @@ impl Sign {
         let (app, key, mut vouchers) =
             (&self.app, read_private_key(&self.key)?, Vouchers::default());
         vouchers.keys = read_public_keys(&self.public_key)?;
-        vouchers.files = self.file.clone();
         let mut channels = client.channels_in_detail(app)?;
         channels.retain(|ChannelDetails { channel, .. }| {
             self.channel.as_ref().is_none_or(|name| *name == channel.name)
@@ -77,8 +84,10 @@ impl Sign {
             "{app} has no such channel; `patchway channel list` shows all"
         );
 
-        let requests =
-            client.sign_afresh(app, &channels, &key, &vouchers).map_err(ask_for_voucher)?;
+        let requests = self.excluded.with_archives(&self.file, |files| {
+            vouchers.files = files;
+            client.sign_afresh(app, &channels, &key, &vouchers).map_err(ask_for_voucher)
+        })?;
         let signed =
             channels.iter().zip(&requests).map(|(ChannelDetails { channel, .. }, request)| {
                 let id = ChannelId { app, platform: &channel.platform, name: &channel.name };
@@ -92,7 +101,7 @@ fn ask_for_voucher(error: Error) -> anyhow::Error {
     match error {
         Error::Untrusted { version, reason } => anyhow!(
             "not signing release {version} on the server's word: {reason}; \
-             give its --file, or the --public-key that signed it"
+             give its --file (a folder with its --exclude), or the --public-key that signed it"
         ),
         other => other.into(),
     }

@@ -8,7 +8,7 @@ const ROOT = document.querySelector("a.brand").href;
 
 // Sends the form's file to the API, and then opens its app's page.
 function upload(form) {
-  const { app, version, platform, channel, rollout_percent, file } = Object.fromEntries(new FormData(form));
+  const { app, version, platform, channel, rollout_percent, file, folder } = Object.fromEntries(new FormData(form));
   if (file.size === 0 && !confirm(`${file.name} is empty. Publish an empty file?`)) return;
   const [button, progress, output] = ["button", "progress", "output"].map((tag) => form.querySelector(tag));
   const name = (text) => encodeURIComponent(text.trim());
@@ -30,7 +30,7 @@ function upload(form) {
 
   const request = new XMLHttpRequest();
   const query = `platform=${name(platform)}&channel=${name(channel)}&rollout_percent=${name(rollout_percent)}`;
-  request.open("PUT", `${ROOT}v1/apps/${name(app)}/releases/${name(version)}?${query}`);
+  request.open("PUT", `${ROOT}v1/apps/${name(app)}/releases/${name(version)}?${query}${folder ? "&folder=true" : ""}`);
   request.setRequestHeader("X-CSRF-Token", headers["X-CSRF-Token"]);
   request.setRequestHeader("Patchway-Upload-Id", id);
   request.responseType = "json";

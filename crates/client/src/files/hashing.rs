@@ -8,6 +8,9 @@ use sha2::Digest;
 use crate::cancel::Cancel;
 use crate::wire::Sha256;
 
+/// Large enough that system calls cost little.
+const BUFFER_LEN: u64 = 256 << 10;
+
 /// Hashes and counts what it passes on. Over [`io::sink`] it only hashes and counts.
 #[derive(Debug)]
 pub struct HashingWriter<W> {
@@ -60,6 +63,12 @@ pub(crate) fn hash_file(file: &File, cancel: Cancel) -> io::Result<(Sha256, u64)
 pub(crate) fn hash_start(mut file: &File, len: u64, cancel: Cancel) -> io::Result<(Sha256, u64)> {
     let mut hasher = HashingWriter::new(io::sink());
     file.rewind()?;
-    io::copy(&mut BufReader::with_capacity(256 << 10, cancel.reader(file.take(len))), &mut hasher)?;
+    // Most files of a folder are small, and a buffer is cleared before its first use.
+    let capacity =
+        file.metadata()?.len().checked_sub(1).map_or(BUFFER_LEN, |it| BUFFER_LEN.min(it + 1));
+    io::copy(
+        &mut BufReader::with_capacity(capacity as usize, cancel.reader(file.take(len))),
+        &mut hasher,
+    )?;
     Ok((hasher.sha256(), hasher.size()))
 }

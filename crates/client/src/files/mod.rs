@@ -20,7 +20,7 @@ pub(crate) use inherit::Attributes;
 pub use inherit::Warning;
 pub(crate) use lock::{Lock, lock};
 pub use mapped::MappedFile;
-pub(crate) use obstacle::{check_not_planted, check_replaceable};
+pub(crate) use obstacle::{check_folder, check_not_planted, check_replaceable};
 pub(crate) use paths::{hidden_beside, resolve, sync_folder_of};
 pub(crate) use private_folder::PrivateFolder;
 pub(crate) use sparse::{Holes, Writer};

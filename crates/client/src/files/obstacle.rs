@@ -1,7 +1,6 @@
 //! What would keep a file from being replaced, found out before the work is done.
 
-pub(super) use system::check_folder;
-pub(crate) use system::{check_not_planted, check_replaceable};
+pub(crate) use system::{check_folder, check_not_planted, check_replaceable};
 
 #[cfg(unix)]
 mod system {

@@ -22,13 +22,19 @@ pub(crate) struct Link {
 }
 
 impl Link {
-    /// Asks for the bytes from `offset` on, if the file still has `etag`. Redirects are followed
+    /// Asks for the bytes from `offset` on, or up to `end`, if the file still has `etag`. Redirects are followed
     /// anew each time, with the range.
     ///
     /// A URL that is turned down may have expired, or a portal may have answered for it. A fresh one
     /// rules out both, so only the refusal of that says that the file is gone.
-    pub(super) fn get(&mut self, http: &Http, offset: u64, etag: Option<&str>) -> Result<Response> {
-        let (refusal, renew) = match (self.request(http, offset, etag), &self.renewal) {
+    pub(super) fn get(
+        &mut self,
+        http: &Http,
+        offset: u64,
+        end: Option<u64>,
+        etag: Option<&str>,
+    ) -> Result<Response> {
+        let (refusal, renew) = match (self.request(http, offset, end, etag), &self.renewal) {
             (Err(error), Some(renew)) if is_turned_down(&error) => (error, renew),
             (result, _) => return result,
         };
@@ -39,7 +45,7 @@ impl Link {
             Err(Error::Protocol(_)) => return Err(refusal),
             Err(error) => return Err(error),
         };
-        self.request(http, offset, etag).map_err(|error| match &error {
+        self.request(http, offset, end, etag).map_err(|error| match &error {
             Error::Refused(Problem { status, title, .. }) if is_turned_down(&error) => {
                 gone(&format!("a fresh URL of it gets {status} {title} too"))
             }
@@ -47,12 +53,19 @@ impl Link {
         })
     }
 
-    fn request(&self, http: &Http, offset: u64, etag: Option<&str>) -> Result<Response> {
+    fn request(
+        &self,
+        http: &Http,
+        offset: u64,
+        end: Option<u64>,
+        etag: Option<&str>,
+    ) -> Result<Response> {
         let mut request = Request::new(Method::GET, self.url.clone())
             .following_redirects()
             .header(header::ACCEPT_ENCODING, "identity");
-        if offset > 0 {
-            request = request.header(header::RANGE, format!("bytes={offset}-"));
+        if offset > 0 || end.is_some() {
+            let last = end.map(|end| (end - 1).to_string()).unwrap_or_default();
+            request = request.header(header::RANGE, format!("bytes={offset}-{last}"));
             if let Some(etag) = etag {
                 request = request.header(header::IF_RANGE, etag);
             }

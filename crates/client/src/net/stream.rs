@@ -2,6 +2,7 @@
 
 use std::collections::VecDeque;
 use std::io::{self, Read};
+use std::ops::Range;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
@@ -31,6 +32,8 @@ pub struct HttpStream {
     held: VecDeque<u8>,
     /// The offset of the next byte to hand out.
     at: u64,
+    /// The offset at which to stop, if that is not the end.
+    end: Option<u64>,
     /// From a plan, or else from the first answer.
     size: Option<u64>,
     /// From a plan. The caller checks it.
@@ -68,6 +71,7 @@ impl HttpStream {
             body: None,
             held: VecDeque::new(),
             at: 0,
+            end: None,
             size: None,
             sha256: None,
             etag: None,
@@ -89,9 +93,26 @@ impl HttpStream {
         }
     }
 
+    /// Reads `range` next, and no more. It is not empty.
+    pub(crate) fn select(&mut self, range: Range<u64>) {
+        match &mut self.body {
+            // A server that knows no ranges is sending the whole file.
+            Some((response, offset))
+                if response.status == StatusCode::OK && *offset <= range.start => {}
+            body => {
+                // Only a connection whose answer has been read to its end is used again.
+                if let Some((response, _)) = body.as_mut().filter(|_| Some(self.at) == self.end) {
+                    let _ = response.read(&mut [0]);
+                }
+                (self.body, self.held) = (None, VecDeque::new());
+            }
+        }
+        (self.at, self.end) = (range.start, Some(range.end));
+    }
+
     /// As [`Read::read`]. Every byte that arrives renews our patience.
     pub(crate) fn next(&mut self, buffer: &mut [u8], cancel: Cancel) -> Result<usize> {
-        let left = self.size.map_or(u64::MAX, |size| size.saturating_sub(self.at));
+        let left = self.end.or(self.size).map_or(u64::MAX, |size| size.saturating_sub(self.at));
         let buffer = at_most(buffer, left);
         if buffer.is_empty() {
             return Ok(0);
@@ -130,13 +151,13 @@ impl HttpStream {
 
     /// An answer that holds the next byte, and the offset at which it starts.
     fn connect(&mut self) -> Result<(Response, u64)> {
-        let mut answer = self.link.get(&self.http, self.at, self.etag.as_deref());
+        let mut answer = self.link.get(&self.http, self.at, self.end, self.etag.as_deref());
         // A portal's own web server may answer a range too, so only the whole file can show what
         // is wrong.
         self.is_past_end = matches!(answer, Err(Error::Refused(Problem { status: 416, .. })));
         let is_odd = |it: &Response| self.start_of(it).is_none();
         if self.at > 0 && (self.is_past_end || answer.as_ref().is_ok_and(is_odd)) {
-            answer = self.link.get(&self.http, 0, None);
+            answer = self.link.get(&self.http, 0, None, None);
         }
         let mut response = answer?;
         let start = self.start_of(&response);

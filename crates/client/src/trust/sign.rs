@@ -1,15 +1,12 @@
 //! The publisher's side: what may be signed, and as of when.
 
-use std::fs::File;
 use std::path::{Path, PathBuf};
 
 use super::{PrivateKey, PublicKey, Verifier, now};
-use crate::cancel::Cancel;
 use crate::error::verify;
-use crate::files::hash_file;
+use crate::folder::identify;
 use crate::wire::{
-    AppName, Channel, ChannelDetails, Platform, Release, Sha256, SignChannel, Signature, Target,
-    Version,
+    AppName, Channel, ChannelDetails, Platform, Release, SignChannel, Signature, Target, Version,
 };
 use crate::{Client, Error, Query, Result};
 
@@ -19,7 +16,7 @@ use crate::{Client, Error, Query, Result};
 pub struct Vouchers {
     /// Earlier keys, one of which may have signed it.
     pub keys: Vec<PublicKey>,
-    /// Files, one of which may be it.
+    /// Files or folders, one of which may be it.
     pub files: Vec<PathBuf>,
 }
 
@@ -106,7 +103,7 @@ impl Client {
     ) -> Result<Release> {
         let Verifier { app, platform, .. } = verifier;
         let to = Some(version.clone());
-        let query = Query { platform: platform.clone(), to, ..Query::default() };
+        let query = Query { platform: platform.clone(), to, folders: true, ..Query::default() };
         let target = self.check(app, None, &query)?.target;
         if let Some(path) = file {
             let (sha256, size) = identify(path)?;
@@ -183,8 +180,4 @@ fn time_after(verifier: Verifier, offered: &[Target]) -> u64 {
 fn vouched_for(verifier: Verifier, offered: &[Target], version: &Version) -> Option<Release> {
     let vouched = offered.iter().find(|it| it.version == *version && verifier.verify(it).is_ok());
     vouched.map(|target| verifier.release(target))
-}
-
-fn identify(path: &Path) -> Result<(Sha256, u64)> {
-    File::open(path).and_then(|file| hash_file(&file, Cancel::NEVER)).map_err(Error::file(path))
 }

@@ -29,7 +29,7 @@ impl Install<'_> {
         Some(chain.iter().map(|step| step.patch.clone()).collect())
     }
 
-    fn can_follow(&self, chain: &[Step]) -> bool {
+    pub(super) fn can_follow(&self, chain: &[Step]) -> bool {
         let local = &self.update.local;
         let max_size = local.size.max(self.target.size).saturating_mul(MAX_GROWTH);
         let end = chain.iter().try_fold(local.sha256, |old, step| {
@@ -58,7 +58,7 @@ impl Install<'_> {
         }
         let folder = self.update.staging.path();
         let new = tempfile::tempfile_in(folder).map_err(Error::file(folder))?;
-        let new = BufWriter::new(Writer::new(new, Holes::like(&[&self.update.local.path])));
+        let new = BufWriter::new(Writer::new(new, Holes::like(&[self.update.path()])));
         let new = self.apply(old, &patch, new, (step.to_sha256, step.to_size))?;
         let new = new.into_inner().map_err(Into::into).and_then(|new| MappedFile::of(new.file));
         new.map(Some).map_err(Error::file(folder))

@@ -1,17 +1,19 @@
 //! Trying a plan's ways to the target, one after another.
 
-use std::io::Write;
+use std::io::{BufRead, Read, Write};
 use std::time::Duration;
 
 use patchway_delta::{ApplyOptions, Encoding};
 
 use super::{Failure, Outcome, Update};
+use crate::cancel::Cancel;
+use crate::check::FullFile;
 use crate::download::Download;
 use crate::error::verify;
 use crate::files::{self, AtomicFile, HashingWriter, Holes, MappedFile};
 use crate::net::{Link, SharedStream};
 use crate::staging::Part;
-use crate::wire::{Plan, PlanOption, Sha256, Target};
+use crate::wire::{Plan, PlanOption, Sha256, Target, Version};
 use crate::{Error, Format, HttpStream, Query, Result, image};
 
 /// The work towards one target, which has been accepted.
@@ -19,9 +21,9 @@ pub(super) struct Install<'a> {
     pub update: &'a Update<'a>,
     pub target: &'a Target,
     /// The hash of the file that the plan was made for.
-    from: Option<Sha256>,
+    pub from: Option<Sha256>,
     pub failures: Vec<Failure>,
-    downloaded: u64,
+    pub downloaded: u64,
 }
 
 impl<'a> Install<'a> {
@@ -86,7 +88,7 @@ impl<'a> Install<'a> {
         self.failures.last().is_some_and(|failure| !failure.error.is_bad_option())
     }
 
-    fn finish(mut self, used: Option<Vec<PlanOption>>) -> Result<Outcome> {
+    pub fn finish(mut self, used: Option<Vec<PlanOption>>) -> Result<Outcome> {
         self.report(used.is_some());
         let nothing = || Error::Protocol("the plan has no option that fits this file".into());
         match used {
@@ -95,16 +97,28 @@ impl<'a> Install<'a> {
         }
     }
 
-    fn outcome(self, used: Vec<PlanOption>) -> Outcome {
+    pub fn outcome(self, used: Vec<PlanOption>) -> Outcome {
         let Self { target, failures, downloaded, .. } = self;
-        Outcome { target: target.clone(), used, failures, downloaded, warnings: Vec::new() }
+        Outcome {
+            target: target.clone(),
+            used,
+            failures,
+            downloaded,
+            warnings: Vec::new(),
+            folder: None,
+        }
     }
 
     fn is_in_place(&self, option: &PlanOption) -> bool {
         self.update.options.in_place && option.format == Format::CrauInPlace.name()
     }
 
-    fn can_use(&self, option: &PlanOption) -> bool {
+    pub fn can_use(&self, option: &PlanOption) -> bool {
+        if option.is_compressed_copy() {
+            return option.encoding == Encoding::Zstd.name()
+                && option.size < self.target.size
+                && self.update.full_file() == FullFile::MayBeCompressed;
+        }
         if option.is_full() {
             return (option.sha256, option.size) == (self.target.sha256, self.target.size);
         }
@@ -120,15 +134,23 @@ impl<'a> Install<'a> {
 
     /// The bytes of `option` from offset `at`.
     fn open(&self, option: &PlanOption, at: u64) -> HttpStream {
+        self.open_for(&self.target.version, option, at)
+    }
+
+    /// Likewise for an option of the plan that leads to `version`.
+    pub fn open_for(&self, version: &Version, option: &PlanOption, at: u64) -> HttpStream {
         let Update { client, app, .. } = *self.update;
-        let to = Some(self.target.version.clone());
-        let query = Query { to, wait: Duration::ZERO, ..self.update.query() };
-        let (app, from, blob) = (app.clone(), self.from, option.sha256);
+        let query =
+            Query { to: Some(version.clone()), wait: Duration::ZERO, ..self.update.query() };
+        let from = self.from.filter(|_| *version == self.target.version);
+        let full_file =
+            if option.is_compressed_copy() { FullFile::MayBeCompressed } else { FullFile::AsItIs };
+        let (app, blob) = (app.clone(), option.sha256);
         // The stream does the waiting.
         let hasty = client.clone().with_patience(Duration::ZERO);
         // Nothing else is taken from the new plan, so it needs no checking.
         let renew = move || {
-            let plan = hasty.check(&app, from, &query)?;
+            let plan = hasty.check_until(Cancel::NEVER, &app, from, &query, full_file)?.plan;
             let option = plan.downloads().find(|option| option.sha256 == blob);
             Ok(option.map(|option| hasty.server.join(&option.url)))
         };
@@ -138,7 +160,7 @@ impl<'a> Install<'a> {
 
     /// Applies an image's payload as it arrives.
     fn stream(&mut self, option: &PlanOption, in_place: bool) -> Result<()> {
-        let path = &self.update.local.path;
+        let path = self.update.path();
         let stream = SharedStream::new(self.open(option, 0), self.update.cancel());
         let (warn, skip) =
             (|warning| self.update.warnings().push(warning), |len| stream.lock().skip(len));
@@ -163,10 +185,16 @@ impl<'a> Install<'a> {
     }
 
     pub fn download(&mut self, option: &PlanOption) -> Result<Part> {
-        let path = &self.update.local.path;
-        files::check_replaceable(path).map_err(Error::file(path))?;
+        let path = self.update.path();
+        if !path.is_dir() {
+            files::check_replaceable(path).map_err(Error::file(path))?;
+        }
         // A patch is mapped, and only the full file becomes the new one.
-        let holes = if option.is_full() { Holes::like(&[path]) } else { Holes::Fill };
+        let holes = if option.is_full() && !option.is_compressed_copy() {
+            Holes::like(&[path])
+        } else {
+            Holes::Fill
+        };
         let part = self.update.staging.open(&option.sha256.to_string())?;
         let progress = self.update.options.progress.unwrap_or(&|_, _, _| {});
         let (open, cancel) = (&|at| self.open(option, at), self.update.cancel());
@@ -182,7 +210,10 @@ impl<'a> Install<'a> {
     }
 
     fn put_in_place(&self, option: &PlanOption, part: &Part) -> Result<()> {
-        let path = &self.update.local.path;
+        let path = self.update.path();
+        if option.is_compressed_copy() {
+            return self.decompress_to_target(part);
+        }
         if option.is_full() {
             let lost = files::replace(&part.file, &part.path, path).map_err(Error::file(path))?;
             self.update.warnings().extend(lost);
@@ -191,18 +222,43 @@ impl<'a> Install<'a> {
         self.patch_to_target(self.open_local()?, part)
     }
 
+    /// Replaces the file by the content of `copy`, if that is the target.
+    fn decompress_to_target(&self, copy: &Part) -> Result<()> {
+        let (path, size) = (self.update.path(), self.target.size);
+        let copy = MappedFile::open(&copy.path).map_err(Error::file(&copy.path))?;
+        let mut content = patchway_delta::decompressed(&copy)?.take(size);
+        let mut new = HashingWriter::new(AtomicFile::create(path).map_err(Error::file(path))?);
+        let damaged = |error| Error::Protocol(format!("the compressed file is damaged: {error}"));
+        while let bytes @ [_, ..] = content.fill_buf().map_err(damaged)? {
+            self.update.cancel().check()?;
+            new.write_all(bytes).map_err(Error::file(path))?;
+            let len = bytes.len();
+            content.consume(len);
+            self.update
+                .options
+                .progress
+                .inspect(|progress| progress("unpacking", new.size(), size));
+        }
+        verify("the decompressed file", new.sha256(), self.target.sha256)?;
+        self.commit(new.into_inner())
+    }
+
+    fn commit(&self, new: AtomicFile) -> Result<()> {
+        let lost = new.commit_with_warnings().map_err(Error::file(self.update.path()))?;
+        self.update.warnings().extend(lost);
+        Ok(())
+    }
+
     pub fn open_local(&self) -> Result<MappedFile> {
-        let path = &self.update.local.path;
+        let path = self.update.path();
         MappedFile::open(path).map_err(Error::file(path))
     }
 
     /// Replaces the file by what `patch` makes of `old`, if that is the target.
     pub fn patch_to_target(&self, old: MappedFile, patch: &Part) -> Result<()> {
-        let path = &self.update.local.path;
+        let path = self.update.path();
         let new = AtomicFile::create(path).map_err(Error::file(path))?;
-        let new = self.apply(old, patch, new, (self.target.sha256, self.target.size))?;
-        self.update.warnings().extend(new.commit_with_warnings().map_err(Error::file(path))?);
-        Ok(())
+        self.commit(self.apply(old, patch, new, (self.target.sha256, self.target.size))?)
     }
 
     /// Writes to `new`, and gives it back if it got the expected bytes.
@@ -221,7 +277,7 @@ impl<'a> Install<'a> {
         Ok(new.into_inner())
     }
 
-    fn limits(&self, max_output: u64) -> ApplyOptions<'a> {
+    pub fn limits(&self, max_output: u64) -> ApplyOptions<'a> {
         let options = self.update.options;
         let mut limits = ApplyOptions::default();
         limits.max_output = max_output;

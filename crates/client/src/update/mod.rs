@@ -1,21 +1,25 @@
-//! Bringing a local file to a plan's target.
+//! Bringing a local file or folder to a plan's target.
 
 mod chain;
+mod folder;
 mod install;
 mod report;
 
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::sync::atomic::AtomicBool;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 use std::{fmt, fs, io};
 
+use self::folder::Recognition;
 use self::install::Install;
 use crate::cancel::Cancel;
+use crate::check::FullFile;
 use crate::files::{Lock, Warning};
+use crate::folder::{Changed, Installation, Place};
 use crate::staging::Staging;
 use crate::trust::Floor;
-use crate::wire::{AppName, Plan, PlanOption, Sha256, Target};
+use crate::wire::{AppName, FullPlan, Plan, PlanOption, Sha256, Target};
 use crate::{Client, Error, Format, Progress, PublicKey, Query, Result, Verifier, files, image};
 
 /// The settings of [`Client::update`].
@@ -40,6 +44,10 @@ pub struct UpdateOptions<'a> {
     /// Whether a `crau-in-place` payload is preferred, and applied to the file itself. That needs no
     /// room for a copy, but an interrupted update leaves the file unusable until the next one.
     pub in_place: bool,
+    /// Whether to read every file of a folder, even one whose size and time are as recorded.
+    pub verify: bool,
+    /// Whether to leave a folder as it is, with its next release ready for [`switch`](crate::folder::switch).
+    pub download_only: bool,
     /// Whether to keep from the server how the update went.
     pub no_report: bool,
     /// Told how each stage advances.
@@ -61,6 +69,8 @@ impl fmt::Debug for UpdateOptions<'_> {
             .field("max_memory", &self.max_memory)
             .field("max_work", &self.max_work)
             .field("in_place", &self.in_place)
+            .field("verify", &self.verify)
+            .field("download_only", &self.download_only)
             .field("no_report", &self.no_report)
             .field("progress", &self.progress.map(|_| ..))
             .field("cancel", &self.cancel)
@@ -75,13 +85,16 @@ pub struct Outcome {
     /// The release that the file now is.
     pub target: Target,
     /// What led there: one option, the patches of a chain, or nothing if the file was up to date.
+    /// Files of a folder that were fetched one by one count as the full file.
     pub used: Vec<PlanOption>,
     /// What was tried before.
     pub failures: Vec<Failure>,
     /// The bytes downloaded by this run, over all options.
     pub downloaded: u64,
-    /// What the file could not keep of its owner, rights and attributes.
+    /// What a file could not keep of its owner, rights and attributes, or of its place in a folder.
     pub warnings: Vec<Warning>,
+    /// What was done, if the release is a folder. Its warnings are among the above.
+    pub folder: Option<Changed>,
 }
 
 /// An option, or a step of a chain, that did not lead to the target.
@@ -95,9 +108,9 @@ pub struct Failure {
 }
 
 impl Client {
-    /// Makes the file at `path` the wanted release of `app`, or leaves it as it is.
+    /// Makes the file or the folder at `path` the wanted release of `app`, or leaves it as it is.
     ///
-    /// A missing file is downloaded whole, and a symbolic link is followed. Only a bad option
+    /// What is missing is downloaded whole, and a symbolic link is followed. Only a bad option
     /// leads to the next one: an outage or a local fault ends the call, and what was downloaded
     /// stays for the next call unless it filled the disk.
     ///
@@ -118,48 +131,80 @@ impl Client {
     }
 
     fn update_file(&self, app: &AppName, path: &Path, options: &UpdateOptions) -> Result<Outcome> {
-        let path = &LocalFile::resolve(path).map_err(Error::file(path))?;
-        let lock = &Lock::beside(path)?;
-        let (local, staging) =
-            (LocalFile::identify(path, Cancel(options.cancel))?, &Staging::beside(path));
+        let (place, cancel) =
+            (Local::resolve(path).map_err(Error::file(path))?, Cancel(options.cancel));
+        let (lock, staging) = (&Lock::beside(&place.anchor)?, &Staging::beside(&place.anchor));
+        let open = || Installation::open(&place, staging, Some(app.as_str()), cancel);
+        let mut folder = (!place.path.is_file()).then(open).transpose()?;
+        let names_folder = path.as_os_str().as_encoded_bytes().ends_with(b"/");
+        let local = Local { place, sha256: None, size: 0, names_folder };
         let warnings = Mutex::default();
-        let result = Update { client: self, app, local, lock, staging, options, warnings }.run();
+        let update = Update { client: self, app, local, lock, staging, options, warnings };
+        let result = update.run(folder.as_mut());
+        if let Some(folder) = &mut folder {
+            // Kept, content that filled the disk would leave the device no room for anything else.
+            if result.as_ref().is_err_and(Error::is_disk_full) {
+                folder.make_room();
+            }
+            folder.tidy();
+        }
         staging.keep_only(|_| result.is_err());
         result
     }
 }
 
-/// The file to update, with links resolved. It has no hash if it does not exist yet.
-struct LocalFile {
-    path: PathBuf,
+/// What is to be updated. It has no hash if it does not exist yet, or is a folder of no known release.
+struct Local {
+    place: Place,
     sha256: Option<Sha256>,
     size: u64,
+    /// Its path ends in a slash.
+    names_folder: bool,
 }
 
-impl LocalFile {
-    fn resolve(path: &Path) -> io::Result<PathBuf> {
+impl Local {
+    fn resolve(path: &Path) -> io::Result<Place> {
         match fs::metadata(path) {
-            Ok(metadata) if !metadata.is_file() => Err(io::Error::other("not a regular file")),
-            _ => files::resolve(path),
+            Ok(it) if !it.is_file() && !it.is_dir() => Err(io::Error::other("not a regular file")),
+            _ => Place::of(path),
         }
     }
 
-    fn identify(path: &Path, cancel: Cancel) -> Result<Self> {
-        let (sha256, size) =
+    fn identify_file(&mut self, cancel: Cancel) -> Result<()> {
+        let path = &self.place.path;
+        (self.sha256, self.size) =
             match fs::File::open(path).and_then(|file| files::hash_file(&file, cancel)) {
                 Err(error) if error.kind() == io::ErrorKind::NotFound => (None, 0),
                 hashed => {
                     hashed.map(|(sha256, size)| (Some(sha256), size)).map_err(Error::file(path))?
                 }
             };
-        Ok(Self { path: path.into(), sha256, size })
+        Ok(())
+    }
+
+    /// Fails if it is a file and the release a folder, or the other way round.
+    fn check_kind(&self, answer: &FullPlan, options: &UpdateOptions) -> Result<()> {
+        let (path, version) = (&self.place.path, &answer.plan.target.version);
+        let why = match answer.folder {
+            Some(_) if path.is_file() => {
+                format!("it is a file, and release {version} is a folder; name another path")
+            }
+            None if path.is_dir() || self.names_folder => {
+                format!("it is a directory and not a regular file, which release {version} is")
+            }
+            None if options.download_only => {
+                format!("only a folder can wait for a switch, and release {version} is a file")
+            }
+            _ => return Ok(()),
+        };
+        Err(Error::file(path)(io::Error::other(why)))
     }
 }
 
 struct Update<'a> {
     client: &'a Client,
     app: &'a AppName,
-    local: LocalFile,
+    local: Local,
     lock: &'a Lock,
     staging: &'a Staging,
     options: &'a UpdateOptions<'a>,
@@ -167,35 +212,61 @@ struct Update<'a> {
 }
 
 impl<'a> Update<'a> {
-    fn run(mut self) -> Result<Outcome> {
+    /// There is a `folder` unless the path is that of a file.
+    fn run(mut self, mut folder: Option<&mut Installation>) -> Result<Outcome> {
         let mut floor = self.floor()?;
-        let resumed = self.resume(floor.as_ref())?;
+        let (mut resumed, mut recognition) = (None, Recognition::default());
+        match folder.as_deref_mut().filter(|folder| folder.exists()) {
+            Some(folder) => recognition = self.identify_folder(folder, floor.as_ref())?,
+            None => {
+                self.local.identify_file(self.cancel())?;
+                resumed = self.resume(floor.as_ref())?;
+            }
+        }
         let have = self.local.sha256;
-        if let Some(floor) = &mut floor {
+        // A release that waits is pending still.
+        let is_waiting =
+            |folder: &Option<&mut Installation>| folder.as_ref().is_some_and(|it| it.is_waiting());
+        if let Some(floor) = floor.as_mut().filter(|_| !is_waiting(&folder)) {
             floor.settle(have)?;
         }
 
-        let plan = self.plan()?;
+        let answer = self.plan()?;
+        self.local.check_kind(&answer, self.options)?;
+        let plan = &answer.plan;
         if let Some(floor) = &mut floor {
-            floor.admit(&plan, have, self.options)?;
+            floor.admit(plan, have, self.options)?;
         }
         self.staging.keep_only(|blob| plan.downloads().any(|option| option.sha256 == blob));
-        let result = Install::new(&self, &plan.target).follow(&plan);
+        let install = Install::new(&self, &plan.target);
+        let result = match answer.folder.as_ref().zip(folder.as_deref_mut()) {
+            Some((others, folder)) => install.follow_with_folder(plan, others, folder, recognition),
+            None => install.follow(plan),
+        };
+        let is_unfinished = || match &folder {
+            Some(folder) if answer.folder.is_some() => folder.is_switching(),
+            _ => image::unfinished(self.path(), self.lock).is_some(),
+        };
         if let Some(floor) = &mut floor
-            && (result.is_ok() || image::unfinished(&self.local.path, self.lock).is_none())
+            && !is_waiting(&folder)
+            && (result.is_ok() || !is_unfinished())
         {
             // What `admit` wrote already holds the next run to the same floor.
             let _ = floor.settle(result.is_ok().then_some(plan.target.sha256));
         }
 
         let mut outcome = result?;
-        image::forget(&self.local.path, self.lock);
+        image::forget(self.path(), self.lock);
         if let Some(resumed) = resumed {
             outcome.used = [resumed.used, outcome.used].concat();
             outcome.downloaded += resumed.downloaded;
         }
         outcome.warnings.append(&mut self.warnings());
         Ok(outcome)
+    }
+
+    fn path(&self) -> &Path {
+        &self.local.place.path
     }
 
     fn cancel(&self) -> Cancel<'a> {
@@ -209,14 +280,15 @@ impl<'a> Update<'a> {
     fn floor(&self) -> Result<Option<Floor<'a>>> {
         let UpdateOptions { public_keys: keys, query, allow_downgrade, .. } = self.options;
         let verifier = Verifier { keys, app: self.app, platform: &query.platform };
-        let open = || Floor::open(&self.local.path, self.staging, verifier, *allow_downgrade);
+        let open =
+            || Floor::open(&self.local.place.anchor, self.staging, verifier, *allow_downgrade);
         (!keys.is_empty()).then(open).transpose()
     }
 
     /// Half an image has a hash that no server knows, so its payload is finished first. If that
     /// cannot be, or its target is not trusted, the plan will offer the full file.
     fn resume(&mut self, floor: Option<&Floor>) -> Result<Option<Outcome>> {
-        let Some((option, target)) = image::unfinished(&self.local.path, self.lock) else {
+        let Some((option, target)) = image::unfinished(self.path(), self.lock) else {
             return Ok(None);
         };
         if floor.is_some_and(|floor| floor.verifier.verify(&target).is_err()) {
@@ -226,27 +298,37 @@ impl<'a> Update<'a> {
             Err(error) if !error.is_bad_option() => return Err(error),
             result => result.ok(),
         };
-        self.local = LocalFile::identify(&self.local.path, self.cancel())?;
+        self.local.identify_file(self.cancel())?;
         Ok(resumed)
     }
 
     /// A server builds only the best format that a client lists, so an in-place payload is asked for
     /// by itself first.
-    fn plan(&self) -> Result<Plan> {
+    fn plan(&self) -> Result<FullPlan> {
         let (have, query) = (self.local.sha256, self.query());
         if self.options.in_place && query.formats.contains(&Format::CrauInPlace) {
-            let query = Query { formats: vec![Format::CrauInPlace], ..query.clone() };
-            let plan = self.client.check_until(self.cancel(), self.app, have, &query)?;
-            if have == Some(plan.target.sha256) || plan.options.iter().any(|it| !it.is_full()) {
-                return Ok(plan);
+            let answer =
+                self.check(have, &Query { formats: vec![Format::CrauInPlace], ..query.clone() })?;
+            let Plan { target, options, .. } = &answer.plan;
+            if have == Some(target.sha256) || options.iter().any(|it| !it.is_full()) {
+                return Ok(answer);
             }
         }
-        self.client.check_until(self.cancel(), self.app, have, &query)
+        self.check(have, &query)
+    }
+
+    fn check(&self, have: Option<Sha256>, query: &Query) -> Result<FullPlan> {
+        self.client.check_until(self.cancel(), self.app, have, query, self.full_file())
+    }
+
+    /// A compressed copy needs room beside the file that it makes.
+    fn full_file(&self) -> FullFile {
+        if self.options.in_place { FullFile::AsItIs } else { FullFile::MayBeCompressed }
     }
 
     /// A chain needs room for copies, which is what updating in place is meant to spare.
     fn query(&self) -> Query {
         let query = &self.options.query;
-        Query { chain: query.chain && !self.options.in_place, ..query.clone() }
+        Query { chain: query.chain && !self.options.in_place, folders: true, ..query.clone() }
     }
 }

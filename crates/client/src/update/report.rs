@@ -47,6 +47,7 @@ fn blame(Failure { option, error }: &Failure) -> Option<FailedDownload> {
         Error::Mismatch { .. }
         | Error::Patch(
             PatchError::Corrupt { .. }
+            | PatchError::BadFolder { .. }
             | PatchError::WrongOld { .. }
             | PatchError::Unsupported { .. },
         ) => Stage::Apply,

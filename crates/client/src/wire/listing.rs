@@ -23,7 +23,7 @@ pub struct ReleaseDetails {
     /// The release.
     #[serde(flatten)]
     pub release: Release,
-    /// What its bytes look like: `zip`, `gzip`, `executable`, `image` or `other`.
+    /// `folder`, or what its bytes look like: `zip`, `gzip`, `zlib`, `executable`, `image` or `other`.
     pub content: String,
     /// When it was published.
     #[cfg_attr(feature = "openapi", schema(format = DateTime))]

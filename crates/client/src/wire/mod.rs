@@ -6,6 +6,7 @@
 mod access;
 mod channel;
 mod digest;
+mod folder;
 mod listing;
 mod names;
 mod report;
@@ -17,6 +18,7 @@ use serde::{Deserialize, Deserializer, Serialize};
 pub use access::{AppSettings, CreatedToken, NewToken, Scope, Token};
 pub use channel::{Channel, ChannelDetails, Rollback, Rollout, SetChannel, SignChannel};
 pub use digest::{InvalidSha256, Sha256};
+pub use folder::{Archive, FolderPlan, FullPlan};
 pub use listing::{AppSummary, BuildResponse, Patch, ReleaseDetails};
 pub use names::{AppName, ChannelName, InvalidName, Platform, TokenName, UploadId, Version};
 pub use report::{FailedDownload, Report, Stage};
@@ -136,9 +138,14 @@ impl PlanOption {
     pub fn is_full(&self) -> bool {
         self.format == Self::FULL
     }
+
+    /// Whether this is the full file, compressed. Only a client that asks is offered that.
+    pub fn is_compressed_copy(&self) -> bool {
+        self.is_full() && self.encoding != "none"
+    }
 }
 
-/// One immutable file of an app.
+/// One immutable file or folder of an app.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[cfg_attr(feature = "openapi", derive(utoipa::ToSchema))]
 pub struct Release {

@@ -72,6 +72,22 @@ impl Compressor {
     }
 }
 
+/// The content of `bytes` if they are compressed with gzip, bzip2, xz or zstd, and else themselves.
+///
+/// # Errors
+///
+/// [`Error::Io`](crate::Error::Io) if there is no memory for a decoder.
+pub fn decompressed(bytes: &[u8]) -> Result<Box<dyn BufRead + '_>> {
+    let is_bzip2 = matches!(bytes, [b'B', b'Z', b'h', _, 0x31, 0x41, 0x59, 0x26, 0x53, 0x59, ..]);
+    match Compressor::of_envelope(bytes) {
+        Some(compressor) => compressor.decoder(bytes),
+        None if is_bzip2 => {
+            Ok(Box::new(BufReader::new(bzip2::bufread::MultiBzDecoder::new(bytes))))
+        }
+        None => Ok(Box::new(bytes)),
+    }
+}
+
 /// A decoder holds a whole dictionary, so its cap bounds a client's memory.
 #[cfg(feature = "generate")]
 fn xz_dictionary_len(len: usize) -> usize {

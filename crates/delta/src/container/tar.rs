@@ -7,9 +7,9 @@ use super::{Container, Kind, Record, Scanner, ar};
 
 const ENTRY: Kind = Kind(7);
 pub const BLOCK_LEN: usize = 512;
-const NAME: Range<usize> = 0..100;
-const SIZE: Range<usize> = 124..136;
-const TIME: Range<usize> = 136..148;
+pub const NAME: Range<usize> = 0..100;
+pub const SIZE: Range<usize> = 124..136;
+pub const TIME: Range<usize> = 136..148;
 pub const CHECKSUM: Range<usize> = 148..156;
 /// The folders of a long name.
 const PREFIX: Range<usize> = 345..500;
@@ -26,11 +26,7 @@ impl Container for Tar {
         if scanner.bytes.starts_with(ar::MAGIC) || octal(&header[CHECKSUM]) != checksum(header) {
             return None;
         }
-        let len = match header[SIZE] {
-            // GNU's binary form, for 8 GiB and more.
-            [0x80, _, _, _, ref binary @ ..] => u64::from_be_bytes(binary.try_into().ok()?),
-            _ => octal(&header[SIZE]),
-        };
+        let len = size(header)?;
         scanner.record(ENTRY, at..at + BLOCK_LEN, len, len.wrapping_neg() as usize % BLOCK_LEN)
     }
 
@@ -78,6 +74,15 @@ impl Predictor for LastHead {
 
     fn predict_tail(&self, _: &[u8], facts: Facts) -> Vec<u8> {
         vec![0; facts.stored_len.wrapping_neg() as usize % BLOCK_LEN]
+    }
+}
+
+/// The length of the body that follows a header.
+pub fn size(header: &[u8]) -> Option<u64> {
+    match header[SIZE] {
+        // GNU's binary form, for 8 GiB and more.
+        [0x80, _, _, _, ref binary @ ..] => Some(u64::from_be_bytes(binary.try_into().ok()?)),
+        _ => Some(octal(&header[SIZE])),
     }
 }
 

@@ -7,7 +7,7 @@ use super::{bsdiff, crau, file_by_file, puffin, zucchini};
 use crate::buffers::tap::tap;
 use crate::bytes::Reader;
 use crate::error::check_limit;
-use crate::{ApplyOptions, Error, Format, Result, native};
+use crate::{ApplyOptions, Error, Format, Result, folder, native};
 
 /// Applies `patch` to `old` and streams the new file to `out`.
 ///
@@ -41,7 +41,10 @@ pub fn apply(old: &[u8], patch: &[u8], out: &mut dyn Write, options: &ApplyOptio
     match recognise(patch)? {
         Format::Crau => crau::apply(old, patch, out, options),
         Format::CrauInPlace => crau::in_place::apply(old, patch, out, options),
-        Format::Native => native::apply(old, patch, out, options),
+        Format::Native if folder::Patch::is_one(patch) => {
+            folder::Patch::parse(patch)?.apply_to_archive(old, out, options)
+        }
+        Format::Native => native::apply(&[old], patch, out, options),
         Format::Bsdiff | Format::Bsdf2 => bsdiff::apply(&mut &*old, patch, out, options),
         Format::Zucchini | Format::ZucchiniV1 => zucchini::apply(&mut &*old, patch, out, options),
         Format::Puffin | Format::PuffinZucchini => puffin::apply(old, patch, out, options),

@@ -5,9 +5,9 @@ use std::io::{self, Write};
 use super::{bsdiff, crau, file_by_file, puffin, zucchini};
 use crate::buffers::tap::tap;
 use crate::compression::Compressor;
-use crate::native;
 use crate::options::Stage;
-use crate::{DiffOptions, Encoding, Error, Format, Result};
+use crate::revision::Revision;
+use crate::{DiffOptions, Encoding, Error, Format, Result, folder, native};
 
 /// Writes to `out` a patch that turns `old` into `new`.
 ///
@@ -38,7 +38,7 @@ pub fn diff(old: &[u8], new: &[u8], out: &mut dyn Write, options: &DiffOptions) 
     let generate: Generator<_> = match format {
         Format::Crau => return payload(crau::generate),
         Format::CrauInPlace => return payload(crau::in_place::generate),
-        Format::Native => native::generate,
+        Format::Native => native_for_file_or_folder,
         Format::Bsdiff | Format::Bsdf2 => bsdiff::generate,
         Format::FileByFile => file_by_file::generate,
         Format::Puffin | Format::PuffinZucchini => puffin::generate,
@@ -49,6 +49,15 @@ pub fn diff(old: &[u8], new: &[u8], out: &mut dyn Write, options: &DiffOptions) 
 }
 
 type Generator<T> = fn(&[u8], &[u8], &DiffOptions) -> Result<T>;
+
+fn native_for_file_or_folder(old: &[u8], new: &[u8], options: &DiffOptions) -> Result<Vec<u8>> {
+    if options.revision > Revision::One as u32
+        && let Some(patch) = folder::patch::generate(old, new, options)?
+    {
+        return Ok(patch);
+    }
+    native::generate(old, new, options)
+}
 
 fn encode(patch: Vec<u8>, encoding: Encoding, options: &DiffOptions) -> Result<Vec<u8>> {
     let compressor = match encoding {

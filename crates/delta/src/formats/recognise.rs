@@ -51,6 +51,7 @@ pub fn recognise(patch: &[u8]) -> Result<Format> {
     const MAGICS: &[(&[u8], Format)] = &[
         (crau::MAGIC, Format::Crau),
         (native::MAGIC, Format::Native),
+        (crate::folder::patch::MAGIC, Format::Native),
         (bsdiff::BSDIFF40_MAGIC, Format::Bsdiff),
         (bsdiff::BSDF2_MAGIC, Format::Bsdf2),
         (file_by_file::MAGIC, Format::FileByFile),

@@ -8,6 +8,7 @@ mod codecs;
 #[cfg(test)]
 mod exhaustion;
 mod files;
+mod folders;
 mod native;
 mod pairs;
 mod patches;
@@ -24,6 +25,7 @@ use memchr::memmem;
 
 pub use self::codecs::CODECS;
 pub use self::files::{CONTAINERS, DEFLATE, EXECUTABLES, EXT4, FILE_SYSTEMS};
+pub use self::folders::FOLDERS;
 pub use self::native::NATIVE;
 use self::pairs::{PAIRS, Pair};
 pub use self::patches::{BSDIFF, CRAU, CRAU_IN_PLACE, FILE_BY_FILE, PUFFIN, ZUCCHINI};

@@ -17,6 +17,7 @@ const TARGETS: &[Target] = &[
     SPARSE_XZ,
     CODECS,
     FILE_SYSTEMS,
+    FOLDERS,
 ];
 
 thread_local! {

@@ -85,6 +85,11 @@ impl Wanted {
         source.0.iter().filter(|sample| self.0.contains(sample)).count() * BYTES_PER_SAMPLE
     }
 
+    /// The samples of `source` that are wanted.
+    pub fn part_of(&self, source: Sketch) -> Sketch {
+        Sketch(source.0.iter().copied().filter(|sample| self.0.contains(sample)).collect())
+    }
+
     /// Notes that `source` has been chosen.
     pub fn supply(&mut self, source: &Sketch) {
         for sample in &source.0 {

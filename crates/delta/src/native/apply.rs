@@ -25,15 +25,21 @@ const MAX_DEFLATE_RATIO: u64 = 1032;
 /// for this many of those.
 const MAX_SOURCE_PER_BYTE: u64 = 16;
 
-pub fn apply(old: &[u8], patch: &[u8], out: &mut dyn Write, options: &ApplyOptions) -> Result<()> {
+/// `old` is one file, or several that are each a segment.
+pub fn apply(
+    old: &[&[u8]],
+    patch: &[u8],
+    out: &mut dyn Write,
+    options: &ApplyOptions,
+) -> Result<()> {
     let patch = Patch::parse(patch)?;
     check_limit("the new file", patch.new.len, options.max_output)?;
     check_limit("the memory that the patch needs", patch.memory.total(), options.max_memory)?;
     if let Some(work) = patch.work.filter(|&work| work > options.max_work) {
         return Err(Error::TooSlow { work, limit: options.max_work });
     }
-    if patch.old.len != old.len() as u64 {
-        let (len, expected) = (old.len(), patch.old.len);
+    let (len, expected) = (old.iter().map(|it| it.len() as u64).sum::<u64>(), patch.old.len);
+    if len != expected {
         return Err(Error::wrong_old(format!("it has {len} bytes instead of {expected}")));
     }
     if patch.old != Identity::of(old) {

@@ -4,10 +4,21 @@ use std::time::Duration;
 
 use super::format::{MAGIC, Patch};
 use super::{delta, notes};
-use crate::Result;
 use crate::explanation::{Breakdown, Part, Section, rescale};
+use crate::{Result, folder};
 
 pub fn explain(bytes: &[u8]) -> Result<Breakdown> {
+    if !folder::Patch::is_one(bytes) {
+        return explain_file(bytes);
+    }
+    let inner = folder::Patch::parse(bytes)?.inner;
+    let mut breakdown = explain_file(inner)?;
+    let envelope = Section::new("folder's header and fates", (bytes.len() - inner.len()) as u64);
+    breakdown.sections.insert(0, envelope);
+    Ok(breakdown)
+}
+
+fn explain_file(bytes: &[u8]) -> Result<Breakdown> {
     let patch = Patch::parse(bytes)?;
     let mut sections = vec![
         Section::new("header", 0),
@@ -37,6 +48,7 @@ pub fn explain(bytes: &[u8]) -> Result<Breakdown> {
 
 /// The memory and the work that `patch` states, if it is a native patch.
 pub fn needs(patch: &[u8]) -> Option<(u64, Option<Duration>)> {
+    let patch = folder::Patch::parse(patch).map_or(patch, |folder| folder.inner);
     let patch = Patch::parse(Some(patch).filter(|patch| patch.starts_with(MAGIC))?).ok()?;
     Some((patch.memory.total(), patch.work))
 }

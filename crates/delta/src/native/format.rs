@@ -20,7 +20,22 @@ pub const MAGIC: &[u8] = b"PWAY";
 
 /// The revision that an applier of `patch` must know, if that is a native patch.
 pub fn native_revision(patch: &[u8]) -> Option<u32> {
-    Reader::new(patch.strip_prefix(MAGIC)?, "the patch").varint().ok()?.try_into().ok()
+    let rest = patch.strip_prefix(MAGIC).or(patch.strip_prefix(crate::folder::patch::MAGIC))?;
+    Reader::new(rest, "the patch").varint().ok()?.try_into().ok()
+}
+
+/// The revision of a patch for a file or for a folder, and what lies between that and its checksum.
+pub fn open_envelope(patch: &[u8]) -> Result<(Revision, Reader<&[u8]>)> {
+    let mut reader = Reader::new(patch, "the patch");
+    reader.take(MAGIC.len() as u64)?;
+    let revision = Revision::new(reader.varint()?)?;
+    let body = reader.take(reader.remaining().len().saturating_sub(4) as u64)?;
+    let checksum = reader.u32_le()?;
+    ensure!(
+        checksum == crc32fast::hash(&patch[..patch.len() - 4]),
+        "it is truncated or damaged: its checksum does not match"
+    );
+    Ok((revision, Reader::new(body, "the patch")))
 }
 
 /// The flag that says that the header has an arrangement of each file.
@@ -43,8 +58,10 @@ pub struct Identity {
 }
 
 impl Identity {
-    pub fn of(file: &[u8]) -> Self {
-        Self { len: file.len() as u64, sha256: Sha256::digest(file).into() }
+    /// That of `pieces`, joined.
+    pub fn of(pieces: &[&[u8]]) -> Self {
+        let sha256 = pieces.iter().fold(Sha256::new(), Sha256::chain_update).finalize().into();
+        Self { len: pieces.iter().map(|piece| piece.len() as u64).sum(), sha256 }
     }
 }
 
@@ -89,17 +106,8 @@ pub struct Patch<'a> {
 
 impl<'a> Patch<'a> {
     pub fn parse(patch: &'a [u8]) -> Result<Self> {
-        let mut reader = Reader::new(patch, "the patch");
-        reader.take(MAGIC.len() as u64)?;
-        let revision = Revision::new(reader.varint()?)?;
-        let body = reader.take(reader.remaining().len().saturating_sub(4) as u64)?;
-        let checksum = reader.u32_le()?;
-        ensure!(
-            checksum == crc32fast::hash(&patch[..patch.len() - 4]),
-            "it is truncated or damaged: its checksum does not match"
-        );
-
-        let reader = &mut Reader::new(body, "the patch");
+        let (revision, mut reader) = open_envelope(patch)?;
+        let reader = &mut reader;
         let (mut parameters, mut transforms) = (Parameters::new(revision), reader.varint()?);
         let mut flags = transforms >> FLAGS_IN_TRANSFORMS & ARRANGED;
         if revision == Revision::One {

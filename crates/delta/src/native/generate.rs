@@ -6,11 +6,25 @@ use super::format::{Identity, Memory, Patch, Window};
 use super::matching::windows;
 use super::open::choices::Choices;
 use super::open::flatten;
-use super::open::plan::plan;
+use super::open::plan::{plan, plan_files};
+use super::open::tree::Tree;
 use super::parameters::Parameters;
 use super::{delta, notes};
 use crate::revision::Revision;
 use crate::{DiffOptions, Result};
+
+/// One of several files that are diffed as one.
+#[derive(Clone, Copy)]
+pub struct NamedFile<'a> {
+    pub name: &'a [u8],
+    pub bytes: &'a [u8],
+}
+
+impl<'a> NamedFile<'a> {
+    pub fn contents(files: &[Self]) -> Vec<&'a [u8]> {
+        files.iter().map(|file| file.bytes).collect()
+    }
+}
 
 pub fn generate(old: &[u8], new: &[u8], options: &DiffOptions) -> Result<Vec<u8>> {
     generate_with(old, new, Parameters::new(Revision::new(options.revision.into())?), options)
@@ -21,13 +35,33 @@ pub fn generate(old: &[u8], new: &[u8], options: &DiffOptions) -> Result<Vec<u8>
 pub fn generate_with(
     old: &[u8],
     new: &[u8],
+    parameters: Parameters,
+    options: &DiffOptions,
+) -> Result<Vec<u8>> {
+    write(|| plan(old, new, parameters.revision, options), &[old], &[new], parameters, options)
+}
+
+/// The patch that turns the files `old`, each a segment, into the files `new`, joined.
+pub fn generate_for_files(
+    old: &[NamedFile],
+    new: &[NamedFile],
+    options: &DiffOptions,
+) -> Result<Vec<u8>> {
+    let revision = Revision::new(options.revision.into())?;
+    let plan = || plan_files(old, new, revision, options);
+    let (old, new) = (NamedFile::contents(old), NamedFile::contents(new));
+    write(plan, &old, &new, Parameters::new(revision), options)
+}
+
+fn write<'a>(
+    plan: impl FnOnce() -> (Tree<'a>, Tree<'a>) + Send,
+    old: &[&[u8]],
+    new: &[&[u8]],
     mut parameters: Parameters,
     options: &DiffOptions,
 ) -> Result<Vec<u8>> {
-    let ((old_tree, new_tree), (old_identity, new_identity)) = rayon::join(
-        || plan(old, new, parameters.revision, options),
-        || rayon::join(|| Identity::of(old), || Identity::of(new)),
-    );
+    let ((old_tree, new_tree), (old_identity, new_identity)) =
+        rayon::join(plan, || rayon::join(|| Identity::of(old), || Identity::of(new)));
     options.monitor().check()?;
     let (old, new) = rayon::join(
         || flatten(&old_tree, &[], parameters).bytes,

@@ -32,4 +32,4 @@ pub use apply::apply;
 pub use explain::{explain, needs};
 pub use format::{MAGIC, native_revision};
 #[cfg(feature = "generate")]
-pub use generate::generate;
+pub use generate::{NamedFile, generate, generate_for_files};

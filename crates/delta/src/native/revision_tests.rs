@@ -57,8 +57,8 @@ fn note_features(old: &[u8], patch: &[u8], reached: &mut BTreeSet<(&str, u64)>) 
         reached.insert(("literal coder", u64::from(window.delta[0] & 15)));
     }
     if patch.transforms != 0 {
-        let tree =
-            Tree::of_old(old, &patch.old_arrangement, patch.choices, u64::MAX, &options).unwrap();
+        let tree = Tree::of_old(&[old], &patch.old_arrangement, patch.choices, u64::MAX, &options)
+            .unwrap();
         let mut flat = Vec::new();
         decode(&flatten(&tree, &[], patch.parameters).bytes, &patch, &mut flat).unwrap();
         let mut flat = Reader::new(&flat[..], "");

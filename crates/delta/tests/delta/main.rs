@@ -8,6 +8,7 @@ mod crau;
 mod crau_in_place;
 mod explain;
 mod file_by_file;
+mod folders;
 mod golden;
 mod harness;
 mod native;

@@ -17,7 +17,7 @@ pub(crate) use self::portable::{Attributes, allow_running};
 #[cfg(unix)]
 pub(crate) use self::unix::Attributes;
 
-/// Something that a file had before it was replaced, and now lacks.
+/// Something that a file had before an update, and now lacks.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[error("{} did not keep {what}: {reason}", path.display())]
 #[non_exhaustive]
@@ -42,6 +42,10 @@ mod portable {
     impl Attributes {
         pub fn of(path: &Path) -> Option<Self> {
             Some(Self(fs::metadata(path).ok()?.permissions()))
+        }
+
+        pub fn of_open(file: &File, _: std::path::PathBuf) -> io::Result<Self> {
+            Ok(Self(file.metadata()?.permissions()))
         }
 
         pub fn give_to(&self, file: &File) -> io::Result<Vec<Warning>> {

@@ -29,12 +29,27 @@ pub(crate) struct Attributes {
 impl Attributes {
     /// Those of the file at `path`, if there is one.
     pub fn of(path: &Path) -> Option<Self> {
-        let metadata = fs::metadata(path).ok()?;
-        let names = xattr::list_deref(path).into_iter().flatten();
+        let (metadata, names) = (fs::metadata(path).ok()?, xattr::list_deref(path));
+        Some(Self::new(path.into(), metadata, names, |name| xattr::get_deref(path, name)))
+    }
+
+    /// Those of `file`, which warnings call `path`.
+    pub fn of_open(file: &File, path: PathBuf) -> io::Result<Self> {
+        Ok(Self::new(path, file.metadata()?, file.list_xattr(), |name| file.get_xattr(name)))
+    }
+
+    fn new(
+        path: PathBuf,
+        metadata: Metadata,
+        names: io::Result<xattr::XAttrs>,
+        get: impl Fn(&OsStr) -> io::Result<Option<Vec<u8>>>,
+    ) -> Self {
         let extended = names
+            .into_iter()
+            .flatten()
             .filter(|name| !OF_THE_CONTENT.iter().any(|it| name == it))
-            .filter_map(|name| Some((name.clone(), xattr::get_deref(path, name).transpose()?)));
-        Some(Self { path: path.into(), metadata, extended: extended.collect() })
+            .filter_map(|name| Some((name.clone(), get(&name).transpose()?)));
+        Self { path, metadata, extended: extended.collect() }
     }
 
     /// Gives them to `file`, which must not be written afterwards: a write or a change of owner

@@ -44,10 +44,10 @@ const PUFFED: u64 = 2;
 const LENT: u64 = 3;
 
 impl<'a> Tree<'a> {
-    /// The tree of an old file, arranged and opened as a patch says, within the `memory` that it
-    /// states.
+    /// The tree of an old file or of several, arranged and opened as a patch says, within the
+    /// `memory` that it states.
     pub fn of_old(
-        old: &'a [u8],
+        old: &[&'a [u8]],
         arrangement: &Arrangement,
         choices: Choices,
         memory: u64,
@@ -58,7 +58,13 @@ impl<'a> Tree<'a> {
         let (run, memory) = ((CLOSED, 0), Allowance::new(memory));
         let mut opener = Opener { runs, run, revision, memory, expanded: 0, options };
         opener.memory.take(arrangement.gather_memory())?;
-        let mut tree = Self::scan(old, arrangement.clone(), revision);
+        let mut tree = match old {
+            [file] => Self::scan(file, arrangement.clone(), revision),
+            files => {
+                ensure!(arrangement.segments.is_empty(), "it arranges the files of a folder");
+                Self::of_files(files, revision)
+            }
+        };
         for Segment { bytes, level } in &mut tree.segments {
             opener.open(level, bytes, 0)?;
         }

@@ -1,4 +1,4 @@
-//! Which file of a disk image each byte belongs to. Only a generator knows.
+//! Which file of a disk image or a folder each byte belongs to. Only a generator knows.
 
 use std::ops::Range;
 use std::sync::Arc;

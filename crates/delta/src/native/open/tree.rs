@@ -158,6 +158,15 @@ impl<'a> Tree<'a> {
         Self { segments, arrangement }
     }
 
+    /// The records of several files, each a segment, with every stream closed.
+    pub fn of_files(files: &[&'a [u8]], revision: Revision) -> Self {
+        let segment = |&file: &&'a [u8]| Segment {
+            bytes: file.into(),
+            level: Level::scan(file, 0, revision),
+        };
+        Self { segments: files.iter().map(segment).collect(), arrangement: Arrangement::default() }
+    }
+
     /// Visits every node with the bytes of its level.
     pub fn visit<'b>(&'b self, mut visit: impl FnMut(&'b Node, &'b [u8])) {
         self.segments.iter().for_each(|segment| segment.level.visit(&segment.bytes, &mut visit));

@@ -17,11 +17,13 @@ use std::collections::HashSet;
 use std::ops::Deref;
 
 use self::replays::Replays;
+use super::owners::Owners;
 use super::tree::{Body, Level, Node, Segment, Tree};
 use crate::DiffOptions;
 use crate::codec::stream::{Recipe, Stream};
 use crate::codec::{CodecId, Decoded};
 use crate::container::{Build, Method, Record};
+use crate::native::NamedFile;
 use crate::native::notes::Closed;
 use crate::revision::Revision;
 
@@ -32,8 +34,34 @@ pub fn plan<'a>(
     revision: Revision,
     options: &DiffOptions,
 ) -> (Tree<'a>, Tree<'a>) {
+    open(image::scan(old, new, options.max_expanded, revision), &[old], revision, options)
+}
+
+/// Likewise for two sets of files.
+pub fn plan_files<'a>(
+    old: &[NamedFile<'a>],
+    new: &[NamedFile<'a>],
+    revision: Revision,
+    options: &DiffOptions,
+) -> (Tree<'a>, Tree<'a>) {
+    let scan = |files: &[NamedFile<'a>]| {
+        let mut tree = Tree::of_files(&NamedFile::contents(files), revision);
+        for (segment, file) in tree.segments.iter_mut().zip(files) {
+            segment.level.owners = Owners(vec![(0, file.name.into())]);
+        }
+        tree
+    };
+    open(rayon::join(|| scan(old), || scan(new)), &NamedFile::contents(old), revision, options)
+}
+
+/// `old` has the bytes of the first tree.
+fn open<'a>(
+    (mut old_tree, mut new_tree): (Tree<'a>, Tree<'a>),
+    old: &[&[u8]],
+    revision: Revision,
+    options: &DiffOptions,
+) -> (Tree<'a>, Tree<'a>) {
     let room = options.max_expanded;
-    let (mut old_tree, mut new_tree) = image::scan(old, new, room, revision);
     let replays = Replays::new(old, revision, options);
     let mut planner = Planner { options, revision, old_room: room, new_room: room, replays };
     planner.round(outermost(&mut old_tree), outermost(&mut new_tree), HashSet::new());

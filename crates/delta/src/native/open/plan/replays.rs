@@ -29,7 +29,8 @@ const MAX_BATCH: usize = 256;
 const MAX_SKETCHED: usize = 1 << 30;
 
 pub struct Replays<'a> {
-    old_file: &'a [u8],
+    /// As much of the old file, or of each of several, as is sketched. By address.
+    old_files: Vec<&'a [u8]>,
     /// The sketch of the old file, and of the content of its streams in the rounds so far.
     known: Option<Sketch>,
     revision: Revision,
@@ -63,10 +64,18 @@ struct Sources<'a> {
 }
 
 impl<'a> Replays<'a> {
-    pub fn new(old_file: &'a [u8], revision: Revision, options: &'a DiffOptions) -> Self {
+    pub fn new(old: &[&'a [u8]], revision: Revision, options: &'a DiffOptions) -> Self {
+        let mut room = MAX_SKETCHED;
+        let start = |file: &&'a [u8]| {
+            let len = file.len().min(room);
+            room -= len;
+            &file[..len]
+        };
+        let mut old_files = Vec::from_iter(old.iter().map(start));
+        old_files.sort_by_key(|file| file.as_ptr());
         let (known, examples, originals) = Default::default();
         let work_left = MAX_WORK.as_nanos() as u64;
-        Self { old_file, known, revision, options, examples, work_left, originals }
+        Self { old_files, known, revision, options, examples, work_left, originals }
     }
 
     /// The `old` streams have been decoded. One whose only use was a stream that stays closed is
@@ -107,14 +116,22 @@ impl<'a> Replays<'a> {
     }
 
     fn sources<'b>(&mut self, old: &'b [Candidate]) -> Sources<'b> {
-        let file = &self.old_file[..self.old_file.len().min(MAX_SKETCHED)];
+        let files = &self.old_files;
         let sketch = |it: &Candidate| {
-            let is_in_file = file.as_ptr_range().contains(&it.bytes.as_ptr());
+            let start = it.bytes.as_ptr();
+            let file = files[..files.partition_point(|file| file.as_ptr() <= start)].last();
+            let is_in_file = file.is_some_and(|file| file.as_ptr_range().contains(&start));
             (Sketch::of(it.plain()), Sketch::of(if is_in_file { &[] } else { it.bytes }))
         };
         let earlier = self.known.take();
         let (earlier, (of_contents, of_streams)): (_, (Vec<_>, Vec<_>)) = rayon::join(
-            || earlier.unwrap_or_else(|| Sketch::of(file)),
+            || {
+                earlier.unwrap_or_else(|| {
+                    Sketch::union(
+                        &files.par_iter().map(|file| Sketch::of(file)).collect::<Vec<_>>(),
+                    )
+                })
+            },
             || old.par_iter().map(sketch).unzip(),
         );
         let mut deeper = HashSet::new();
