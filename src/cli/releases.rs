@@ -22,8 +22,10 @@ const RELEASES: &[Column<ReleaseDetails>] = &[
     ("PUBLISHED", |it| it.published_at.clone()),
     ("SIGNED", |it| if it.signature.is_some() { "yes" } else { "no" }.into()),
     ("STATE", |it| state(it).into()),
-    ("CONTENT", |it| it.content.clone()),
 ];
+
+/// Only in a list that has a folder: scripts read the last column of the others.
+const CONTENT: Column<ReleaseDetails> = ("CONTENT", |it| it.content.clone());
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -45,7 +47,12 @@ pub fn run(Args { app, withdraw, platform, admin, output }: Args) -> Result<()> 
     let client = admin.client()?;
     match (app, withdraw) {
         (None, _) => output.list(&client.apps()?, APPS),
-        (Some(app), None) => output.list(&client.releases(&app, platform.as_ref())?, RELEASES),
+        (Some(app), None) => {
+            let releases = client.releases(&app, platform.as_ref())?;
+            let mut columns = RELEASES.to_vec();
+            columns.extend(releases.iter().any(|it| it.content == "folder").then_some(CONTENT));
+            output.list(&releases, &columns);
+        }
         (Some(app), Some(version)) => {
             let platform = platform.unwrap_or_default();
             client.withdraw(&app, &platform, &version)?;

@@ -32,6 +32,15 @@ fn times_modes_and_excluded_files_make_no_difference() {
 }
 
 #[test]
+fn a_list_tells_folders_from_files() {
+    let fleet = Fleet::new();
+    fleet.run("publish app 3 old --channel files");
+    let list = fleet.run("releases app");
+    let contents = Vec::from_iter(list.lines().filter_map(|row| row.split_whitespace().last()));
+    assert_eq!(contents, ["CONTENT", "other", "folder", "folder"]);
+}
+
+#[test]
 fn colliding_names_and_an_empty_folder_are_warned_of() {
     let fleet = Fleet::of(Vec::new(), "");
     for (version, names) in [(1, ["a/Read", "a/read"]), (2, ["caf\u{e9}", "cafe\u{301}"])] {
