@@ -3,15 +3,15 @@
 //! In `tests/golden`, `NAME.base` makes an old file from nothing and `NAME.patch` makes a new one
 //! from that. Each carries the SHA-256 of its result, which `apply` checks.
 //!
-//! `codecs` is of revision 2, and may be written again until that is released. It redoes a stream of
-//! each codec, so it also fails if an upgrade changes what a linked compressor writes.
+//! `codecs` and `folders` are of revision 2, and may be written again until that is released. `codecs`
+//! redoes a stream of each codec, so it also fails if an upgrade changes what a linked compressor writes.
 
 use std::fs;
 
 use crate::harness::apply;
 
-const NAMES: &str =
-    "addresses choices codecs compressors containers ext4 families programs signed windows xz zstd";
+const NAMES: &str = "addresses choices codecs compressors containers ext4 families folders programs \
+                     signed windows xz zstd";
 
 #[test]
 fn every_golden_patch_still_applies() {
