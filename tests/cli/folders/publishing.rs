@@ -43,7 +43,7 @@ fn a_list_tells_folders_from_files() {
 #[test]
 fn colliding_names_and_an_empty_folder_are_warned_of() {
     let fleet = Fleet::of(Vec::new(), "");
-    for (version, names) in [(1, ["a/Read", "a/read"]), (2, ["caf\u{e9}", "cafe\u{301}"])] {
+    for (version, names) in [(1, ["a/Read/x", "a/read"]), (2, ["caf\u{e9}", "cafe\u{301}"])] {
         let folder = Folder::default().with_file(names[0], "1").with_file(names[1], "2");
         folder.write(&fleet.sandbox.path(&format!("v{version}")));
         fleet
@@ -52,6 +52,9 @@ fn colliding_names_and_an_empty_folder_are_warned_of() {
         fleet.update(|_| {});
         assert_eq!(fleet.mine(), folder);
     }
+    let apart = Folder::default().with_file("a/Read", "1").with_file("b/read", "2");
+    apart.write(&fleet.sandbox.path("apart"));
+    fleet.run("publish other 1 apart");
     Folder::default().write(&fleet.sandbox.path("empty"));
     fleet.sandbox.warns(&fleet.at("publish app 3 empty"), "the folder is empty");
     fleet.update(|_| {});

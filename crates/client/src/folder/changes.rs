@@ -5,6 +5,7 @@ use std::rc::Rc;
 
 use patchway_delta::folder::{Digest, Entry, File, Kind, Manifest};
 
+use super::cursor::Cursor;
 use super::names::fold;
 use super::record::Stamp;
 use super::stock::Stock;
@@ -55,9 +56,17 @@ impl Changes {
         let old = survey.base().map(|base| base.manifest.clone());
         let (removals, puts, obstacles, stamps, lacking) = Default::default();
         let changes = Self { new: new.clone(), removals, puts, obstacles, stamps, lacking };
-        let (removed, movable, is_at_hand) = Default::default();
-        let mut planner =
-            Planner { survey, stock, old: old.as_deref(), changes, removed, movable, is_at_hand };
+        let (cursor, removed, movable, is_at_hand) = Default::default();
+        let mut planner = Planner {
+            survey,
+            stock,
+            old: old.as_deref(),
+            cursor,
+            changes,
+            removed,
+            movable,
+            is_at_hand,
+        };
         if let Some(old) = old.as_deref().filter(|old| old.sha256() != new.sha256()) {
             old.entries().iter().rev().try_for_each(|entry| planner.leave(entry, &new))?;
         }
@@ -101,6 +110,7 @@ struct Planner<'a, 'b, 'c> {
     survey: &'a mut Survey<'b>,
     stock: &'a mut Stock<'c>,
     old: Option<&'a Manifest>,
+    cursor: Cursor,
     changes: Changes,
     /// The identity and the folded path of each removal.
     removed: HashSet<((u64, u64), Vec<u8>)>,
@@ -113,7 +123,7 @@ struct Planner<'a, 'b, 'c> {
 impl<'a> Planner<'a, '_, '_> {
     /// Notes what becomes of an old entry.
     fn leave(&mut self, entry: &'a Entry, new: &Manifest) -> Result<()> {
-        let successor = new.find(&entry.path).map(|index| &new.entries()[index].kind);
+        let successor = self.cursor.find(new, &entry.path).map(|index| &new.entries()[index].kind);
         if successor == Some(&entry.kind) {
             return Ok(());
         }
@@ -173,7 +183,7 @@ impl<'a> Planner<'a, '_, '_> {
 
     fn listed(&self, path: &[u8]) -> Option<&'a Entry> {
         let old = self.old?;
-        old.find(path).map(|index| &old.entries()[index])
+        self.cursor.find(old, path).map(|index| &old.entries()[index])
     }
 
     /// Finds the user's things in an old folder whose path is needed for something else.

@@ -16,6 +16,7 @@
 // `stock`. `changes` compares, `staging` turns that into `steps`, and a `stand_in` makes them atomic,
 // with a `ledger` to tell what the user did meanwhile. Every access goes through a `tree`, which follows no link.
 mod changes;
+mod cursor;
 mod displace;
 mod installation;
 mod ledger;

@@ -53,10 +53,12 @@ fn describe(one: &[u8], other: &[u8]) -> String {
 
 /// Pairs of paths in one folder whose last names are alike once they are folded.
 fn collisions(manifest: &Manifest) -> Vec<(&[u8], &[u8])> {
-    let (mut seen, mut pairs) = (HashMap::new(), Vec::new());
+    // The names seen in each of the folders that hold the entry.
+    let (mut seen, mut pairs) = (Vec::new(), Vec::new());
     for entry in manifest.entries() {
-        let (folder, name) = split(&entry.path);
-        if let Some(earlier) = seen.insert((folder, fold(name)), &entry.path[..]) {
+        let depth = entry.path.iter().filter(|&&byte| byte == b'/').count();
+        seen.resize_with(depth + 1, HashMap::new);
+        if let Some(earlier) = seen[depth].insert(fold(split(&entry.path).1), &entry.path[..]) {
             pairs.push((earlier, &entry.path[..]));
         }
     }

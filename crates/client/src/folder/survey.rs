@@ -6,6 +6,7 @@ use std::io::{self, ErrorKind};
 use cap_std::fs::Metadata;
 use patchway_delta::folder::{Digest, Entry, File, Kind, Manifest};
 
+use super::cursor::Cursor;
 use super::pack::{Exclude, is_reserved, pack_tree};
 use super::record::{Record, Stamp};
 use super::system::is_executable;
@@ -19,6 +20,7 @@ pub struct Survey<'a> {
     pub tree: Option<Tree>,
     /// The release that the folder is taken to have.
     base: Option<Record>,
+    cursor: Cursor,
     /// The indices of the base's files, in the order of their hashes, once they are needed.
     by_content: Vec<usize>,
     /// The files that have been read: the time and the size of each, and its hash.
@@ -60,7 +62,8 @@ pub fn is_of_kind(metadata: &Metadata, kind: &Kind) -> bool {
 
 impl<'a> Survey<'a> {
     pub fn new(tree: Option<Tree>, base: Option<Record>, cancel: Cancel<'a>) -> Self {
-        Self { tree, base, by_content: Vec::new(), hashed: HashMap::new(), cancel }
+        let (cursor, by_content, hashed) = Default::default();
+        Self { tree, base, cursor, by_content, hashed, cancel }
     }
 
     pub fn base(&self) -> Option<&Record> {
@@ -205,7 +208,7 @@ impl<'a> Survey<'a> {
 
     fn recorded(&self, path: &[u8]) -> Option<(&File, Stamp)> {
         let base = self.base.as_ref()?;
-        let index = base.manifest.find(path)?;
+        let index = self.cursor.find(&base.manifest, path)?;
         base.manifest.entries()[index].file().zip(base.stamps[index])
     }
 
