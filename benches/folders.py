@@ -24,6 +24,7 @@ from run import CACHE, build_patchway
 FILE_BYTES = 21_475
 FILES_PER_FOLDER = 100
 COUNTS = (10_000, 100_000)
+RUNS = 5
 
 
 def patch_size(binary: Path, old: Path, new: Path, scratch: Path) -> int:
@@ -77,6 +78,12 @@ def cost_and_writes(words: list[str]) -> tuple[Cost, int]:
     return cost, 512 * (resource.getrusage(resource.RUSAGE_CHILDREN).ru_oublock - before)
 
 
+def report(case: str, runs: list[tuple[Cost, int]], copy: Cost) -> None:
+    cost, written = min(runs, key=lambda run: run[0].wall_s)
+    time_taken = f"{cost.wall_s:.3f} s ({cost.wall_s / copy.wall_s:.3f})"
+    print(f"  {case:<20} {time_taken}, {written:,} bytes, {cost.mib:.0f} MiB", flush=True)
+
+
 def updates(binary: Path, count: int, scratch: Path) -> None:
     tree, mine, noise = scratch / "tree", scratch / "mine", random.Random(count)
     for number in range(count):
@@ -85,21 +92,29 @@ def updates(binary: Path, count: int, scratch: Path) -> None:
     copy, _ = cost_and_writes(["cp", "-a", str(tree), str(mine)])
     print(f"{count:,} files, {count * FILE_BYTES:,} bytes: cp -a takes {copy.wall_s:.2f} s")
 
-    cases = {"no record": [], "nothing": [], "one file": [1], "two files far apart": [2, count - 1]}
     with serving(binary, scratch) as server:
-        for version, (case, changed) in enumerate(cases.items()):
+
+        def update_to(version: int) -> tuple[Cost, int]:
+            listing = [str(binary), "patches", "app", *server]
+            while re.search(b"queued|building", subprocess.check_output(listing)):
+                time.sleep(1)
+            update = [str(binary), "update", "app", str(mine), "--to", str(version), *server]
+            return cost_and_writes(update)
+
+        run_command([str(binary), "publish", "app", "0", str(tree), *server])
+        report("no record", [update_to(0)], copy)
+        report("nothing", [update_to(0) for _ in range(RUNS)], copy)
+        cases = {"one file": [1], "two files far apart": [2, count - 1]}
+        for version, (case, changed) in enumerate(cases.items(), start=1):
             for number in changed:
                 with file_at(tree, number).open("ab") as file:
                     file.write(b"changed")
-            if changed or version == 0:
-                run_command([str(binary), "publish", "app", str(version), str(tree), *server])
-                listing = [str(binary), "patches", "app", *server]
-                while re.search(b"queued|building", subprocess.check_output(listing)):
-                    time.sleep(1)
-            cost, written = cost_and_writes([str(binary), "update", "app", str(mine), *server])
-            ratio = cost.wall_s / copy.wall_s
-            figures = f"{cost.wall_s:.2f} s ({ratio:.3f}), {written:,} bytes, {cost.mib:.0f} MiB"
-            print(f"  {case:<20} {figures}", flush=True)
+            run_command([str(binary), "publish", "app", str(version), str(tree), *server])
+            runs = []
+            for _ in range(RUNS):
+                update_to(version - 1)
+                runs.append(update_to(version))
+            report(case, runs, copy)
     run_command(["diff", "-r", str(tree), str(mine)])
 
 
