@@ -96,3 +96,14 @@ fn their_hard_link_to_a_file_that_goes_is_theirs() {
     fleet.update(|_| {});
     assert_eq!(fleet.mine(), fleet.releases[1].clone().with_file("new.local", "mine"));
 }
+
+#[test]
+#[cfg(target_os = "linux")]
+fn one_that_differs_from_an_old_file_only_in_case_is_still_theirs() {
+    let [old, new] = ["Readme", "README"].map(|name| Folder::default().with_file(name, name));
+    let fleet = Fleet::of(vec![old, new.clone()], "");
+    fleet.run("update app mine --to 1");
+    fs::write(fleet.path("README"), "mine").unwrap();
+    fleet.sandbox.warns(&fleet.at("update app mine --wait 120"), "README.local");
+    assert_eq!(fleet.mine(), new.with_file("README.local", "mine"));
+}

@@ -6,11 +6,10 @@ use std::rc::Rc;
 use patchway_delta::folder::{Digest, Entry, File, Kind, Manifest};
 
 use super::cursor::Cursor;
-use super::names::fold;
+use super::names::Namesakes;
 use super::record::Stamp;
 use super::stock::Stock;
 use super::survey::{Found, Survey, is_of_kind};
-use super::system::identity;
 use crate::Result;
 
 pub struct Changes {
@@ -112,8 +111,7 @@ struct Planner<'a, 'b, 'c> {
     old: Option<&'a Manifest>,
     cursor: Cursor,
     changes: Changes,
-    /// The identity and the folded path of each removal.
-    removed: HashSet<((u64, u64), Vec<u8>)>,
+    removed: Namesakes<'a>,
     /// The old files that are removed or replaced, by content and mode.
     movable: HashMap<(Digest, bool), Vec<&'a [u8]>>,
     /// The contents that an earlier put brings into the stock, or lacks.
@@ -128,13 +126,15 @@ impl<'a> Planner<'a, '_, '_> {
             return Ok(());
         }
         let found = self.survey.metadata(&entry.path)?;
-        let Some(metadata) = found.filter(|it| is_of_kind(it, &entry.kind)) else { return Ok(()) };
+        if !found.is_some_and(|it| is_of_kind(&it, &entry.kind)) {
+            return Ok(());
+        }
         if let Some(file) = entry.file() {
             self.movable.entry((file.sha256, file.is_executable)).or_default().push(&entry.path);
         }
         // A rename replaces a file or a link by either.
         if successor.is_none_or(|kind| *kind == Kind::Folder || entry.kind == Kind::Folder) {
-            self.removed.insert((identity(&metadata), fold(&entry.path)));
+            self.removed.add(&entry.path);
             self.changes.removals.push(entry.clone());
         }
         Ok(())
@@ -143,10 +143,13 @@ impl<'a> Planner<'a, '_, '_> {
     /// Notes what a new entry needs.
     fn place(&mut self, index: usize, entry: &Entry) -> Result<()> {
         let listed = self.listed(&entry.path);
-        // Where names ignore case, this may be an old entry that is spelled otherwise, and goes.
-        let found = self.survey.look(entry)?.filter(|it| {
-            listed.is_some() || !self.removed.contains(&(identity(&it.metadata), fold(&entry.path)))
-        });
+        let mut found = self.survey.look(entry)?;
+        if found.is_some()
+            && listed.is_none()
+            && self.removed.is_found_at(&entry.path, self.survey.open_tree())?
+        {
+            found = None;
+        }
         let is_file = found.as_ref().is_some_and(|found| found.metadata.is_file());
         if let Some(Found { metadata, is_intact: true, .. }) = &found {
             self.changes.stamps.push(is_file.then(|| Stamp::of(metadata)));

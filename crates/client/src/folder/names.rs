@@ -1,12 +1,13 @@
 //! Names that some file systems cannot tell apart.
 
 use std::collections::HashMap;
+use std::collections::hash_map::Entry;
 use std::io;
 
 use patchway_delta::folder::Manifest;
 use unicode_normalization::UnicodeNormalization;
 
-use super::tree::{Tree, split};
+use super::tree::{Tree, split, way_to};
 use crate::{Error, Result};
 
 /// Trades a complete list for a message that can be read.
@@ -46,6 +47,38 @@ pub fn check(manifest: &Manifest, scratch: &mut Tree, folder: &std::path::Path) 
     Ok(())
 }
 
+/// The old release's entries that go. Where names ignore case, one of them can be found under a new
+/// entry's path.
+#[derive(Default)]
+pub struct Namesakes<'a> {
+    /// By their folded paths.
+    paths: HashMap<Vec<u8>, &'a [u8]>,
+    listings: HashMap<Vec<u8>, Vec<Vec<u8>>>,
+}
+
+impl<'a> Namesakes<'a> {
+    pub fn add(&mut self, path: &'a [u8]) {
+        self.paths.insert(fold(path), path);
+    }
+
+    /// Whether what stands at `path`, which the old release does not list, is one of them. It is not if
+    /// their folder lists both spellings. Inode numbers cannot tell: FUSE gives each spelling its own.
+    pub fn is_found_at(&mut self, path: &[u8], tree: &mut Tree) -> Result<bool> {
+        let Some(&old) = self.paths.get(&fold(path)) else { return Ok(false) };
+        let Some((one, other)) = way_to(old).zip(way_to(path)).find(|(one, other)| one != other)
+        else {
+            return Ok(false);
+        };
+        let folder = split(one).0;
+        let listing = match self.listings.entry(folder.into()) {
+            Entry::Occupied(listed) => listed.into_mut(),
+            Entry::Vacant(unlisted) => unlisted.insert(tree.list(folder)?),
+        };
+        let is_listed = |path| listing.binary_search_by_key(&path, Vec::as_slice).is_ok();
+        Ok(!(is_listed(one) && is_listed(other)))
+    }
+}
+
 fn describe(one: &[u8], other: &[u8]) -> String {
     let [one, other] = [one, other].map(String::from_utf8_lossy);
     format!("the release's {one:?} and {other:?} differ only in case or Unicode form")
@@ -66,7 +99,7 @@ fn collisions(manifest: &Manifest) -> Vec<(&[u8], &[u8])> {
 }
 
 /// By way of upper case, since some letters have two lower-case forms.
-pub fn fold(name: &[u8]) -> Vec<u8> {
+fn fold(name: &[u8]) -> Vec<u8> {
     match str::from_utf8(name) {
         Ok(text) if !text.is_ascii() => {
             String::from_iter(text.to_uppercase().to_lowercase().nfd()).into()

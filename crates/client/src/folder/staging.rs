@@ -40,7 +40,7 @@ pub fn stage(
         let Entry { path, kind, .. } = &changes.new.entries()[put.index];
         let action = match kind {
             Kind::Folder => Action::MakeFolder,
-            Kind::Link(target) => Action::Put(stager.link(target)?),
+            Kind::Link(target) => Action::Put(stager.link(path, target)?),
             Kind::File(file) => {
                 let (name, stamp) = stager.file(put, path, file)?;
                 changes.stamps[put.index] = Some(stamp);
@@ -66,10 +66,17 @@ struct Stager<'a, 'b, 'c> {
 }
 
 impl Stager<'_, '_, '_> {
-    fn link(&mut self, target: &[u8]) -> Result<String> {
+    fn link(&mut self, path: &[u8], target: &[u8]) -> Result<String> {
         let name = self.stock.new_name(&Default::default());
-        self.staged.at(name.as_bytes(), |folder, name| {
-            make_link(folder, name, target).map(|()| self.owner.give(folder, name))
+        let explain = |error: io::Error| {
+            let path = String::from_utf8_lossy(path);
+            let why = format!("cannot make the release's symbolic link {path:?}: {error}");
+            io::Error::new(error.kind(), why)
+        };
+        self.staged.inside(b"", |folder| {
+            make_link(folder, name.as_ref(), target).map_err(explain)?;
+            self.owner.give(folder, name.as_ref());
+            Ok(())
         })?;
         Ok(name)
     }

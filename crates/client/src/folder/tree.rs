@@ -116,10 +116,9 @@ impl Tree {
 
     /// Makes the folder at `path` and those above it, unless they are there.
     pub fn make_folders(&mut self, path: &[u8]) -> Result<()> {
-        let ends = (1..=path.len()).filter(|&end| matches!(path.get(end), None | Some(b'/')));
-        for end in ends {
-            if !self.metadata(&path[..end])?.is_some_and(|it| it.is_dir()) {
-                self.at(&path[..end], |folder, name| folder.create_dir(name))?;
+        for step in way_to(path) {
+            if !self.metadata(step)?.is_some_and(|it| it.is_dir()) {
+                self.at(step, |folder, name| folder.create_dir(name))?;
             }
         }
         Ok(())
@@ -184,6 +183,13 @@ pub fn locate(location: &Path, path: &[u8]) -> PathBuf {
 pub fn split(path: &[u8]) -> (&[u8], &[u8]) {
     let slash = path.iter().rposition(|&byte| byte == b'/');
     slash.map_or((b"", path), |slash| (&path[..slash], &path[slash + 1..]))
+}
+
+/// The paths of the folders that hold `path`, outermost first, and then `path`.
+pub fn way_to(path: &[u8]) -> impl Iterator<Item = &[u8]> {
+    (1..=path.len())
+        .filter(|&end| matches!(path.get(end), None | Some(b'/')))
+        .map(|end| &path[..end])
 }
 
 pub fn join(folder: &[u8], rest: &[u8]) -> Vec<u8> {
