@@ -170,6 +170,7 @@ fn what_the_user_does_in_the_stand_in_is_carried_over() {
 fn files_that_trade_places_are_not_traded_back() {
     let release = |a: &str, b: &str| Folder::default().with_file("a", a).with_file("b", b);
     let fleet = Fleet::of(vec![release("AAAA", "BBBB"), release("BBBB", "AAAA")], "");
+    fleet.run("update app v1 --wait 120");
     fleet.run("update app mine --to 1");
     system(&fleet.sandbox, "touch -d 2020-01-01 mine/a mine/b");
     fleet.run("update app mine --to 1");

@@ -106,6 +106,8 @@ impl<'a> Installation<'a> {
     pub fn switch(&mut self) -> Result<Option<Changed>> {
         let changed = self.finish(WAITING)?.or(self.finished.take());
         Ok(changed.map(|mut changed| {
+            // A killed update leaves its downloads, which have now served.
+            self.staging.keep_only(|_| false);
             changed.warnings.append(&mut self.warnings);
             changed
         }))
