@@ -127,6 +127,21 @@ async fn two_releases_are_uploaded_explained_and_rolled_out_in_a_browser() {
 }
 
 #[tokio::test]
+#[ignore = "needs chromium and chromedriver"]
+async fn a_zip_is_released_as_a_folder_in_a_browser() {
+    let app = &TestApp::start("--workers 0");
+    let browser = &Chromium::start().await;
+    browser.client.goto(&format!("http://{}/", app.address)).await.unwrap();
+    browser.fill("[name=token]", &format!("{}{}", secret(&app.bearer()), Key::Enter)).await;
+    browser.fill("#upload [name=app]", "demo").await;
+    browser.click("#upload [name=folder]").await;
+    upload(browser, "1.0", &archive(&[("bin/run", b"text")])).await;
+    browser.wait_for_text("releases", "folder").await;
+    let listed = app.admin("GET", "/v1/apps/demo/releases/1.0", b"").expect(200).json();
+    assert_eq!(listed["content"], "folder");
+}
+
+#[tokio::test]
 #[ignore = "needs chromium, chromedriver and nginx"]
 async fn behind_nginx_the_browser_keeps_the_prefix_and_learns_of_an_upload_whose_answer_is_lost() {
     let app = &TestApp::start("--workers 0");
