@@ -19,7 +19,7 @@ fn traced(fleet: &Fleet, injections: &[&str]) -> Command {
     traced_command(fleet, &fleet.at("update app mine --no-report"), injections)
 }
 
-fn traced_command(fleet: &Fleet, arguments: &str, injections: &[&str]) -> Command {
+pub fn traced_command(fleet: &Fleet, arguments: &str, injections: &[&str]) -> Command {
     let (update, mut strace) = (fleet.sandbox.command(arguments), Command::new("strace"));
     strace
         .args(["-qq", "-o", "trace", "-e", &format!("trace={STEPS}")])

@@ -1,5 +1,6 @@
 //! Folders as releases.
 
+mod exfat;
 mod interrupted;
 mod offline;
 mod publishing;

@@ -4,7 +4,7 @@
 use std::fs;
 use std::os::unix::fs::MetadataExt;
 
-use patchway_fixtures::folders::{Folder, Node, releases};
+use patchway_fixtures::folders::{Folder, releases};
 
 use super::Fleet;
 use crate::root::{Undo, system};
@@ -65,39 +65,4 @@ fn root_hears_of_a_file_that_cannot_be_replaced_before_any_is() {
     let output = fleet.sandbox.command(&fleet.at("update app mine")).output().unwrap();
     assert!(String::from_utf8_lossy(&output.stderr).contains("notes.gz: it is immutable"));
     assert_eq!(fleet.mine(), fleet.releases[0]);
-}
-
-#[test]
-#[ignore = "needs root, losetup, exfatprogs and exfat-fuse"]
-fn root_fuse_exfat_takes_a_change_of_case_and_names_what_it_cannot_hold() {
-    let program = || Node::Program("#!/bin/sh".into());
-    let old = Folder::default().with("Run", program()).with_file("Lib/Data", "1");
-    let new = Folder::default().with("run", program()).with_file("lib/Data", "2");
-    let linked = new.clone().with_file("lib/Data", "3").with("current", Node::Link("lib".into()));
-    let fleet = Fleet::of(vec![old, new.clone(), linked], "");
-    new.with_file("RUN", "").write(&fleet.sandbox.path("twins"));
-    fleet.sandbox.warns(&fleet.at("publish app 4 twins"), "differ only in case");
-
-    let sandbox = &fleet.sandbox;
-    system(sandbox, "mkdir disk; truncate -s 8M image; mkfs.exfat image");
-    let device = system(sandbox, "losetup --find --show image");
-    let _detach = Undo(sandbox, format!("losetup --detach {device}"));
-    system(sandbox, &format!("mount.exfat-fuse {} disk 2>&1", device.trim()));
-    let _unmount = Undo(sandbox, "umount disk".into());
-    let update = |version| fleet.at(&format!("update app disk/mine --wait 120 --to {version}"));
-    let files = || system(sandbox, "cd disk/mine; grep -r '' . | LC_ALL=C sort | xargs");
-
-    sandbox.succeeds(&update(1));
-    sandbox.succeeds(&update(2));
-    assert_eq!(files().trim(), "./lib/Data:2 ./run:#!/bin/sh");
-    sandbox.fails(&update(3), 1, "symbolic link \"current\"");
-    sandbox.fails(&update(4), 1, "cannot hold both");
-    assert_eq!(files().trim(), "./lib/Data:2 ./run:#!/bin/sh");
-
-    // The user's file keeps its folder, and so that folder's spelling.
-    system(sandbox, "echo theirs > disk/mine/lib/save");
-    for version in [1, 2] {
-        sandbox.succeeds(&update(version));
-    }
-    assert_eq!(files().trim(), "./lib/Data:2 ./lib/save:theirs ./run:#!/bin/sh");
 }

@@ -44,7 +44,7 @@ pub(super) enum Source {
 }
 
 pub(super) struct Obstacle {
-    /// The new entry's path.
+    /// The new entry's path, as the folder spells it.
     pub needed: Vec<u8>,
     /// The same, or a path inside a folder of the old release's that is there.
     pub path: Vec<u8>,
@@ -134,7 +134,7 @@ impl<'a> Planner<'a, '_, '_> {
         }
         // A rename replaces a file or a link by either.
         if successor.is_none_or(|kind| *kind == Kind::Folder || entry.kind == Kind::Folder) {
-            self.removed.add(&entry.path);
+            self.removed.add(entry);
             self.changes.removals.push(entry.clone());
         }
         Ok(())
@@ -143,38 +143,39 @@ impl<'a> Planner<'a, '_, '_> {
     /// Notes what a new entry needs.
     fn place(&mut self, index: usize, entry: &Entry) -> Result<()> {
         let listed = self.listed(&entry.path);
-        let mut found = self.survey.look(entry)?;
-        if found.is_some()
-            && listed.is_none()
-            && self.removed.is_found_at(&entry.path, self.survey.open_tree())?
-        {
-            found = None;
-        }
+        let found = self.survey.look(entry)?;
+        let namesake = match (&found, listed) {
+            (Some(_), None) => self.removed.found_at(&entry.path, self.survey.open_tree())?,
+            _ => None,
+        };
         let is_file = found.as_ref().is_some_and(|found| found.metadata.is_file());
-        if let Some(Found { metadata, is_intact: true, .. }) = &found {
+        if let (Some(Found { metadata, is_intact: true, .. }), None) = (&found, namesake) {
             self.changes.stamps.push(is_file.then(|| Stamp::of(metadata)));
             return Ok(());
         }
         self.changes.stamps.push(None);
 
         let has_content = found.as_ref().is_some_and(|found| found.has_content);
-        let is_ours =
-            found.as_ref().zip(listed).is_some_and(|(it, old)| is_of_kind(&it.metadata, &old.kind));
-        if found.is_some() && !is_ours && !has_content {
+        // The old entry that stands there.
+        let ours = listed
+            .or(namesake)
+            .filter(|old| found.as_ref().is_some_and(|it| is_of_kind(&it.metadata, &old.kind)));
+        if found.is_some() && ours.is_none() && !has_content {
             self.changes
                 .obstacles
                 .push(Obstacle { needed: entry.path.clone(), path: entry.path.clone() });
-        } else if is_ours && listed.is_some_and(|old| old.kind == Kind::Folder) {
-            self.clear_out(&entry.path)?;
+        } else if let Some(old) = ours.filter(|old| old.kind == Kind::Folder && !has_content) {
+            self.clear_out(&old.path)?;
         }
         // A file that follows another needs that one's attributes, and a time that tells the two apart.
         let may_move = listed.and_then(Entry::file).is_none();
+        let is_only_renamed = namesake.is_some_and(|old| old.kind == entry.kind);
         let source = match entry.file() {
-            Some(_) if has_content => Source::Copied(entry.path.clone()),
+            Some(_) if has_content && !is_only_renamed => Source::Copied(entry.path.clone()),
             Some(file) => self.source(index, file, may_move)?,
             None => Source::Stock,
         };
-        let replaces_file = is_file && (is_ours || has_content);
+        let replaces_file = is_file && (ours.is_some() || has_content);
         self.changes.puts.push(Put {
             index,
             source,

@@ -292,13 +292,15 @@ impl<'a> Installation<'a> {
         self.store(&record, self.place.record())
     }
 
-    /// Makes the work folder, and finds out whether this file system can hold the release's names.
+    /// Makes the work folder, and finds out whether this file system can hold the release.
     fn prepare(&mut self, changes: &Changes) -> Result<()> {
         self.stock.make_folder()?;
         let scratch = &self.work.join(SCRATCH);
         let _ = fs::remove_dir_all(scratch);
         fs::create_dir(scratch).map_err(Error::file(scratch))?;
-        names::check(&changes.new, &mut Tree::open(scratch)?, &self.place.path)
+        let scratch = &mut Tree::open(scratch)?;
+        names::check(&changes.new, scratch, &self.place.path)?;
+        staging::check_links(changes, scratch, &self.place.path)
     }
 
     fn switch_by(&mut self, mut steps: Steps, changes: Changes) -> Result<()> {

@@ -1,12 +1,12 @@
 //! Names that some file systems cannot tell apart.
 
 use std::collections::HashMap;
-use std::collections::hash_map::Entry;
 use std::io;
 
-use patchway_delta::folder::Manifest;
+use patchway_delta::folder::{Entry, Manifest};
 use unicode_normalization::UnicodeNormalization;
 
+use super::system::identity;
 use super::tree::{Tree, split, way_to};
 use crate::{Error, Result};
 
@@ -52,31 +52,57 @@ pub fn check(manifest: &Manifest, scratch: &mut Tree, folder: &std::path::Path) 
 #[derive(Default)]
 pub struct Namesakes<'a> {
     /// By their folded paths.
-    paths: HashMap<Vec<u8>, &'a [u8]>,
-    listings: HashMap<Vec<u8>, Vec<Vec<u8>>>,
+    entries: HashMap<Vec<u8>, Vec<&'a Entry>>,
+    /// What each folder that has been listed holds, by folded name.
+    spellings: HashMap<Vec<u8>, Spellings>,
 }
 
+type Spellings = HashMap<Vec<u8>, Vec<Vec<u8>>>;
+
 impl<'a> Namesakes<'a> {
-    pub fn add(&mut self, path: &'a [u8]) {
-        self.paths.insert(fold(path), path);
+    pub fn add(&mut self, entry: &'a Entry) {
+        self.entries.entry(fold(&entry.path)).or_default().push(entry);
     }
 
-    /// Whether what stands at `path`, which the old release does not list, is one of them. It is not if
-    /// their folder lists both spellings. Inode numbers cannot tell: FUSE gives each spelling its own.
-    pub fn is_found_at(&mut self, path: &[u8], tree: &mut Tree) -> Result<bool> {
-        let Some(&old) = self.paths.get(&fold(path)) else { return Ok(false) };
-        let Some((one, other)) = way_to(old).zip(way_to(path)).find(|(one, other)| one != other)
-        else {
-            return Ok(false);
-        };
-        let folder = split(one).0;
-        let listing = match self.listings.entry(folder.into()) {
-            Entry::Occupied(listed) => listed.into_mut(),
-            Entry::Vacant(unlisted) => unlisted.insert(tree.list(folder)?),
-        };
-        let is_listed = |path| listing.binary_search_by_key(&path, Vec::as_slice).is_ok();
-        Ok(!(is_listed(one) && is_listed(other)))
+    /// The one that stands at `path`, where something has been found that the old release does not list.
+    pub fn found_at(&mut self, path: &[u8], tree: &mut Tree) -> Result<Option<&'a Entry>> {
+        'entries: for entry in self.entries.get(&fold(path)).cloned().unwrap_or_default() {
+            for (one, other) in way_to(&entry.path).zip(way_to(path)) {
+                if !self.are_one(one, other, tree)? {
+                    continue 'entries;
+                }
+            }
+            return Ok(Some(entry));
+        }
+        Ok(None)
     }
+
+    /// Whether two paths into one folder lead to the same entry. Both lead somewhere, and fold alike.
+    fn are_one(&mut self, one: &[u8], other: &[u8], tree: &mut Tree) -> Result<bool> {
+        let ((folder, name), other_name) = (split(one), split(other).1);
+        if name == other_name {
+            return Ok(true);
+        }
+        if !self.spellings.contains_key(folder) {
+            self.spellings.insert(folder.into(), spellings(folder, tree)?);
+        }
+        let alike = self.spellings[folder].get(&fold(name)).map_or(&[][..], Vec::as_slice);
+        let is_listed = |name| alike.iter().any(|listed| listed == name);
+        // Inode numbers come last: FUSE gives each spelling its own, and hard links share one.
+        Ok(alike.len() == 1
+            || !(is_listed(name) && is_listed(other_name))
+                && tree.metadata(one)?.as_ref().map(identity)
+                    == tree.metadata(other)?.as_ref().map(identity))
+    }
+}
+
+fn spellings(folder: &[u8], tree: &mut Tree) -> Result<Spellings> {
+    let mut spellings = Spellings::new();
+    for path in tree.list(folder)? {
+        let name = split(&path).1;
+        spellings.entry(fold(name)).or_default().push(name.into());
+    }
+    Ok(spellings)
 }
 
 fn describe(one: &[u8], other: &[u8]) -> String {

@@ -4,6 +4,7 @@ use std::collections::HashSet;
 use std::fs;
 use std::io;
 use std::mem::take;
+use std::path::Path;
 
 use cap_fs_ext::MetadataExt;
 use cap_std::fs::Metadata;
@@ -15,7 +16,7 @@ use super::steps::{Action, Step};
 use super::stock::Stock;
 use super::survey::Survey;
 use super::system::{Owner, make_link, set_executable};
-use super::tree::Tree;
+use super::tree::{Tree, split};
 use crate::error::verify;
 use crate::files::Attributes;
 use crate::{Error, Result, Warning};
@@ -40,7 +41,7 @@ pub fn stage(
         let Entry { path, kind, .. } = &changes.new.entries()[put.index];
         let action = match kind {
             Kind::Folder => Action::MakeFolder,
-            Kind::Link(target) => Action::Put(stager.link(path, target)?),
+            Kind::Link(target) => Action::Put(stager.link(target)?),
             Kind::File(file) => {
                 let (name, stamp) = stager.file(put, path, file)?;
                 changes.stamps[put.index] = Some(stamp);
@@ -52,6 +53,24 @@ pub fn stage(
     stager.stock.flush(&Vec::from_iter(stager.taken.iter().map(String::as_str)))?;
     changes.puts.iter().filter_map(|put| changes.stamps[put.index]).for_each(Stamp::outwait);
     Ok(steps)
+}
+
+/// Fails if `changes` put a symbolic link, and the file system of `scratch`, an empty folder, has none.
+pub fn check_links(changes: &Changes, scratch: &mut Tree, folder: &Path) -> Result<()> {
+    let mut entries = changes.puts.iter().map(|put| &changes.new.entries()[put.index]);
+    let Some(Entry { path, kind: Kind::Link(target), .. }) =
+        entries.find(|entry| matches!(entry.kind, Kind::Link(_)))
+    else {
+        return Ok(());
+    };
+    let tried = scratch.at(split(path).1, |scratch, name| {
+        Ok(make_link(scratch, name, target).and_then(|()| scratch.remove_file(name)))
+    })?;
+    tried.map_err(|error| {
+        let path = String::from_utf8_lossy(path);
+        let why = format!("cannot make the release's symbolic link {path:?}: {error}");
+        Error::file(folder)(io::Error::new(error.kind(), why))
+    })
 }
 
 struct Stager<'a, 'b, 'c> {
@@ -66,17 +85,10 @@ struct Stager<'a, 'b, 'c> {
 }
 
 impl Stager<'_, '_, '_> {
-    fn link(&mut self, path: &[u8], target: &[u8]) -> Result<String> {
+    fn link(&mut self, target: &[u8]) -> Result<String> {
         let name = self.stock.new_name(&Default::default());
-        let explain = |error: io::Error| {
-            let path = String::from_utf8_lossy(path);
-            let why = format!("cannot make the release's symbolic link {path:?}: {error}");
-            io::Error::new(error.kind(), why)
-        };
-        self.staged.inside(b"", |folder| {
-            make_link(folder, name.as_ref(), target).map_err(explain)?;
-            self.owner.give(folder, name.as_ref());
-            Ok(())
+        self.staged.at(name.as_bytes(), |folder, name| {
+            make_link(folder, name, target).map(|()| self.owner.give(folder, name))
         })?;
         Ok(name)
     }
