@@ -137,8 +137,8 @@ async fn a_zip_is_released_as_a_folder_in_a_browser() {
     browser.click("#upload [name=folder]").await;
     upload(browser, "1.0", &archive(&[("bin/run", b"text")])).await;
     browser.wait_for_text("releases", "folder").await;
-    let listed = app.admin("GET", "/v1/apps/demo/releases/1.0", b"").expect(200).json();
-    assert_eq!(listed["content"], "folder");
+    let listed = app.admin("GET", "/v1/apps/demo/releases", b"").expect(200).json();
+    assert_eq!(listed["items"][0]["content"], "folder");
 }
 
 #[tokio::test]
