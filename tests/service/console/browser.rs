@@ -145,9 +145,10 @@ async fn a_zip_is_released_as_a_folder_in_a_browser() {
 #[ignore = "needs chromium, chromedriver and nginx"]
 async fn behind_nginx_the_browser_keeps_the_prefix_and_learns_of_an_upload_whose_answer_is_lost() {
     let app = &TestApp::start("--workers 0");
+    // No head fits the buffer. A short timeout could strike before the server knows of the upload.
     let lose_answers = "location /updates/v1/apps/demo/releases/ {
             proxy_pass http://patchway/v1/apps/demo/releases/;
-            proxy_read_timeout 1ms;
+            proxy_buffer_size 64;
         }
         location /updates/ {";
     let nginx = Nginx::start(app, &[("location /updates/ {", lose_answers)]);

@@ -85,7 +85,9 @@ impl Chromium {
     pub async fn wait_for_text(&self, id: &str, text: &str) {
         let path = format!("//*[@id='{id}'][contains(., '{text}')]");
         let found = self.client.wait().at_most(PATIENCE).for_element(Locator::XPath(&path)).await;
-        found.unwrap_or_else(|why| panic!("{path}: {why}"));
+        if let Err(why) = found {
+            panic!("{path}: {why}\n{}", self.run("return document.body.innerText").await);
+        }
     }
 
     pub async fn click(&self, css: &str) {
