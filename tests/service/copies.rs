@@ -56,9 +56,9 @@ fn one_is_private_with_its_app_and_goes_with_its_release() {
     app.get(&copy.url).expect(401);
 
     app.put("2", b"small").expect(201);
-    for (flags, blobs) in [("", 3), ("--keep 1", 3)] {
+    for flags in ["", "--keep 1"] {
         assert!(app.command(&format!("gc --grace 0s {flags}")).output().unwrap().status.success());
-        assert_eq!(app.backend.blob_sizes().len(), blobs);
+        assert_eq!(app.backend.blob_sizes().len(), 3);
     }
     app.admin("DELETE", "/v1/apps/demo/releases/1", b"").expect(204);
     assert!(app.command("gc --grace 0s --keep 1").output().unwrap().status.success());

@@ -4,7 +4,7 @@
 use std::fs;
 use std::os::unix::fs::MetadataExt;
 
-use patchway_fixtures::folders::{Folder, releases};
+use patchway_fixtures::folders::Folder;
 
 use super::Fleet;
 use crate::root::{Undo, system};
@@ -58,8 +58,7 @@ fn root_leaves_a_users_folder_theirs() {
 #[test]
 #[ignore = "needs root and chattr"]
 fn root_hears_of_a_file_that_cannot_be_replaced_before_any_is() {
-    let fleet = Fleet::of(releases().into(), "");
-    fleet.run("update app mine --to 1");
+    let fleet = Fleet::installed();
     system(&fleet.sandbox, "chattr +i mine/notes.gz");
     let _thaw = Undo(&fleet.sandbox, "chattr -i mine/notes.gz".into());
     let output = fleet.sandbox.command(&fleet.at("update app mine")).output().unwrap();

@@ -15,6 +15,11 @@ fn release(version: u64) -> Vec<u8> {
     archive(&[("same.bin", &noise(2, 200 << 10)), (MARKUP, &changed)])
 }
 
+async fn sign_in_and_name_the_app(browser: &Chromium, app: &TestApp) {
+    browser.fill("[name=token]", &format!("{}{}", secret(&app.bearer()), Key::Enter)).await;
+    browser.fill("#upload [name=app]", "demo").await;
+}
+
 async fn upload(browser: &Chromium, version: &str, bytes: &[u8]) {
     let file = browser.home.path().join("release.zip");
     std::fs::write(&file, bytes).unwrap();
@@ -89,8 +94,7 @@ async fn two_releases_are_uploaded_explained_and_rolled_out_in_a_browser() {
     browser.set_width(360);
     open("").await;
     assert_fits(browser).await;
-    browser.fill("[name=token]", &format!("{}{}", secret(&app.bearer()), Key::Enter)).await;
-    browser.fill("#upload [name=app]", "demo").await;
+    sign_in_and_name_the_app(browser, app).await;
     assert_fits(browser).await;
 
     browser.set_width(1200);
@@ -132,8 +136,7 @@ async fn a_zip_is_released_as_a_folder_in_a_browser() {
     let app = &TestApp::start("--workers 0");
     let browser = &Chromium::start().await;
     browser.client.goto(&format!("http://{}/", app.address)).await.unwrap();
-    browser.fill("[name=token]", &format!("{}{}", secret(&app.bearer()), Key::Enter)).await;
-    browser.fill("#upload [name=app]", "demo").await;
+    sign_in_and_name_the_app(browser, app).await;
     browser.click("#upload [name=folder]").await;
     upload(browser, "1.0", &archive(&[("bin/run", b"text")])).await;
     browser.wait_for_text("releases", "folder").await;
@@ -154,8 +157,7 @@ async fn behind_nginx_the_browser_keeps_the_prefix_and_learns_of_an_upload_whose
     let nginx = Nginx::start(app, &[("location /updates/ {", lose_answers)]);
     let browser = &Chromium::start().await;
     browser.client.goto(&nginx.base).await.unwrap();
-    browser.fill("[name=token]", &format!("{}{}", secret(&app.bearer()), Key::Enter)).await;
-    browser.fill("#upload [name=app]", "demo").await;
+    sign_in_and_name_the_app(browser, app).await;
     publish(browser, 1).await;
     change_the_rollout_by_keyboard(browser, app).await;
 
