@@ -3,6 +3,7 @@
 use anyhow::Result;
 use bytesize::ByteSize;
 use patchway_client::wire::{AppName, AppSummary, Platform, ReleaseDetails, Version};
+use patchway_delta::Content;
 use serde_json::json;
 
 use super::channel;
@@ -50,7 +51,8 @@ pub fn run(Args { app, withdraw, platform, admin, output }: Args) -> Result<()> 
         (Some(app), None) => {
             let releases = client.releases(&app, platform.as_ref())?;
             let mut columns = RELEASES.to_vec();
-            columns.extend(releases.iter().any(|it| it.content == "folder").then_some(CONTENT));
+            let has_folder = releases.iter().any(|it| it.content == Content::Folder.name());
+            columns.extend(has_folder.then_some(CONTENT));
             output.list(&releases, &columns);
         }
         (Some(app), Some(version)) => {

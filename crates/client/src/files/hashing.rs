@@ -64,11 +64,12 @@ pub(crate) fn hash_start(mut file: &File, len: u64, cancel: Cancel) -> io::Resul
     let mut hasher = HashingWriter::new(io::sink());
     file.rewind()?;
     // Most files of a folder are small, and a buffer is cleared before its first use.
-    let capacity =
-        file.metadata()?.len().checked_sub(1).map_or(BUFFER_LEN, |it| BUFFER_LEN.min(it + 1));
-    io::copy(
-        &mut BufReader::with_capacity(capacity as usize, cancel.reader(file.take(len))),
-        &mut hasher,
-    )?;
+    let capacity = match file.metadata()?.len() {
+        // A device states no length.
+        0 => BUFFER_LEN,
+        stated => stated.min(BUFFER_LEN),
+    };
+    let mut content = BufReader::with_capacity(capacity as usize, cancel.reader(file.take(len)));
+    io::copy(&mut content, &mut hasher)?;
     Ok((hasher.sha256(), hasher.size()))
 }

@@ -9,6 +9,7 @@ mod mapped;
 mod obstacle;
 mod paths;
 mod private_folder;
+mod small;
 mod sparse;
 mod unnamed;
 
@@ -21,8 +22,9 @@ pub use inherit::Warning;
 pub(crate) use lock::{Lock, lock};
 pub use mapped::MappedFile;
 pub(crate) use obstacle::{check_folder, check_not_planted, check_replaceable};
-pub(crate) use paths::{hidden_beside, resolve, sync_folder_of};
+pub(crate) use paths::{TEMPORARY_PREFIX, hidden_beside, resolve, sync_folder_of};
 pub(crate) use private_folder::PrivateFolder;
+pub(crate) use small::{read_if_there, write_by_draft};
 pub(crate) use sparse::{Holes, Writer};
 
 /// Whether a write failed for want of room: on the disk, in a quota, or under a limit on file size.

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 
 use crate::wire::Sha256;
 
-pub(super) const TEMPORARY_PREFIX: &str = ".patchway-";
+pub(crate) const TEMPORARY_PREFIX: &str = ".patchway-";
 /// As many as Linux follows.
 const MAX_LINKS: usize = 40;
 /// The longest name on most file systems, in bytes.

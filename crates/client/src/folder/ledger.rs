@@ -1,8 +1,7 @@
 //! What a folder and its stand-in held when they were alike. Anything else in them is the user's work.
 
 use std::collections::HashSet;
-use std::fs;
-use std::io::{self, Write};
+use std::io::Write;
 use std::path::Path;
 
 use cap_fs_ext::MetadataExt;
@@ -12,7 +11,7 @@ use super::displace::{free_path, warning};
 use super::record::Stamp;
 use super::system::identity;
 use super::tree::{Tree, join, split};
-use crate::files::sync_folder_of;
+use crate::files::{read_if_there, write_by_draft};
 use crate::wire::Sha256;
 use crate::{Error, Result, Warning};
 
@@ -29,10 +28,7 @@ impl Ledger {
     }
 
     pub fn read(path: &Path) -> Result<Option<Self>> {
-        let bytes = match fs::read(path) {
-            Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(None),
-            read => read.map_err(Error::file(path))?,
-        };
+        let Some(bytes) = read_if_there(path).map_err(Error::file(path))? else { return Ok(None) };
         Ok(bytes.iter().position(|&byte| byte == 0).map(|end| Self {
             top: bytes[..end].into(),
             marks: bytes[end + 1..].as_chunks().0.iter().copied().collect(),
@@ -40,14 +36,10 @@ impl Ledger {
     }
 
     pub fn write(&self, path: &Path) -> Result<()> {
-        let draft = &path.with_extension("draft");
-        let write = || {
-            let marks = Vec::from_iter(self.marks.iter().copied());
-            let mut file = fs::File::create(draft)?;
-            file.write_all(&[&self.top[..], &[0], marks.as_flattened()].concat())?;
-            file.sync_all().and_then(|()| fs::rename(draft, path))
-        };
-        write().map(|()| sync_folder_of(path)).map_err(Error::file(path))
+        let marks = Vec::from_iter(self.marks.iter().copied());
+        let bytes = [&self.top[..], &[0], marks.as_flattened()].concat();
+        write_by_draft(path, &path.with_extension("draft"), |mut file| file.write_all(&bytes))
+            .map_err(Error::file(path))
     }
 
     pub fn note(&mut self, path: &[u8], metadata: &Metadata) {
@@ -77,9 +69,7 @@ impl Ledger {
             wanted = split(path).1.into();
         }
         match folder.metadata(&wanted)? {
-            Some(there) if identity(&there) == identity(stray) => {
-                away.at(path, |folder, name| folder.remove_file(name))
-            }
+            Some(there) if identity(&there) == identity(stray) => away.remove_file(path),
             Some(there) if there.is_dir() || !self.has(path, &there) => {
                 let aside = free_path(folder, &wanted, |_| false)?;
                 warnings.push(warning(folder, &wanted, &aside, "it was written during the switch"));
@@ -96,8 +86,8 @@ impl Ledger {
         }
         let whole = &join(&self.top, path);
         match folder.metadata(whole)?.filter(|there| self.has(path, there)) {
-            Some(there) if there.is_dir() => folder.at(whole, |it, name| it.remove_dir(name)),
-            Some(_) => folder.at(whole, |it, name| it.remove_file(name)),
+            Some(there) if there.is_dir() => folder.remove_folder(whole),
+            Some(_) => folder.remove_file(whole),
             None => Ok(()),
         }
     }

@@ -36,9 +36,9 @@ pub fn warnings(manifest: &Manifest) -> Vec<String> {
 /// Fails if the file system of `scratch`, an empty folder, takes two of a release's names for one.
 pub fn check(manifest: &Manifest, scratch: &mut Tree, folder: &std::path::Path) -> Result<()> {
     for (one, other) in collisions(manifest) {
-        scratch.at(split(one).1, |folder, name| folder.create_dir(name))?;
+        scratch.make_folder(split(one).1)?;
         let is_alike = scratch.metadata(split(other).1)?.is_some();
-        scratch.at(split(one).1, |folder, name| folder.remove_dir(name))?;
+        scratch.remove_folder(split(one).1)?;
         if is_alike {
             let why = format!("{}, and this file system cannot hold both", describe(one, other));
             return Err(Error::file(folder)(io::Error::other(why)));

@@ -1,7 +1,7 @@
 //! Which release a folder has, and how its files looked when they were last known to be right.
 
-use std::fs::{self, File};
-use std::io::{self, BufWriter, Write};
+use std::fs::File;
+use std::io::{BufWriter, Write};
 use std::path::Path;
 use std::rc::Rc;
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
@@ -10,7 +10,7 @@ use cap_std::fs::Metadata;
 use patchway_delta::folder::{Digest, Manifest};
 
 use super::system::{is_executable, share_like};
-use crate::files::sync_folder_of;
+use crate::files::{read_if_there, write_by_draft};
 use crate::{Error, Result};
 
 /// After this line come the app's name and a line break, the release's hash, that of the one which it
@@ -83,10 +83,7 @@ impl Record {
 
     /// A damaged record counts as none: the folder is then recognised by its files.
     pub fn read(path: &Path) -> Result<Option<Self>> {
-        match fs::read(path) {
-            Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(None),
-            bytes => Ok(Self::parse(&bytes.map_err(Error::file(path))?)),
-        }
+        Ok(read_if_there(path).map_err(Error::file(path))?.and_then(|bytes| Self::parse(&bytes)))
     }
 
     fn parse(bytes: &[u8]) -> Option<Self> {
@@ -107,17 +104,15 @@ impl Record {
 
     /// Puts it at `path` durably and in one step, by way of `draft`. It describes `folder`.
     pub fn write(&self, path: &Path, draft: &Path, folder: Option<&Metadata>) -> Result<()> {
-        let write = || {
-            let file = File::create(draft)?;
-            folder.inspect(|folder| share_like(&file, folder));
+        let fill = |file: &File| {
+            folder.inspect(|folder| share_like(file, folder));
             let mut out = BufWriter::new(file);
             out.write_all(&[FIRST_LINE, self.app.as_bytes(), b"\n"].concat())?;
             out.write_all([self.manifest.sha256(), self.follows].as_flattened())?;
             self.stamps.iter().try_for_each(|&stamp| out.write_all(&Stamp::to_bytes(stamp)))?;
             out.write_all(self.manifest.as_bytes())?;
-            out.into_inner()?.sync_all()?;
-            fs::rename(draft, path)
+            out.flush()
         };
-        write().map(|()| sync_folder_of(path)).map_err(Error::file(path))
+        write_by_draft(path, draft, fill).map_err(Error::file(path))
     }
 }

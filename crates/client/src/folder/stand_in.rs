@@ -82,7 +82,7 @@ fn build(
             return Err(Error::file(&real.locate(path))(io::ErrorKind::CrossesDevices.into()));
         }
         folders.push(path.into());
-        stand_in.at(path, |folder, name| folder.create_dir(name)).map(|()| true)
+        stand_in.make_folder(path).map(|()| true)
     })?;
     for path in folders.iter().rev() {
         let (original, copy) = (real.open_folder(path)?, stand_in.open_folder(path)?);
@@ -127,14 +127,11 @@ pub fn dismantle(place: &Place, work: &Path, warnings: &mut Vec<Warning>) -> Res
             if let Some(ledger) = ledger.filter(|ledger| !ledger.has(path, metadata)) {
                 ledger.rescue(tree, (path, metadata), &mut Tree::open(&place.path)?, warnings)?;
             } else if !metadata.is_dir() {
-                tree.at(path, |folder, name| folder.remove_file(name))?;
+                tree.remove_file(path)?;
             }
             Ok(true)
         })?;
-        folders
-            .iter()
-            .rev()
-            .try_for_each(|path| tree.at(path, |folder, name| folder.remove_dir(name)))?;
+        folders.iter().rev().try_for_each(|path| tree.remove_folder(path))?;
         fs::remove_dir(away).map_err(Error::file(away))?;
     }
     noted.map_or(Ok(()), |_| fs::remove_file(ledger_path).map_err(Error::file(ledger_path)))

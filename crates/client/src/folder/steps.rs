@@ -5,11 +5,8 @@ use std::io::{self, ErrorKind};
 
 use super::system::{Owner, flush, make_link};
 use super::tree::{Tree, beneath, join, split};
-use crate::files::{check_folder, check_replaceable};
+use crate::files::{Attributes, TEMPORARY_PREFIX, check_folder, check_replaceable};
 use crate::{Error, Result};
-
-/// With its hash, the name under which a file is put together that must cross into another mount.
-const CROSSING: &[u8] = b".patchway-";
 
 pub struct Step {
     pub path: Vec<u8>,
@@ -77,9 +74,7 @@ impl Steps {
             let path = beneath(top, path).expect("the top holds every step");
             touched.insert(split(path).0);
             match action {
-                Action::Remove => tree.at(path, |folder, name| {
-                    unless(&[ErrorKind::NotFound], folder.remove_file(name))
-                })?,
+                Action::Remove => remove_if_there(tree, path)?,
                 Action::RemoveFolder => tree.at(path, |folder, name| {
                     use ErrorKind::{AlreadyExists, DirectoryNotEmpty, NotFound, ResourceBusy};
                     unless(
@@ -92,9 +87,7 @@ impl Steps {
                     unless(&[ErrorKind::AlreadyExists], made)
                 })?,
                 Action::Put(name) if staged == Staged::Stays => {
-                    tree.at(path, |folder, name| {
-                        unless(&[ErrorKind::NotFound], folder.remove_file(name))
-                    })?;
+                    remove_if_there(tree, path)?;
                     self.staged.hard_link(name.as_bytes(), tree, path)?;
                 }
                 Action::Put(name) => put(&mut self.staged, name.as_bytes(), tree, path)?,
@@ -114,6 +107,10 @@ pub fn flush_folders(tree: &mut Tree, folders: BTreeSet<&[u8]>) -> Result<()> {
     })
 }
 
+fn remove_if_there(tree: &mut Tree, path: &[u8]) -> Result<()> {
+    tree.at(path, |folder, name| unless(&[ErrorKind::NotFound], folder.remove_file(name)))
+}
+
 fn unless(harmless: &[ErrorKind], result: io::Result<()>) -> io::Result<()> {
     result.or_else(|error| if harmless.contains(&error.kind()) { Ok(()) } else { Err(error) })
 }
@@ -123,15 +120,16 @@ fn put(staged: &mut Tree, name: &[u8], tree: &mut Tree, path: &[u8]) -> Result<(
         Err(Error::File { source, .. }) if source.kind() == ErrorKind::CrossesDevices => {}
         renamed => return renamed,
     }
+    // It is put together on the other mount, under its hash.
     let hash = name.split(|&byte| byte == b'.').next().unwrap_or_default();
-    let crossing = &join(split(path).0, &[CROSSING, hash].concat());
-    tree.at(crossing, |folder, name| unless(&[ErrorKind::NotFound], folder.remove_file(name)))?;
+    let crossing = &join(split(path).0, &[TEMPORARY_PREFIX.as_bytes(), hash].concat());
+    remove_if_there(tree, crossing)?;
     if staged.metadata(name)?.is_some_and(|it| it.is_symlink()) {
         let target = staged.link_target(name)?;
         tree.at(crossing, |folder, name| make_link(folder, name, &target))?;
     } else {
         let mut original = staged.open_file(name)?;
-        let attributes = crate::files::Attributes::of_open(&original, tree.locate(path));
+        let attributes = Attributes::of_open(&original, tree.locate(path));
         tree.at(crossing, |folder, name| {
             let mut options = cap_std::fs::OpenOptions::new();
             let mut copy = folder.open_with(name, options.write(true).create_new(true))?.into_std();

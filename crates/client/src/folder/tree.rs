@@ -114,11 +114,23 @@ impl Tree {
         Ok(())
     }
 
+    pub fn remove_file(&mut self, path: &[u8]) -> Result<()> {
+        self.at(path, |folder, name| folder.remove_file(name))
+    }
+
+    pub fn remove_folder(&mut self, path: &[u8]) -> Result<()> {
+        self.at(path, |folder, name| folder.remove_dir(name))
+    }
+
+    pub fn make_folder(&mut self, path: &[u8]) -> Result<()> {
+        self.at(path, |folder, name| folder.create_dir(name))
+    }
+
     /// Makes the folder at `path` and those above it, unless they are there.
     pub fn make_folders(&mut self, path: &[u8]) -> Result<()> {
         for step in way_to(path) {
             if !self.metadata(step)?.is_some_and(|it| it.is_dir()) {
-                self.at(step, |folder, name| folder.create_dir(name))?;
+                self.make_folder(step)?;
             }
         }
         Ok(())

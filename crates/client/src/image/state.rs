@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use patchway_delta::crau::Journal;
 
 use crate::Result;
-use crate::files::{Lock, PrivateFolder, sync_folder_of};
+use crate::files::{Lock, PrivateFolder, read_if_there, sync_folder_of};
 
 /// What an earlier version of Patchway may have left.
 const LOCK: &str = "lock";
@@ -96,10 +96,7 @@ impl State {
 
 impl Journal for State {
     fn load(&mut self) -> io::Result<Vec<u8>> {
-        match fs::read(self.path(JOURNAL)) {
-            Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(Vec::new()),
-            record => record,
-        }
+        read_if_there(&self.path(JOURNAL)).map(Option::unwrap_or_default)
     }
 
     fn store(&mut self, record: &[u8]) -> io::Result<()> {

@@ -196,7 +196,7 @@ impl<'a> Install<'a> {
             Holes::Fill
         };
         let part = self.update.staging.open(&option.sha256.to_string())?;
-        let progress = self.update.options.progress.unwrap_or(&|_, _, _| {});
+        let progress = self.update.progress();
         let (open, cancel) = (&|at| self.open(option, at), self.update.cancel());
         let mut download =
             Download { option, part: &part, holes, open, progress, cancel, received: 0 };
@@ -234,10 +234,7 @@ impl<'a> Install<'a> {
             new.write_all(bytes).map_err(Error::file(path))?;
             let len = bytes.len();
             content.consume(len);
-            self.update
-                .options
-                .progress
-                .inspect(|progress| progress("unpacking", new.size(), size));
+            self.update.progress()("unpacking", new.size(), size);
         }
         verify("the decompressed file", new.sha256(), self.target.sha256)?;
         self.commit(new.into_inner())

@@ -269,6 +269,10 @@ impl<'a> Update<'a> {
         &self.local.place.path
     }
 
+    fn progress(&self) -> Progress<'a> {
+        self.options.progress.unwrap_or(&|_, _, _| {})
+    }
+
     fn cancel(&self) -> Cancel<'a> {
         Cancel(self.options.cancel)
     }

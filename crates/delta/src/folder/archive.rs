@@ -119,7 +119,7 @@ impl Manifest {
     }
 
     /// The content of the entry at `index`, out of an `archive` that has this manifest's size.
-    pub(super) fn content_in<'a>(&self, archive: &'a [u8], index: usize) -> &'a [u8] {
+    pub(crate) fn content_in<'a>(&self, archive: &'a [u8], index: usize) -> &'a [u8] {
         &archive[in_memory(&self.content_range(index))]
     }
 }

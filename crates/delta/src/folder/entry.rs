@@ -3,6 +3,7 @@
 use std::cmp::Ordering;
 
 use super::Digest;
+use crate::matches::common_prefix;
 
 /// A file, a link or a folder inside a release.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -75,13 +76,8 @@ impl Kind {
 
 /// The order of a release's entries: name by name, bytewise. A folder's entries follow it directly.
 pub fn compare_paths(path: &[u8], other: &[u8]) -> Ordering {
-    let shared = shared_len(path, other);
+    let shared = common_prefix(path, other);
     // The separator sorts before any byte of a name.
     let next = |path: &[u8]| path.get(shared).map(|&byte| (byte != b'/', byte));
     next(path).cmp(&next(other))
-}
-
-/// How many bytes two paths start with alike.
-pub(super) fn shared_len(path: &[u8], other: &[u8]) -> usize {
-    path.iter().zip(other).take_while(|(one, other)| one == other).count()
 }

@@ -3,12 +3,13 @@
 use std::fmt;
 use std::ops::Range;
 
-use super::entry::{code, shared_len};
+use super::entry::code;
 use super::hasher::Hasher;
 use super::rules::{MAX_TEXT_LEN, Rules};
 use super::{Digest, Entry, File, Kind, MAX_ENTRIES, compare_paths, tar};
 use crate::bytes::{Reader, put_counted, put_varint};
 use crate::error::ensure;
+use crate::matches::common_prefix;
 use crate::{Error, Result};
 
 const MAGIC: &[u8; 8] = b"PWAYDIR1";
@@ -132,7 +133,7 @@ impl fmt::Debug for Manifest {
 }
 
 fn put_entry(out: &mut Vec<u8>, Entry { path, kind }: &Entry, last_path: &[u8]) {
-    let shared = shared_len(path, last_path);
+    let shared = common_prefix(path, last_path);
     put_varint(out, shared as u64);
     put_counted(out, &path[shared..]);
     out.push(kind.code());

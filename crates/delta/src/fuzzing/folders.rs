@@ -37,8 +37,7 @@ fn seeds() -> Vec<Vec<u8>> {
     let (patch, listing) =
         (Patch::parse(&patch).unwrap(), folder::patch::listing::of_old(&manifest));
     let sources = patch.sources(&manifest).unwrap().into_iter();
-    let sources =
-        sources.map(|index| &old[crate::ranges::in_memory(&manifest.content_range(index))]);
+    let sources = sources.map(|index| manifest.content_in(old, index));
     let (segments, mut fresh) =
         (Vec::from_iter([&listing[..]].into_iter().chain(sources)), Vec::new());
     native::apply(&segments, patch.inner, &mut fresh, &apply_options()).unwrap();
@@ -79,9 +78,7 @@ fn patch(fates: &[u8], fresh: &[u8]) -> Vec<u8> {
     patch.fates = fates;
     let (listing, sources) =
         (folder::patch::listing::of_old(&old), patch.sources(&old).unwrap_or_default());
-    let sources = sources
-        .into_iter()
-        .map(|it| &ARCHIVES[0][crate::ranges::in_memory(&old.content_range(it))]);
+    let sources = sources.into_iter().map(|it| old.content_in(&ARCHIVES[0], it));
     let file = |bytes| NamedFile { name: b"", bytes };
     let sources = Vec::from_iter([&listing[..]].into_iter().chain(sources).map(file));
     let options = crate::DiffOptions { effort: Effort::Fast, ..diff_options(Format::Native) };

@@ -32,9 +32,8 @@ impl Install<'_> {
                 Read::take(stream, len as u64).read_to_end(&mut bytes).map_err(unwrapped)?;
                 Ok::<_, Error>(bytes)
             };
-            Ok(Manifest::parse(&read_end(Manifest::len_from_trailer(&read_end(
-                Manifest::TRAILER_LEN,
-            )?)?)?)?)
+            let len = Manifest::len_from_trailer(&read_end(Manifest::TRAILER_LEN)?)?;
+            Ok(Manifest::parse(&read_end(len)?)?)
         })?;
         verify(DOWNLOAD, manifest.sha256().into(), release.sha256).map(|()| manifest)
     }
@@ -50,7 +49,7 @@ impl Install<'_> {
     ) -> Result<()> {
         let range = |index: &usize| manifest.content_range(*index);
         let total = indices.iter().map(|&index| manifest.entries()[index].size()).sum();
-        let progress = self.update.options.progress.unwrap_or(&|_, _, _| {});
+        let progress = self.update.progress();
         folder.stock.make_folder()?;
         self.read_archive(release, archive, |mut stream| {
             let mut done = 0;

@@ -47,13 +47,9 @@ impl Install<'_> {
         let base = others.base.as_ref();
         let fetched = recognition.target.filter(|it| it.sha256() == *plan.target.sha256.as_bytes());
         let mut ways = Ways { install: self, folder, plan, base, fetched, used: Vec::new() };
-        let changed = ways.try_all();
+        let changed = ways.try_all()?;
         let Ways { install, used, .. } = ways;
-        let mut changed = match changed {
-            Ok(Some(changed)) => changed,
-            Ok(None) => return install.finish(None),
-            Err(error) => return Err(error),
-        };
+        let Some(mut changed) = changed else { return install.finish(None) };
         let is_news = !used.is_empty() && install.from != Some(install.target.sha256);
         let mut outcome = if is_news || !install.failures.is_empty() {
             install.finish(Some(used))?
