@@ -28,8 +28,9 @@ pub struct Outline {
     /// The instruction sets that its code may be in, of those that the revision has.
     pub instruction_sets: Vec<InstructionSet>,
     pub len: usize,
-    /// The low half of the address at which the image expects to be loaded.
-    pub base: u32,
+    /// The address at which the image expects to be loaded.
+    pub base: u64,
+    pub is_64_bit: bool,
     pub sections: Vec<Section>,
 }
 
@@ -100,13 +101,15 @@ impl Outline {
                 .into_iter()
                 .map(|it| Section { address: memory_end + it.bytes.start - first, ..it }),
         );
-        Some(Self { instruction_sets, len: len as usize, base: base as u32, sections })
+        Some(Self { instruction_sets, len: len as usize, base, is_64_bit: file.is_64(), sections })
     }
 
     /// The addresses from which references may count, each under a name that holds across releases.
     pub fn anchors(&self, image: &[u8]) -> Vec<((&[u8], usize), u32)> {
-        let mut anchors =
-            vec![((&b"\0absolute"[..], 0), self.base.wrapping_neg()), ((b"\0image", 0), 0)];
+        let mut anchors = vec![
+            ((&b"\0absolute"[..], 0), (self.base as u32).wrapping_neg()),
+            ((b"\0image", 0), 0),
+        ];
         for section in &self.sections {
             anchors.push(((&section.name, 0), section.address));
             if section.name.ends_with(b"gopclntab") {

@@ -10,7 +10,7 @@ use crate::native::correct::{self, Corrector, Walk, counter_memory};
 use crate::native::literals::stored::{self, Stored};
 use crate::native::literals::{self, LiteralModel, MAX_PRIMING_PER_BYTE};
 use crate::native::matching::script::{MEMORY_PER_MATCH, Script};
-use crate::native::matching::survey;
+use crate::native::matching::survey::{Survey, survey};
 use crate::native::parameters::{Frame, Parameters};
 use crate::native::references::program::Program;
 use crate::options::Stage;
@@ -37,8 +37,8 @@ pub fn encode(
     parameters: Parameters,
     options: &DiffOptions,
 ) -> Result<Encoded> {
-    let (mut script, new) =
-        survey::script(&old.joined(0..old.len()), new, parameters.revision, options)?;
+    let Survey { mut script, new, .. } =
+        survey(&old.joined(0..old.len()), new, parameters.revision, options)?;
     let new = &new[..];
     let frame = Frame { parameters, old_len: old.len(), new_len: new.len(), max_memory: u64::MAX };
 

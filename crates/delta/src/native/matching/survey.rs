@@ -36,13 +36,20 @@ const MODELLED: Costs = Costs {
 const MAX_CHEAP_LITERALS: usize = 128 << 10;
 const THRIFTY: Costs = Costs { start: 220, literal: 48, predicted_literal: 28, ..MODELLED };
 
-/// The script for a pair, and the new bytes that it describes, in which page hashes are zeros.
-pub fn script<'a>(
+pub struct Survey<'a> {
+    pub script: Script,
+    /// The new bytes that it describes, in which page hashes are zeros.
+    pub new: Cow<'a, [u8]>,
+    /// For each of its programs but DEX files, the old outline and the new.
+    pub outlines: Vec<Option<[Arc<Outline>; 2]>>,
+}
+
+pub fn survey<'a>(
     old: &[u8],
     new: &'a [u8],
     revision: Revision,
     options: &DiffOptions,
-) -> Result<(Script, Cow<'a, [u8]>)> {
+) -> Result<Survey<'a>> {
     // A DEX file has no outline.
     let parse = |image: &[u8]| match Magic::of(image) {
         Some(Magic::Dex) => executable::parse(image).map(|it| (None, it.size())),
@@ -88,8 +95,13 @@ pub fn script<'a>(
             matches = align(old, &new, &programs, Some(&matches), &matcher)?;
         }
     }
-    let programs = programs.into_iter().map(|it| it.program).collect();
-    Ok((Script { matches, programs, page_hashes }, new))
+    let programs = Vec::from_iter(programs.into_iter().map(|it| it.program));
+    let outlines = programs.iter().map(|program| {
+        let pair = &pairs[pairs.partition_point(|it| it.new.start < program.new.bytes.start)];
+        Some([pair.kind.0.clone()?, pair.kind.1.clone()?])
+    });
+    let outlines = outlines.collect();
+    Ok(Survey { script: Script { matches, programs, page_hashes }, new, outlines })
 }
 
 /// Matches the files with the references of `programs` rewritten by the `last` matches.
