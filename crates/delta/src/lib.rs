@@ -55,6 +55,7 @@ mod matching;
 mod names;
 mod native;
 mod options;
+mod program_table;
 mod ranges;
 mod rereads;
 mod revision;

@@ -54,6 +54,15 @@ pub fn rebased(matches: &[Match], range: &Range<usize>) -> Vec<Match> {
     inside.map(|it| Match { new: it.new - range.start, ..it }).collect()
 }
 
+/// The parts of `matches` outside `runs` of the new file, which are in order and apart.
+#[cfg(feature = "generate")]
+pub fn without(matches: &[Match], runs: &[Range<usize>]) -> impl Iterator<Item = Match> {
+    matches.iter().flat_map(|matched| {
+        let parts = crate::ranges::split(runs, matched.new_range());
+        parts.filter(|part| !part.1).map(|part| matched.within(part.0))
+    })
+}
+
 /// The length of the longest common prefix.
 #[inline]
 pub fn common_prefix(a: &[u8], b: &[u8]) -> usize {

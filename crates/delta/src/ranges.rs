@@ -18,6 +18,23 @@ pub fn complement(ranges: impl Iterator<Item = Range<usize>>, len: usize) -> Vec
     uncovered
 }
 
+/// Cuts `range` at the borders of `runs`, which are in order and apart, and says of each part whether
+/// it lies in one.
+pub fn split(
+    runs: &[Range<usize>],
+    mut range: Range<usize>,
+) -> impl Iterator<Item = (Range<usize>, bool)> + Clone {
+    std::iter::from_fn(move || {
+        let at = Some(range.start).filter(|&at| at < range.end)?;
+        let (end, is_inside) = match runs.get(runs.partition_point(|it| it.end <= at)) {
+            Some(run) if run.start <= at => (run.end, true),
+            next => (next.map_or(range.end, |run| run.start), false),
+        };
+        range.start = end.min(range.end);
+        Some((at..range.start, is_inside))
+    })
+}
+
 /// The bytes of `ranges`, one after another. A single range is not copied.
 pub fn gather(file: &[u8], ranges: impl IntoIterator<Item = Range<usize>>) -> Cow<'_, [u8]> {
     join(ranges.into_iter().map(|range| &file[range]))

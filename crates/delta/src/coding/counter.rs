@@ -49,7 +49,7 @@ impl Counter {
     }
 
     #[inline]
-    pub(super) fn logit(self) -> i32 {
+    pub fn logit(self) -> i32 {
         logistic::stretch(((self.0 >> 20) + 2048) as usize)
     }
 

@@ -13,6 +13,11 @@ pub trait Coder {
         false
     }
 
+    /// How many bytes an encoder has settled.
+    fn written(&self) -> usize {
+        0
+    }
+
     /// Codes the low `count` bits of `value` as they are.
     #[inline]
     fn code_bits(&mut self, value: u64, count: u32) -> u64 {
@@ -61,11 +66,6 @@ pub struct Encoder {
 
 #[cfg(feature = "generate")]
 impl Encoder {
-    /// How many bytes are settled.
-    pub fn written(&self) -> usize {
-        self.bytes.len()
-    }
-
     pub fn finish(mut self) -> Vec<u8> {
         // A decoder reads zeros past the end.
         if self.interval.low > 0 {
@@ -78,6 +78,10 @@ impl Encoder {
 #[cfg(feature = "generate")]
 impl Coder for Encoder {
     const ENCODES: bool = true;
+
+    fn written(&self) -> usize {
+        self.bytes.len()
+    }
 
     #[inline]
     fn code(&mut self, bit: bool, probability: u32) -> bool {

@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use super::format::{Identity, Memory, Patch, Window};
 use super::matching::windows;
+use super::notes::Note;
 use super::open::choices::Choices;
 use super::open::flatten;
 use super::open::plan::{plan, plan_files};
@@ -70,7 +71,7 @@ fn write<'a>(
 
     // The layout's cost, then each part's.
     let mut costs = vec![0; new.parts.len() + 1];
-    let mut deltas = Vec::new();
+    let (mut deltas, mut sections) = (Vec::new(), Vec::new());
     for (range, sources) in windows::cut(&old, &new.bytes, options.window) {
         let [first, end] = [range.start + 1, range.end]
             .map(|edge| new.parts.partition_point(|part| part.0 < edge));
@@ -79,7 +80,15 @@ fn write<'a>(
         let target = new.bytes.joined(range);
         let encoded =
             delta::encode(selected.as_ref().unwrap_or(&old), &target, &marks, parameters, options)?;
-        costs[first..].iter_mut().zip(&encoded.costs).for_each(|(sum, &it)| *sum += u64::from(it));
+        costs[first..].iter_mut().zip(&encoded.costs.parts).for_each(|(sum, it)| *sum += it);
+        // An archive's entries are noted whole.
+        let is_unnamed = |part: usize| part > 0 && new.parts[part - 1].1.name.is_empty();
+        for (part, name, cost) in &encoded.costs.sections {
+            if parameters.revision >= notes::SECTIONS_SINCE && is_unnamed(first + part) {
+                costs[first + part] -= cost;
+                sections.push((new.parts[first + part - 1].1, name.clone(), *cost));
+            }
+        }
         deltas.push((target.len() as u64, sources, encoded));
     }
 
@@ -93,6 +102,8 @@ fn write<'a>(
     let new_memory = new.memory + new_tree.arrangement.scatter_memory();
     let delta_memory = deltas.iter().map(|(.., encoded)| encoded.memory).max().unwrap_or(0);
     let parts = new.parts.iter().zip(&costs[1..]).map(|(it, &cost)| (it.1, cost));
+    let parts =
+        parts.chain(sections.iter().map(|(note, name, cost)| (Note { name, ..*note }, *cost)));
     let windows = deltas.iter().map(|(len, sources, encoded)| Window {
         len: *len,
         sources: sources.clone(),
@@ -108,7 +119,7 @@ fn write<'a>(
         old_arrangement: old_tree.arrangement.clone(),
         new_arrangement: new_tree.arrangement.clone(),
         choices: Choices::new(&choices, parameters.revision),
-        notes: &notes::write(costs[0], parts),
+        notes: &notes::write(costs[0], parts, !sections.is_empty()),
         windows: windows.collect(),
     };
     Ok(patch.to_bytes())

@@ -27,6 +27,7 @@ pub mod rebuild;
 mod references;
 #[cfg(all(test, feature = "generate"))]
 mod revision_tests;
+mod tables;
 
 pub use apply::apply;
 pub use explain::{explain, needs};

@@ -6,11 +6,16 @@ use crate::codec::{CodecId, DecodeError};
 use crate::explanation::Part;
 use crate::revision::Revision;
 
+/// The notes name an executable's sections from this revision on, though any can read them.
+#[cfg(feature = "generate")]
+pub const SECTIONS_SINCE: Revision = Revision::Two;
+
 /// What is said of a part of the new file.
 #[derive(Clone, Copy, Default)]
 #[cfg_attr(not(feature = "generate"), allow(dead_code))]
 pub struct Note<'a> {
-    /// That of the innermost record that has one, or else the path in a disk image.
+    /// That of the innermost record that has one, or else the path in a disk image or the name of a
+    /// section.
     pub name: &'a [u8],
     pub treatment: Treatment,
     /// The name of its innermost compression, unless that is deflate.
@@ -95,9 +100,9 @@ const ALL_UNCHANGED: &[u8] = b"*";
 /// The layout, then the noted parts.
 pub fn read(notes: &[u8]) -> Result<Vec<Part>> {
     let (mut reader, mut parts) = (Reader::new(notes, "the list of notes"), Vec::new());
-    if !notes.is_empty() {
+    if let Some(cost @ 1..) = (!notes.is_empty()).then(|| reader.varint()).transpose()? {
         let reason = "names, and the sizes and times that cannot be derived";
-        parts.push(Part::new("container metadata", "predicted", reason, reader.varint()?));
+        parts.push(Part::new("container metadata", "predicted", reason, cost));
     }
     while !reader.remaining().is_empty() {
         let number = reader.u8()?;
@@ -122,7 +127,11 @@ pub fn read(notes: &[u8]) -> Result<Vec<Part>> {
 
 /// Notes on the costliest of `parts`, each with its cost.
 #[cfg(feature = "generate")]
-pub fn write<'a>(layout_cost: u64, parts: impl Iterator<Item = (Note<'a>, u64)>) -> Vec<u8> {
+pub fn write<'a>(
+    layout_cost: u64,
+    parts: impl Iterator<Item = (Note<'a>, u64)>,
+    has_sections: bool,
+) -> Vec<u8> {
     use crate::bytes::{put_counted, put_varint};
 
     /// The notes take half a percent of the patch, within these bounds.
@@ -144,7 +153,10 @@ pub fn write<'a>(layout_cost: u64, parts: impl Iterator<Item = (Note<'a>, u64)>)
     }
     costs.sort_by_key(|&(_, cost)| std::cmp::Reverse(cost));
     let total = layout_cost + costs.iter().map(|part| part.1).sum::<u64>();
-    let room = (total as usize / 200).clamp(MIN_LEN, MAX_LEN);
+    // With no layout they are all sections, which must not make a small patch much larger.
+    let least =
+        if layout_cost == 0 && has_sections { MIN_LEN.min(total as usize / 100) } else { MIN_LEN };
+    let room = (total as usize / 200).clamp(least, MAX_LEN);
 
     let mut out = Vec::new();
     put_varint(&mut out, layout_cost);
@@ -165,6 +177,9 @@ pub fn write<'a>(layout_cost: u64, parts: impl Iterator<Item = (Note<'a>, u64)>)
         }
         out.extend(note);
     }
+    if out == [0] && has_sections {
+        out.clear();
+    }
     out
 }
 
@@ -182,9 +197,9 @@ mod tests {
         ];
         let parts =
             parts.map(|(name, treatment, cost)| (Note { name, treatment, compression: "" }, cost));
-        let parts = read(&write(0, parts.into_iter())).unwrap();
+        let parts = read(&write(0, parts.into_iter(), false)).unwrap();
         assert_eq!(
-            Vec::from_iter(parts[1..].iter().map(|part| &part.name)),
+            Vec::from_iter(parts.iter().map(|part| &part.name)),
             ["bytes outside any entry", "unnamed compressed data", "all unchanged parts"]
         );
     }

@@ -9,12 +9,15 @@ use crate::buffers::pipe::pipe;
 use crate::bytes::Reader;
 use crate::coding::Decoder;
 use crate::error::{check_limit, ensure};
+use crate::matches::overlapping;
 use crate::native::correct::{Corrector, Walk, counter_memory};
 use crate::native::literals;
 use crate::native::literals::stored::{self, Stored};
 use crate::native::matching::page_hashes::PageHasher;
-use crate::native::matching::script::Script;
+use crate::native::matching::script::{Script, outside};
 use crate::native::parameters::Frame;
+use crate::native::tables::{self, Tables};
+use crate::ranges::split;
 
 /// Literals are handed to the other thread after this many bytes, so that it seldom waits.
 const BATCH_LEN: usize = 8 << 10;
@@ -30,24 +33,24 @@ pub fn decode(old: &Pieces, delta: &[u8], frame: Frame, out: &mut dyn Write) -> 
         streams.stored.is_empty() || frame.parameters.revision >= stored::SINCE,
         "its revision has no stored bytes"
     );
+    ensure!(
+        streams.tables.is_empty() || frame.parameters.revision >= tables::SINCE,
+        "its revision has no program tables"
+    );
     let stored = &Stored::parse(streams.stored)?;
+    let sets = tables::parse_all(streams.tables, &script.programs, frame)?;
+    let tables = &Tables::new(&sets, frame.max_memory)?;
     let out = &mut PageHasher::new(out, &script.page_hashes);
     let corrector =
         Corrector::new(Decoder::new(streams.corrections), Decoder::new(streams.skips), frame);
     let walk = Walk::new(corrector, old, &script, frame);
+    let sources = Sources { old, script: &script, new_len, stored, tables };
     if let Some(compressor) = streams.literal_compressor {
-        return interleave(
-            walk,
-            &script,
-            new_len,
-            stored,
-            compressor.decoder(streams.literals)?,
-            out,
-        );
+        return sources.interleave(walk, compressor.decoder(streams.literals)?, out);
     }
     let decode_literals = |batches: &mut dyn Write| {
         let (mut coder, mut waiting) = (Decoder::new(streams.literals), 0);
-        let gaps = stored.outside(script.gaps(new_len));
+        let gaps = outside(&stored.runs, outside(&tables.ranges, script.gaps(new_len)));
         literals::code(&mut coder, old, &script, gaps, frame, 0, |_, _, run| {
             batches.write_all(run)?;
             waiting += run.len();
@@ -58,35 +61,51 @@ pub fn decode(old: &Pieces, delta: &[u8], frame: Frame, out: &mut dyn Write) -> 
             Ok(())
         })
     };
-    pipe(decode_literals, |literals| interleave(walk, &script, new_len, stored, literals, out))
+    pipe(decode_literals, |literals| sources.interleave(walk, literals, out))
 }
 
-/// Writes literals and corrected matches by turns.
-fn interleave(
-    mut walk: Walk<Decoder>,
-    script: &Script,
+/// What says where each new byte comes from.
+struct Sources<'a> {
+    old: &'a Pieces<'a>,
+    script: &'a Script,
     new_len: usize,
-    stored: &Stored,
-    literals: impl BufRead,
-    out: &mut dyn Write,
-) -> Result<()> {
-    let mut literals = Reader::new(literals, "the stream of new bytes");
-    let mut stored_bytes = Reader::new(stored.bytes, "the stream of stored bytes");
-    let mut write_gap = |gap, out: &mut dyn Write| {
-        stored.split(gap).try_for_each(|(part, is_stored)| match is_stored {
-            true => stored_bytes.copy_to(part.len() as u64, out),
-            false => literals.copy_to(part.len() as u64, out),
-        })
-    };
-    let mut at = 0;
-    for matched in &script.matches {
-        write_gap(at..matched.new, out)?;
-        let mut rest = *matched;
-        while rest.len > 0 {
-            out.write_all(walk.step(&mut rest, &[])?)?;
+    stored: &'a Stored<'a>,
+    tables: &'a Tables<'a>,
+}
+
+impl Sources<'_> {
+    /// Writes tables, and between them literals and corrected matches by turns.
+    fn interleave(
+        &self,
+        mut walk: Walk<Decoder>,
+        literals: impl BufRead,
+        out: &mut dyn Write,
+    ) -> Result<()> {
+        let mut literals = Reader::new(literals, "the stream of new bytes");
+        let mut stored_bytes = Reader::new(self.stored.bytes, "the stream of stored bytes");
+        let mut write_gap = |gap, out: &mut dyn Write| {
+            split(&self.stored.runs, gap).try_for_each(|(part, is_stored)| match is_stored {
+                true => stored_bytes.copy_to(part.len() as u64, out),
+                false => literals.copy_to(part.len() as u64, out),
+            })
+        };
+        let mut tables = self.tables.decode(self.old, self.script);
+        for (range, is_table) in split(&self.tables.ranges, 0..self.new_len) {
+            if let Some(table) = is_table.then(|| tables.next()).flatten() {
+                out.write_all(&table?)?;
+                continue;
+            }
+            let mut at = range.start;
+            for matched in overlapping(&self.script.matches, &range) {
+                let mut rest = matched.within(range.clone());
+                write_gap(at..rest.new, out)?;
+                while rest.len > 0 {
+                    out.write_all(walk.step(&mut rest, &[])?)?;
+                }
+                at = rest.new;
+            }
+            write_gap(at..range.end, out)?;
         }
-        at = rest.new;
+        stored_bytes.finish().and(literals.finish())
     }
-    write_gap(at..new_len, out)?;
-    stored_bytes.finish().and(literals.finish())
 }

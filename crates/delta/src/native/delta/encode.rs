@@ -1,19 +1,21 @@
 //! Matches the two files, and codes the script, the corrections and the literals.
 
-use std::ops::Range;
-
+use super::costs::{CostMeter, Costs, Marks, sections};
 use super::streams::Streams;
 use crate::buffers::pieces::Pieces;
-use crate::coding::Encoder;
+use crate::coding::{Coder, Encoder};
 use crate::compression::Compressor;
+use crate::matches::without;
 use crate::native::correct::{self, Corrector, Walk, counter_memory};
 use crate::native::literals::stored::{self, Stored};
 use crate::native::literals::{self, LiteralModel, MAX_PRIMING_PER_BYTE};
-use crate::native::matching::script::{MEMORY_PER_MATCH, Script};
+use crate::native::matching::script::{Gap, MEMORY_PER_MATCH, Script, outside};
 use crate::native::matching::survey::{Survey, survey};
 use crate::native::parameters::{Frame, Parameters};
 use crate::native::references::program::Program;
+use crate::native::tables::{Tables, choose::choose};
 use crate::options::Stage;
+use crate::program_table::GRAMMARS;
 use crate::revision::Revision;
 use crate::{DiffOptions, Effort, Result};
 
@@ -25,8 +27,7 @@ pub struct Encoded {
     /// The lowest revision that can decode it, and the memory that this takes beyond the old bytes.
     pub needs: Revision,
     pub memory: u64,
-    /// About how many bytes each range between two marks cost.
-    pub costs: Vec<u32>,
+    pub costs: Costs,
 }
 
 /// Encodes `new` against `old`. `marks` are ascending offsets in `new`.
@@ -37,33 +38,48 @@ pub fn encode(
     parameters: Parameters,
     options: &DiffOptions,
 ) -> Result<Encoded> {
-    let Survey { mut script, new, .. } =
+    let Survey { mut script, new, outlines } =
         survey(&old.joined(0..old.len()), new, parameters.revision, options)?;
     let new = &new[..];
     let frame = Frame { parameters, old_len: old.len(), new_len: new.len(), max_memory: u64::MAX };
 
-    let meter = || CostMeter { marks, costs: vec![0; marks.len() + 1], spent: 0 };
+    let sets = choose((old, new), &mut script, &outlines, frame)?;
+    let tables = Tables::new(&sets, u64::MAX)?;
+
+    let sections = sections(&script, &outlines);
+    let marks = Marks::new(marks, &sections);
+    let meter = || marks.meter();
     let (mut coder, mut script_costs) = (Encoder::default(), meter());
     script.code(&mut coder, frame, |coder, matched| {
         script_costs.note(matched.new..matched.new + 1, coder.written())
     })?;
 
+    let (mut table_stream, mut table_costs) = (Vec::new(), meter());
+    for set in &sets {
+        set.put(&mut table_stream, &script.programs);
+        for (table, cost) in set.tables(1).zip(&set.costs) {
+            table_costs.charge(table, *cost);
+        }
+    }
+
     let stage = Stage::start(options.monitor(), "compressing", new.len() as u64);
     let (mut correction_costs, mut literal_costs, mut stored_costs) = (meter(), meter(), meter());
     let may_store = parameters.revision >= stored::SINCE;
-    let stored = if may_store { stored::choose(new, script.gaps(new.len())) } else { Vec::new() };
-    let runs = Stored::parse(&stored)?;
-    for (run, _) in runs.split(0..new.len()).filter(|part| part.1) {
+    stage.advance(tables.ranges.iter().map(|it| it.len()).sum())?;
+    let gaps = outside(&tables.ranges, script.gaps(new.len()));
+    let stored = if may_store { stored::choose(new, gaps.clone()) } else { Vec::new() };
+    let runs = Stored::parse(&stored)?.runs;
+    for run in &runs {
         stage.advance(run.len())?;
-        stored_costs.note(run.clone(), stored_costs.spent + run.len());
+        stored_costs.charge(run.clone(), run.len());
     }
     let (corrections, literals) = rayon::join(
-        || encode_corrections(old, new, &script, frame, &mut correction_costs, &stage),
+        || encode_corrections(old, new, (&script, &tables), frame, &mut correction_costs, &stage),
         || {
             encode_literals(
                 old,
                 new,
-                (&script, &runs),
+                (&script, outside(&runs, gaps.clone())),
                 frame,
                 options.effort,
                 &mut literal_costs,
@@ -80,6 +96,7 @@ pub fn encode(
         skips: &skips,
         corrections: &corrections,
         stored: &stored,
+        tables: &table_stream,
         literals: &literals,
     };
     let memory = script.matches.len() as u64 * MEMORY_PER_MATCH
@@ -87,50 +104,31 @@ pub fn encode(
         + counter_memory(frame)
         + script.programs.iter().map(Program::memory).sum::<u64>()
         + script.page_hashes.iter().map(|it| it.table().len() as u64).sum::<u64>()
+        + tables.memory()
         + literal_memory;
     let memory = memory.max(script.shifts_memory(u64::MAX));
-    let meters = [script_costs, correction_costs, literal_costs, stored_costs];
-    let costs = (0..=marks.len()).map(|at| meters.iter().map(|it| it.costs[at]).sum()).collect();
+    let meters = [script_costs, correction_costs, literal_costs, stored_costs, table_costs];
+    let costs = marks.total(&meters);
+    let grammars = sets.iter().map(|set| GRAMMARS[set.number].0);
     let sets =
         script.programs.iter().flat_map(Program::types).filter_map(|it| it.instruction_set());
     let storing = (!stored.is_empty()).then_some(stored::SINCE);
-    let needs = sets.map(|set| set.since()).chain(storing).max().unwrap_or_default();
+    let needs =
+        sets.map(|set| set.since()).chain(storing).chain(grammars).max().unwrap_or_default();
     Ok(Encoded { bytes: streams.to_bytes(), needs, memory: memory + (1 << 20), costs })
-}
-
-/// Charges a stream's bytes to the ranges between marks.
-struct CostMeter<'a> {
-    marks: &'a [usize],
-    costs: Vec<u32>,
-    spent: usize,
-}
-
-impl CostMeter<'_> {
-    /// Notes that the stream has grown to `spent` bytes on account of `bytes`, all alike.
-    fn note(&mut self, bytes: Range<usize>, spent: usize) {
-        let mut left = spent - std::mem::replace(&mut self.spent, spent);
-        let (mut at, mut index) =
-            (bytes.start, self.marks.partition_point(|&mark| mark <= bytes.start));
-        while left > 0 && at < bytes.end {
-            let end = self.marks.get(index).map_or(bytes.end, |&mark| mark.min(bytes.end));
-            let share = (left as u128 * (end - at) as u128 / (bytes.end - at) as u128) as usize;
-            self.costs[index] = self.costs[index].saturating_add(share as u32);
-            (left, at, index) = (left - share, end, index + 1);
-        }
-    }
 }
 
 fn encode_corrections(
     old: &Pieces,
     new: &[u8],
-    script: &Script,
+    (script, tables): (&Script, &Tables),
     frame: Frame,
     meter: &mut CostMeter,
     stage: &Stage,
 ) -> Result<[Vec<u8>; 2]> {
     let corrector = Corrector::new(Encoder::default(), Encoder::default(), frame);
     let mut walk = Walk::new(corrector, old, script, frame);
-    for mut rest in script.matches.iter().copied() {
+    for mut rest in without(&script.matches, &tables.ranges) {
         while rest.len > 0 {
             let at = rest.new;
             stage.advance(walk.step(&mut rest, new)?.len())?;
@@ -146,13 +144,12 @@ fn encode_corrections(
 fn encode_literals(
     old: &Pieces,
     new: &[u8],
-    (script, stored): (&Script, &Stored),
+    (script, gaps): (&Script, impl Iterator<Item = Gap> + Clone),
     frame: Frame,
     effort: Effort,
     meter: &mut CostMeter,
     stage: &Stage,
 ) -> Result<(Option<Compressor>, Vec<u8>, u64)> {
-    let gaps = stored.outside(script.gaps(new.len()));
     let len: usize = gaps.clone().map(|gap| gap.new.len()).sum();
     // The model takes about a second a megabyte, to decode as to encode.
     let (most_modelled, priming, compressor) = match effort {

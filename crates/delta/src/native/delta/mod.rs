@@ -1,6 +1,8 @@
 //! The delta of one window, which `docs/native-delta.md` describes: a script, its corrections and
 //! its literals, each in [`streams`] of its own.
 
+#[cfg(feature = "generate")]
+mod costs;
 mod decode;
 #[cfg(feature = "generate")]
 mod encode;

@@ -8,6 +8,8 @@ use crate::{Error, Result};
 const MODELS: u8 = 1;
 /// With this bit of the low half, which revision 2 brought, there is a stream of stored literals.
 const HAS_STORED: u8 = 8;
+/// With this bit of the high half, likewise, there is a stream of program tables.
+const HAS_TABLES: u8 = 0x80;
 /// The coders of the literals, by their number in the low half. `None` is the mixing model.
 const LITERAL_CODERS: [Option<Compressor>; 3] =
     [None, Some(Compressor::Xz), Some(Compressor::Zstd)];
@@ -18,6 +20,7 @@ pub struct Streams<'a> {
     pub skips: &'a [u8],
     pub corrections: &'a [u8],
     pub stored: &'a [u8],
+    pub tables: &'a [u8],
     pub literals: &'a [u8],
 }
 
@@ -26,7 +29,7 @@ impl<'a> Streams<'a> {
         let mut reader = Reader::new(delta, "the delta");
         let coders = reader.u8()?;
         let (MODELS, Some(&literal_compressor)) =
-            (coders >> 4, LITERAL_CODERS.get(usize::from(coders & 7)))
+            (coders >> 4 & 7, LITERAL_CODERS.get(usize::from(coders & 7)))
         else {
             let reason = format!("delta model {} with literal coder {}", coders >> 4, coders & 15);
             return Err(Error::unsupported(reason));
@@ -34,12 +37,14 @@ impl<'a> Streams<'a> {
         let mut stream = || reader.varint().and_then(|len| reader.take(len));
         let (script, skips, corrections) = (stream()?, stream()?, stream()?);
         let stored = if coders & HAS_STORED == 0 { &[] } else { stream()? };
+        let tables = if coders & HAS_TABLES == 0 { &[] } else { stream()? };
         Ok(Self {
             literal_compressor,
             script,
             skips,
             corrections,
             stored,
+            tables,
             literals: reader.remaining(),
         })
     }
@@ -50,7 +55,11 @@ impl<'a> Streams<'a> {
         let mut bytes = vec![MODELS << 4 | coder.expect("a literal coder") as u8];
         let stored = Some(self.stored).filter(|stored| !stored.is_empty());
         bytes[0] |= stored.map_or(0, |_| HAS_STORED);
-        for stream in [self.script, self.skips, self.corrections].into_iter().chain(stored) {
+        let tables = Some(self.tables).filter(|tables| !tables.is_empty());
+        bytes[0] |= tables.map_or(0, |_| HAS_TABLES);
+        for stream in
+            [self.script, self.skips, self.corrections].into_iter().chain(stored).chain(tables)
+        {
             crate::bytes::put_varint(&mut bytes, stream.len() as u64);
             bytes.extend(stream);
         }
@@ -67,9 +76,10 @@ pub fn sections(delta: &[u8]) -> Result<Vec<(&'static str, u64)>> {
         streams.stored.len() + streams.literals.len(),
     );
     let sizes = [
-        ("matches", delta.len() - corrections - literals),
+        ("matches", delta.len() - corrections - literals - streams.tables.len()),
         ("changed bytes", corrections),
         ("new bytes", literals),
     ];
-    Ok(sizes.map(|(name, len)| (name, len as u64)).into())
+    let tables = Some(("program tables", streams.tables.len())).filter(|it| it.1 > 0);
+    Ok(sizes.into_iter().chain(tables).map(|(name, len)| (name, len as u64)).collect())
 }

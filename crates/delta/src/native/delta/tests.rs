@@ -149,6 +149,7 @@ fn refusal(mut script: Script, new_len: usize, literals: &[u8]) -> String {
         skips: &[],
         corrections: &[],
         stored: &[],
+        tables: &[],
         literals,
     }
     .to_bytes();

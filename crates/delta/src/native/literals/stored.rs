@@ -5,6 +5,7 @@ use std::ops::Range;
 
 use crate::bytes::Reader;
 use crate::error::ensure;
+#[cfg(feature = "generate")]
 use crate::native::matching::script::Gap;
 use crate::revision::Revision;
 use crate::{Error, Result};
@@ -16,7 +17,7 @@ const MIN_RUN_LEN: usize = 1 << 10;
 #[derive(Default)]
 pub struct Stored<'a> {
     /// In the new bytes: ascending and apart.
-    runs: Vec<Range<usize>>,
+    pub runs: Vec<Range<usize>>,
     pub bytes: &'a [u8],
 }
 
@@ -38,33 +39,6 @@ impl<'a> Stored<'a> {
             ensure!(runs.len() <= bytes.len() / MIN_RUN_LEN, "stored bytes are in too many runs");
         }
         Ok(Self { runs, bytes })
-    }
-
-    /// Cuts `range` of the new bytes at the runs, and says of each part whether it is stored.
-    pub fn split(
-        &self,
-        mut range: Range<usize>,
-    ) -> impl Iterator<Item = (Range<usize>, bool)> + Clone {
-        std::iter::from_fn(move || {
-            let at = Some(range.start).filter(|&at| at < range.end)?;
-            let (end, is_stored) = match self.runs.get(self.runs.partition_point(|it| it.end <= at))
-            {
-                Some(run) if run.start <= at => (run.end, true),
-                next => (next.map_or(range.end, |run| run.start), false),
-            };
-            range.start = end.min(range.end);
-            Some((at..range.start, is_stored))
-        })
-    }
-
-    /// What is left of `gaps`.
-    pub fn outside(
-        &self,
-        gaps: impl Iterator<Item = Gap> + Clone,
-    ) -> impl Iterator<Item = Gap> + Clone {
-        gaps.flat_map(|Gap { new, old }| {
-            self.split(new).filter(|part| !part.1).map(move |(new, _)| Gap { new, old })
-        })
     }
 }
 

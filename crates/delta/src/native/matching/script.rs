@@ -10,6 +10,7 @@ use crate::matches::Match;
 use crate::native::parameters::Frame;
 use crate::native::references::program::{self, Program};
 use crate::native::references::shifts::{MEMORY_PER_SPAN, spans};
+use crate::ranges::split;
 
 /// How many earlier matches a new one can be placed against.
 const RECENT: usize = 8;
@@ -32,6 +33,16 @@ pub struct Gap {
     pub new: Range<usize>,
     /// Where the match before it ended in the old file.
     pub old: usize,
+}
+
+/// What is left of `gaps` without `runs` of the new file, which are in order and apart.
+pub fn outside(
+    runs: &[Range<usize>],
+    gaps: impl Iterator<Item = Gap> + Clone,
+) -> impl Iterator<Item = Gap> + Clone {
+    gaps.flat_map(|Gap { new, old }| {
+        split(runs, new).filter(|part| !part.1).map(move |(new, _)| Gap { new, old })
+    })
 }
 
 impl Script {

@@ -106,22 +106,26 @@ pub struct Likely {
 }
 
 /// A direct-mapped cache. A key is kept inverted, so that an empty slot holds no likely one.
-struct Cache(Vec<(u32, u32)>);
+pub struct Cache(Vec<(u32, u32)>);
 
 impl Cache {
+    pub fn new(slots: usize) -> Self {
+        Self(vec![(0, 0); slots])
+    }
+
     #[inline]
     fn slot(&self, key: u32) -> usize {
         ((u64::from(hash(0, key)) * self.0.len() as u64) >> 32) as usize
     }
 
     #[inline]
-    fn get(&self, key: u32) -> Option<u32> {
+    pub fn get(&self, key: u32) -> Option<u32> {
         let (held, value) = self.0[self.slot(key)];
         (held == !key).then_some(value)
     }
 
     #[inline]
-    fn set(&mut self, key: u32, value: u32) {
+    pub fn set(&mut self, key: u32, value: u32) {
         let slot = self.slot(key);
         self.0[slot] = (!key, value);
     }
@@ -142,11 +146,10 @@ impl Shifts {
 
     pub fn new(program: &Program, matches: &[Match], parameters: Parameters) -> Self {
         let slots = (program.old.bytes.len() / 16).clamp(64, parameters.most(Size::ShiftSlots));
-        let cache = |slots| Cache(vec![(0, 0); slots]);
         Self {
             implied: Implied::new(program, matches),
-            shown: cache(slots),
-            neighbours: cache(slots / 8),
+            shown: Cache::new(slots),
+            neighbours: Cache::new(slots / 8),
             last: [0; _],
         }
     }

@@ -8,7 +8,7 @@ use crate::codec::zstd::inherited::Inherited;
 use crate::codec::zstd::levels::{Parameters, Settings};
 use crate::codec::zstd::recipe::{Body, Part, Source, max_job_output};
 use crate::codec::zstd::rewriter::{Job, Rewriter};
-use crate::coding::Encoder;
+use crate::coding::{Coder, Encoder};
 use crate::matches::common_prefix;
 
 /// An exact fit may have one misprediction in so much content. Trades a few bytes of recipe for

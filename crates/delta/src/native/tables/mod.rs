@@ -1,0 +1,106 @@
+//! Program tables that are coded by their grammars, in place of corrections and literals.
+//!
+//! The old tables are walked for their [`old_tokens`]. The [`predictor`] then codes each token of
+//! the new ones from those, and from how the matches say that addresses have moved.
+
+#[cfg(feature = "generate")]
+pub mod choose;
+mod description;
+mod model;
+mod moves;
+mod old_tokens;
+mod output;
+mod predictor;
+
+pub use self::description::{TableSet, parse_all};
+use self::moves::Moves;
+use self::old_tokens::OldTokens;
+pub use self::output::Tables;
+use self::predictor::Predictor;
+use super::references::program::{Image, Program};
+use crate::buffers::pieces::Pieces;
+use crate::coding::{Coder, Number};
+use crate::program_table::{Table, Tokens, Usage, Walked, Walker};
+use crate::revision::Revision;
+use crate::{Result, error::ensure};
+
+pub const SINCE: Revision = Revision::Two;
+
+impl TableSet<'_> {
+    /// Walks the old tables (side 0) or the new ones (side 1), each of which has these `sources`.
+    fn walk(
+        &self,
+        side: usize,
+        image: &Image,
+        sources: &[&[u8]],
+        tokens: &mut dyn Tokens,
+    ) -> Vec<Walked> {
+        let parts = self.grammar().parts.iter().zip(&self.places).zip(sources);
+        let tables = parts.map(|((part, place), source)| {
+            let place = &place[side];
+            let start = if place.is_empty() { 0 } else { image.locate(place.start).0 };
+            let addresses = start..start.saturating_add(place.len() as u32);
+            if part.usage == Usage::Origin {
+                Table::origin(addresses)
+            } else {
+                Table::new(addresses, source)
+            }
+        });
+        Walker::run(self.grammar().walk, tables.collect(), self.targets[side], tokens)
+    }
+
+    fn old_tokens(&self, old: &Pieces, program: &Program, most: usize) -> OldTokens {
+        let sources = Vec::from_iter(self.tables(0).map(|place| old.joined(place)));
+        let sources = Vec::from_iter(sources.iter().map(|it| &it[..]));
+        OldTokens::list(most, |tokens| _ = self.walk(0, &program.old, &sources, tokens))
+    }
+
+    /// Codes the new tables, which an encoder has in `sources`. Returns them, with the coder.
+    fn code<C: Coder>(
+        &self,
+        coder: C,
+        old: &OldTokens,
+        (program, moves): (&Program, &Moves),
+        sources: &[&[u8]],
+    ) -> Result<(Vec<Walked>, C)> {
+        let mut predictor = Predictor::new(coder, old, moves, self.len(1));
+        let mut tables = self.walk(1, &program.new, sources, &mut predictor);
+        let mut coder = predictor.model.coder;
+        for (table, source) in tables.iter_mut().zip(sources) {
+            correct(&mut coder, &mut table.bytes, source)?;
+        }
+        ensure!(!coder.has_run_dry(), "a program's tables are truncated");
+        Ok((tables, coder))
+    }
+
+    /// What coding it takes, beyond the new tables themselves.
+    pub fn memory(&self) -> u64 {
+        /// For each byte: the copy that a walk makes, and what a grammar remembers.
+        const PER_BYTE: u64 = 4;
+        let longer = self.len(0).max(self.len(1));
+        OldTokens::memory(self.old_token_count)
+            + predictor::memory(self.len(1))
+            + PER_BYTE * longer as u64
+    }
+}
+
+/// Corrects each byte of `table` that was derived wrongly.
+fn correct(coder: &mut impl Coder, table: &mut [u8], source: &[u8]) -> Result<()> {
+    let (mut skips, mut bytes, mut at) = (Number::default(), Number::default(), 0);
+    while at < table.len() {
+        let right =
+            crate::matches::common_prefix(&table[at..], source.get(at..).unwrap_or_default());
+        // Zero stands for all the rest.
+        let skip = skips.code(coder, if at + right == table.len() { 0 } else { right as u64 + 1 });
+        let Some(right) = skip.checked_sub(1) else { break };
+        ensure!(
+            right < (table.len() - at) as u64 && !coder.has_run_dry(),
+            "a correction lies outside its table"
+        );
+        at += right as usize;
+        table[at] ^=
+            bytes.code(coder, source.get(at).map_or(0, |byte| byte ^ table[at]).into()) as u8;
+        at += 1;
+    }
+    Ok(())
+}

@@ -1,0 +1,118 @@
+//! `.debug_abbrev`: tables that give, for each code, an entry's tag and the forms of its attributes.
+//!
+//! A compiler numbers them anew in each unit. So an entry's token is not its code, but a *likeness*:
+//! a short hash of what the abbreviation says.
+
+use std::ops::Range;
+
+use crate::coding::hash;
+use crate::program_table::walker::Storage;
+use crate::program_table::{Field, Walker};
+
+/// Its difference from the last code, or zero at the end of a table.
+const CODE: Field = Field::number(7);
+const TAG: Field = Field::number(8);
+const HAS_CHILDREN: Field = Field::number(9);
+const ATTRIBUTE: Field = Field::number(10);
+const FORM: Field = Field::number(11);
+const CONSTANT: Field = Field::number(12);
+
+/// `DW_FORM_implicit_const`, whose value stands in the abbreviation.
+const IMPLICIT_CONSTANT: u32 = 0x21;
+/// More tell abbreviations apart more often, and take longer to code.
+const LIKENESS_BITS: u32 = 11;
+/// An attribute may take no bytes, so this bounds the work for each that an entry does take.
+const MAX_ATTRIBUTES: usize = 64;
+
+pub struct Abbreviation {
+    pub code: u32,
+    pub likeness: u32,
+    pub tag: u32,
+    pub has_children: bool,
+    /// The name and the form of each.
+    pub attributes: Box<[(u16, u16)]>,
+}
+
+pub struct Table {
+    pub offset: u32,
+    /// In the order of their likenesses.
+    abbreviations: Vec<Abbreviation>,
+    /// Each code with its place among those, in order.
+    codes: Vec<(u32, u32)>,
+}
+
+pub struct Abbreviations(Vec<Table>);
+
+impl Abbreviations {
+    pub fn walk(walker: &mut Walker, section: Range<u32>) -> Self {
+        let mut tables = Vec::new();
+        let has_more = |walker: &Walker| section.contains(&walker.at) && walker.has(1);
+        while has_more(walker) {
+            let (offset, mut abbreviations, mut code) =
+                (walker.at - section.start, Vec::new(), 0u32);
+            while has_more(walker) {
+                let known = walker.get(walker.at, Storage::Leb);
+                let step =
+                    walker.token(CODE, if known == 0 { 0 } else { known.wrapping_sub(code) });
+                code = if step == 0 { 0 } else { code.wrapping_add(step) };
+                walker.derive(Storage::Leb, code);
+                if code == 0 {
+                    break;
+                }
+                abbreviations.push(Abbreviation::walk(walker, code));
+            }
+            if !abbreviations.is_empty() {
+                abbreviations.sort_by_key(|it| it.likeness);
+                abbreviations.shrink_to_fit();
+                let mut codes = Vec::from_iter(abbreviations.iter().map(|it| it.code).zip(0..));
+                codes.sort_unstable();
+                tables.push(Table { offset, abbreviations, codes });
+            }
+        }
+        Self(tables)
+    }
+
+    /// The number of the table at `offset`.
+    pub fn number_of(&self, offset: u32) -> usize {
+        self.0.partition_point(|table| table.offset < offset)
+    }
+
+    pub fn table(&self, number: usize) -> Option<&Table> {
+        self.0.get(number)
+    }
+}
+
+impl Abbreviation {
+    fn walk(walker: &mut Walker, code: u32) -> Self {
+        let tag = walker.leb(TAG);
+        let has_children = walker.number(HAS_CHILDREN, 1) != 0;
+        let (mut attributes, mut digest) = (Vec::new(), hash(tag, has_children.into()));
+        while walker.has(2) {
+            let (name, form) = (walker.leb(ATTRIBUTE.given(tag)), walker.leb(FORM));
+            let constant = if form == IMPLICIT_CONSTANT { walker.leb(CONSTANT) } else { 0 };
+            if name == 0 || attributes.len() == MAX_ATTRIBUTES {
+                break;
+            }
+            digest = hash(hash(digest, name << 16 | form), constant);
+            attributes.push((name as u16, form as u16));
+        }
+        let likeness = 1 << LIKENESS_BITS | digest >> (32 - LIKENESS_BITS);
+        Self { code, likeness, tag, has_children, attributes: attributes.into() }
+    }
+}
+
+impl Table {
+    /// The likeness of the abbreviation with `code`, and its rank among those that have the same.
+    pub fn likeness_of(&self, code: u32) -> (u32, u32) {
+        let Ok(found) = self.codes.binary_search_by_key(&code, |it| it.0) else { return (0, 0) };
+        let place = self.codes[found].1;
+        let likeness = self.abbreviations[place as usize].likeness;
+        (likeness, place - self.abbreviations.partition_point(|it| it.likeness < likeness) as u32)
+    }
+
+    pub fn alike(&self, likeness: u32) -> &[Abbreviation] {
+        let rest =
+            &self.abbreviations[self.abbreviations.partition_point(|it| it.likeness < likeness)..];
+        &rest[..rest.partition_point(|it| it.likeness == likeness)]
+    }
+}

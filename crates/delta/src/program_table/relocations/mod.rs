@@ -1,0 +1,4 @@
+//! Relocations: the places that a loader adjusts to where it has put the program.
+
+pub mod elf;
+pub mod pe;
