@@ -21,11 +21,12 @@
 //! # Layers
 //!
 //! `native` is Patchway's own format, with a folder for each stage. Each of the others has a folder
-//! in `formats`. All are built from these layers, of which the first three are tables to add to:
+//! in `formats`. All are built from these layers, of which the first four are tables to add to:
 //!
 //! - `codec` undoes a compression, and redoes it exactly;
 //! - `container` says where the members of an archive or a file system lie;
 //! - `instruction_set` finds the references in machine code;
+//! - `program_table` walks the tables that a linker derives from it;
 //! - `executable` reads ELF, PE, Mach-O and DEX files;
 //! - `matching` finds which bytes of the new file come from where in the old one.
 //!

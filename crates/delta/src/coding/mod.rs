@@ -15,7 +15,7 @@ mod range;
 
 pub use self::counter::{Counter, Table};
 pub use self::mixer::Mixer;
-pub use self::number::Number;
+pub use self::number::{Aligned, Number};
 #[cfg(feature = "generate")]
 pub use self::range::Encoder;
 pub use self::range::{Coder, Decoder, Learner};

@@ -49,6 +49,52 @@ impl Number {
     }
 }
 
+/// Codes a step from a known start to a place that tends to be aligned: the place's low bits, and
+/// then the rest of the step. With no such bits, it is a plain [`Number`].
+#[derive(Default)]
+pub struct Aligned {
+    is_zero: Counter,
+    /// A binary tree over up to four low bits.
+    low: [Counter; 16],
+    /// By whether those are all zeros.
+    high: [Number; 2],
+}
+
+impl Aligned {
+    pub fn code(&mut self, coder: &mut impl Coder, (start, bits): (u64, u32), step: u64) -> u64 {
+        let Some((low, high)) = self.code_low(coder, start, bits, step) else { return 0 };
+        high.code(coder, step >> bits) << bits | low
+    }
+
+    pub fn code_signed(
+        &mut self,
+        coder: &mut impl Coder,
+        (start, bits): (u64, u32),
+        step: i64,
+    ) -> i64 {
+        let Some((low, high)) = self.code_low(coder, start, bits, step as u64) else { return 0 };
+        high.code_signed(coder, step >> bits) << bits | low as i64
+    }
+
+    /// Returns the step's low bits and the model for the rest, unless the step is zero.
+    fn code_low(
+        &mut self,
+        coder: &mut impl Coder,
+        start: u64,
+        bits: u32,
+        step: u64,
+    ) -> Option<(u64, &mut Number)> {
+        if bits > 0 && self.is_zero.code(coder, step == 0) {
+            return None;
+        }
+        let place = code_tree(coder, &mut self.low, start.wrapping_add(step), bits);
+        Some((
+            place.wrapping_sub(start) & ((1 << bits) - 1),
+            &mut self.high[usize::from(place == 0)],
+        ))
+    }
+}
+
 /// Codes the low `count` bits of `value`, highest first, each by the counter for those before it.
 fn code_tree(coder: &mut impl Coder, tree: &mut [Counter], value: u64, count: u32) -> u64 {
     let node = (0..count)

@@ -12,6 +12,7 @@ mod folders;
 mod native;
 mod pairs;
 mod patches;
+mod tables;
 #[cfg(test)]
 mod tests;
 pub(crate) mod xz;
@@ -29,6 +30,7 @@ pub use self::folders::FOLDERS;
 pub use self::native::NATIVE;
 use self::pairs::{PAIRS, Pair};
 pub use self::patches::{BSDIFF, CRAU, CRAU_IN_PLACE, FILE_BY_FILE, PUFFIN, ZUCCHINI};
+pub use self::tables::TABLES;
 pub use self::xz::SPARSE_XZ;
 use crate::bytes::Reader;
 use crate::compression::Compressor;

@@ -68,9 +68,9 @@ fn unsealed(patch: &[u8]) -> &[u8] {
 
 fn open(patch: &[u8]) -> Vec<Vec<u8>> {
     let mut scripts = Vec::new();
-    let patch = replace_scripts(patch, |script, len| {
+    let patch = replace_scripts(patch, |streams, len| {
         let mut plain = Plain::<true>::default();
-        recode(&mut Decoder::new(script), &mut plain, len)?;
+        recode(&mut Decoder::new(streams.script), &mut plain, streams, len)?;
         scripts.push(plain.bytes);
         Ok(Vec::new())
     });
@@ -78,32 +78,42 @@ fn open(patch: &[u8]) -> Vec<Vec<u8>> {
 }
 
 fn pack(input: &mut Input) -> Result<Vec<u8>> {
-    replace_scripts(&sealed(input.field()), |_, len| {
+    replace_scripts(&sealed(input.field()), |streams, len| {
         let mut encoder = Encoder::default();
-        recode(&mut Plain::<false> { bytes: input.field().to_vec(), at: 0 }, &mut encoder, len)?;
+        recode(
+            &mut Plain::<false> { bytes: input.field().to_vec(), at: 0 },
+            &mut encoder,
+            streams,
+            len,
+        )?;
         Ok(encoder.finish())
     })
 }
 
-/// `replace` is given each window's script and length.
+/// `replace` is given each window's streams and length.
 fn replace_scripts(
     patch: &[u8],
-    mut replace: impl FnMut(&[u8], usize) -> Result<Vec<u8>>,
+    mut replace: impl FnMut(&Streams, usize) -> Result<Vec<u8>>,
 ) -> Result<Vec<u8>> {
     let (mut deltas, mut patch) = (Vec::new(), Patch::parse(patch)?);
     for window in &patch.windows {
         let streams = Streams::parse(window.delta)?;
-        let script = &replace(streams.script, window.len.min(4 * MAX_LEN) as usize)?;
+        let script = &replace(&streams, window.len.min(4 * MAX_LEN) as usize)?;
         deltas.push(Streams { script, ..streams }.to_bytes());
     }
     patch.windows.iter_mut().zip(&deltas).for_each(|(window, delta)| window.delta = delta);
     Ok(patch.to_bytes())
 }
 
-fn recode(from: &mut impl Coder, to: &mut impl Coder, new_len: usize) -> Result<()> {
+fn recode(
+    from: &mut impl Coder,
+    to: &mut impl Coder,
+    streams: &Streams,
+    new_len: usize,
+) -> Result<()> {
     let parameters = Parameters::new(Revision::NEWEST);
     let frame = Frame { parameters, old_len: ANY_LEN, new_len, max_memory: MAX_MEMORY };
-    let mut script = Script::default();
+    let mut script = Script { models_code: streams.models_code, ..Script::default() };
     script.code(from, frame, |_, _| ())?;
     script.code(to, frame, |_, _| ())
 }

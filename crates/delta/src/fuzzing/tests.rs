@@ -18,6 +18,7 @@ const TARGETS: &[Target] = &[
     CODECS,
     FILE_SYSTEMS,
     FOLDERS,
+    TABLES,
 ];
 
 thread_local! {

@@ -11,6 +11,7 @@ pub mod arm64;
 mod bits;
 mod decoder;
 pub mod reference;
+pub mod syntax;
 pub mod thumb;
 pub mod x86;
 

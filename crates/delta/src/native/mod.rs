@@ -8,7 +8,8 @@
 //! | 4 | `literals` | the new bytes between the matches |
 //! | 5 | `rebuild` | the new flat form, to the new file |
 //!
-//! A `delta` holds stages 2 to 4 for one window. `format` is the envelope around the deltas.
+//! A `delta` holds stages 2 to 4 for one window, and the `tables` of its programs, which their
+//! grammars code in place of stages 3 and 4. `format` is the envelope around the deltas.
 
 mod apply;
 mod correct;
@@ -27,7 +28,7 @@ pub mod rebuild;
 mod references;
 #[cfg(all(test, feature = "generate"))]
 mod revision_tests;
-mod tables;
+pub mod tables;
 
 pub use apply::apply;
 pub use explain::{explain, needs};

@@ -76,6 +76,8 @@ pub const U32: Storage = Storage::Bytes(4);
 pub struct Walker<'a> {
     /// The address of the next field.
     pub at: u32,
+    /// The table that is being walked.
+    current: Range<u32>,
     tables: Vec<Table<'a>>,
     target: Target,
     tokens: &'a mut dyn Tokens,
@@ -95,8 +97,9 @@ impl<'a> Walker<'a> {
     ) -> Vec<Walked> {
         let tokens_left = tables.iter().map(|it| it.output.len()).sum::<usize>();
         let tokens_left = tokens_left.saturating_mul(TOKENS_PER_BYTE);
+        let current = tables[0].addresses.clone();
         let mut walker =
-            Self { at: tables[0].addresses.start, tables, target, tokens, tokens_left, charged: 0 };
+            Self { at: current.start, current, tables, target, tokens, tokens_left, charged: 0 };
         walk(&mut walker);
         for Table { source, output, is_put, cost, .. } in &mut walker.tables {
             let written = walker.tokens.written();
@@ -135,10 +138,17 @@ impl<'a> Walker<'a> {
 
     /// Whether the walk may go on, with `len` more bytes in this table. Every loop must ask.
     pub fn has(&self, len: u32) -> bool {
-        let room = |(table, offset): (usize, usize)| self.tables[table].output.len() - offset;
-        self.tokens_left > 0
+        self.current.contains(&self.at)
+            && self.current.end - self.at >= len
+            && self.tokens_left > 0
             && !self.tokens.is_spent()
-            && self.find(self.at).is_some_and(|it| room(it) >= len as usize)
+    }
+
+    /// Goes to the start of a part. Returns whether it is there.
+    pub fn enter(&mut self, number: usize) -> bool {
+        self.current = self.part(number);
+        self.at = self.current.start;
+        !self.current.is_empty()
     }
 
     /// Whether `address` lies in a table, and nothing has been put there yet.
@@ -154,8 +164,11 @@ impl<'a> Walker<'a> {
 
     /// Runs `walk` from `address`, and comes back. Returns where it ended.
     pub fn visit(&mut self, address: u32, walk: impl FnOnce(&mut Self)) -> u32 {
-        let back = std::mem::replace(&mut self.at, address);
+        let table = self.find(address).map_or(0..0, |(table, _)| self.part(table));
+        let (back, outer) =
+            (std::mem::replace(&mut self.at, address), std::mem::replace(&mut self.current, table));
         walk(self);
+        self.current = outer;
         std::mem::replace(&mut self.at, back)
     }
 

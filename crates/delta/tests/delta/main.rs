@@ -12,6 +12,7 @@ mod folders;
 mod golden;
 mod harness;
 mod native;
+mod native_code;
 mod native_codecs;
 mod native_file_systems;
 mod native_images;

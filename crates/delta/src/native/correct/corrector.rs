@@ -5,10 +5,13 @@
 //! prediction that failed, each offset has a flag. Elsewhere a *skip* counts the offsets up to the
 //! next misprediction, so that the many unchanged bytes cost neither space nor time.
 
+use super::code_model::Extent;
 use super::model::{Change, ContextModel, Cursor, DIFFERENCES, Question, Verdict};
+use super::substitutions::{Expectation, Substitutions};
 use crate::bytes::word_at;
 use crate::coding::{Coder, Number};
 use crate::instruction_set::reference::{ADDRESS, Reference};
+use crate::instruction_set::syntax::Syntax;
 use crate::matches::common_prefix;
 use crate::native::parameters::Frame;
 use crate::native::references::scan::Scanner;
@@ -26,8 +29,16 @@ enum Outcome {
     Same,
     /// The new bytes from here, and how many of them.
     Word(u32, usize),
-    /// The byte here changes, in a way that is yet to be coded.
-    Byte,
+    /// The byte here changes, on its own.
+    Byte(u8),
+}
+
+/// An offset in a stretch, and the stretch's new bytes, which a decoder has only up to there.
+#[derive(Clone, Copy)]
+struct Place<'a> {
+    stretch: &'a Stretch<'a>,
+    new: &'a [u8],
+    at: usize,
 }
 
 /// The first reference at an offset where no prediction held, and its likeliest shift.
@@ -41,6 +52,7 @@ pub struct Corrector<C> {
     skip_lengths: Number,
     /// Recent differences between a new word and its old one, the latest first.
     differences: [u32; DIFFERENCES],
+    substitutions: Substitutions,
 }
 
 impl<C: Coder> Corrector<C> {
@@ -48,7 +60,14 @@ impl<C: Coder> Corrector<C> {
         let mut skip_lengths = Number::default();
         let skipped = if C::ENCODES { 0 } else { skip_lengths.code(&mut skip_coder, 0) };
         let model = ContextModel::new(coder, frame);
-        Self { model, skip_coder, skipped, skip_lengths, differences: [0; _] }
+        Self {
+            model,
+            skip_coder,
+            skipped,
+            skip_lengths,
+            differences: [0; _],
+            substitutions: Substitutions::new(),
+        }
     }
 
     pub fn coders(&self) -> [&C; 2] {
@@ -66,10 +85,12 @@ impl<C: Coder> Corrector<C> {
     pub fn correct(
         &mut self,
         stretch: &Stretch,
+        syntax: Option<Syntax>,
         mut state: Option<&mut ProgramState>,
         new: &mut [u8],
     ) {
         let old = &stretch.around[stretch.start..][..stretch.len];
+        self.substitutions.enter(stretch, syntax);
         state.iter_mut().for_each(|state| state.scanner.enter(stretch));
         let (mut at, mut next_change, mut references) = (0, 0, Vec::new());
         // Where a run of mispredicted bytes began, until its word is complete.
@@ -100,16 +121,14 @@ impl<C: Coder> Corrector<C> {
                 state.scanner.references(stretch, at, &mut references);
             }
             references.retain(|reference| !stretch.contains_both_ends(reference));
-            let cursor = Cursor::new(stretch, at);
+            let (cursor, place) = (Cursor::new(stretch, at), Place { stretch, new, at });
             let outcome = match &mut state {
                 _ if is_skipping && references.is_empty() && at < next_change => {
                     self.skip(1);
                     Outcome::Same
                 }
-                Some(state) => {
-                    self.code_references(cursor, &references, &mut state.shifts, &new[at..])
-                }
-                None => self.code_misprediction(cursor, Verdict::NoReference, None, &new[at..]).0,
+                Some(state) => self.code_references(cursor, &references, &mut state.shifts, place),
+                None => self.code_misprediction(cursor, Verdict::NoReference, None, place).0,
             };
             let width = match outcome {
                 Outcome::Same => 1,
@@ -117,9 +136,8 @@ impl<C: Coder> Corrector<C> {
                     new[at..at + width].copy_from_slice(&word.to_le_bytes()[..width]);
                     width
                 }
-                Outcome::Byte => {
-                    let last = at.checked_sub(1).map_or(0, |at| new[at]);
-                    new[at] = self.model.code_byte(cursor, last, new[at]);
+                Outcome::Byte(byte) => {
+                    new[at] = byte;
                     loose = loose.or(Some(at));
                     1
                 }
@@ -143,9 +161,9 @@ impl<C: Coder> Corrector<C> {
         cursor: Cursor,
         references: &[Reference],
         shifts: &mut Shifts,
-        new: &[u8],
+        place: Place,
     ) -> Outcome {
-        let actual = word_at(new, 0);
+        let actual = word_at(place.new, place.at);
         let (mut verdict, mut candidate, mut refused) = (Verdict::NoReference, None, cursor.word);
         for reference in references {
             let (first, second) = shifts.likely(reference);
@@ -175,7 +193,7 @@ impl<C: Coder> Corrector<C> {
             verdict = verdict.max(if is_unsure { Verdict::Unsure } else { Verdict::Unmoved });
             candidate = candidate.or(Some((reference, first.shift)));
         }
-        let (outcome, shown) = self.code_misprediction(cursor, verdict, candidate, new);
+        let (outcome, shown) = self.code_misprediction(cursor, verdict, candidate, place);
         if let (Some((reference, _)), Some(shift)) = (candidate, shown) {
             shifts.learn(reference, shift);
         }
@@ -190,17 +208,30 @@ impl<C: Coder> Corrector<C> {
         cursor: Cursor,
         verdict: Verdict,
         candidate: Candidate,
-        new: &[u8],
+        Place { stretch, new, at }: Place,
     ) -> (Outcome, Option<u32>) {
-        let actual = word_at(new, 0);
+        let actual = word_at(new, at);
         let error = self.error_worth_sending(candidate, cursor.word, actual);
-        let changes = error.is_some() || (actual ^ cursor.word) as u8 != 0;
-        let changes = match self.model.is_flagging() || verdict >= Verdict::Unsure {
-            true => self.model.code_flag(cursor, verdict, candidate.map(|it| it.0), changes),
-            false => self.code_by_skip(changes),
+        let byte_changes = (actual ^ cursor.word) as u8 != 0;
+        let is_flagged = self.model.is_flagging() || verdict >= Verdict::Unsure;
+        if !is_flagged && !self.code_by_skip(error.is_some() || byte_changes) {
+            return (Outcome::Same, unmoved(candidate));
+        }
+
+        // In code, one flag is for all the bytes of a unit.
+        let expected = self.substitutions.expect(stretch, new, at);
+        let starts_unit =
+            |it: &Expectation| it.place == 0 && it.unit.len as usize <= new.len() - at;
+        let width = expected.filter(|it| is_flagged && starts_unit(it)).map_or(1, |it| it.unit.len);
+        let changes = error.is_some() || (actual ^ cursor.word) << (32 - 8 * width) != 0;
+        let extent = if width > 1 { Extent::Unit } else { Extent::Byte };
+        let changes = match &expected {
+            _ if !is_flagged => true,
+            Some(it) => self.model.code_instruction_flag(cursor, (it, extent), verdict, changes),
+            None => self.model.code_flag(cursor, verdict, candidate.map(|it| it.0), changes),
         };
         if !changes {
-            return (Outcome::Same, candidate.filter(|it| it.0.space != ADDRESS).map(|_| 0));
+            return (Outcome::Word(cursor.word, width as usize), unmoved(candidate));
         }
         if let Some((reference @ &Reference { subtype, width, scale, .. }, shift)) = candidate
             && self.model.code_answer(
@@ -213,7 +244,25 @@ impl<C: Coder> Corrector<C> {
             let outcome = Outcome::Word(reference.predict(cursor.word, shift, error), width.into());
             return (outcome, Some(shift.wrapping_add_signed(error << scale)));
         }
-        (self.code_difference(cursor, actual, new.len()), None)
+
+        let last = at.checked_sub(1).map_or(0, |at| new[at]);
+        let outcome = match &expected {
+            Some(it)
+                if width > 1
+                    && !self.model.code_instruction_flag(
+                        cursor,
+                        (it, Extent::Byte),
+                        verdict,
+                        byte_changes,
+                    ) =>
+            {
+                Outcome::Same
+            }
+            Some(it) => Outcome::Byte(self.model.code_instruction_byte(cursor, it, last, new[at])),
+            None => (self.code_difference(cursor, actual, new.len() - at))
+                .unwrap_or_else(|| Outcome::Byte(self.model.code_byte(cursor, last, new[at]))),
+        };
+        (outcome, None)
     }
 
     /// The encoder's choice to send a change as a reference that points elsewhere. A plain word may
@@ -240,7 +289,7 @@ impl<C: Coder> Corrector<C> {
     }
 
     /// Names a recent difference between words, if one fits.
-    fn code_difference(&mut self, cursor: Cursor, actual: u32, room: usize) -> Outcome {
+    fn code_difference(&mut self, cursor: Cursor, actual: u32, room: usize) -> Option<Outcome> {
         for (place, difference) in self.differences.into_iter().enumerate() {
             let word = cursor.word.wrapping_add(difference);
             let width = 4 - (word ^ cursor.word).leading_zeros() as usize / 8;
@@ -252,10 +301,10 @@ impl<C: Coder> Corrector<C> {
             {
                 self.remember(difference);
                 self.model.note(Change::Difference(difference));
-                return Outcome::Word(word, width);
+                return Some(Outcome::Word(word, width));
             }
         }
-        Outcome::Byte
+        None
     }
 
     /// Puts `difference` first, in place of its equal or else of the oldest.
@@ -264,4 +313,9 @@ impl<C: Coder> Corrector<C> {
         self.differences[..=place.unwrap_or(DIFFERENCES - 1)].rotate_right(1);
         self.differences[0] = difference;
     }
+}
+
+/// An index that stays as it is shows that its target has not moved.
+fn unmoved(candidate: Candidate) -> Option<u32> {
+    candidate.filter(|it| it.0.space != ADDRESS).map(|_| 0)
 }

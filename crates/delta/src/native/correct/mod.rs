@@ -1,10 +1,13 @@
 //! Stage 3: turns the old bytes of each match into the new ones.
 //!
 //! A [`Walk`] cuts the matches into stretches. The [`corrector`] decides what to say of each byte,
-//! and the `model` gives each decision its probability.
+//! and the `model` gives each decision its probability. In machine code, the `code_model` does so by the
+//! `substitutions` of operands.
 
+mod code_model;
 mod corrector;
 mod model;
+mod substitutions;
 
 pub use self::corrector::Corrector;
 use self::corrector::ProgramState;
@@ -67,6 +70,7 @@ impl<'a, C: Coder> Walk<'a, C> {
         known[..stretch.len].clone_into(&mut self.buffer);
         self.corrector.correct(
             &stretch,
+            stretch.region.and_then(|region| self.script.syntax(region)),
             self.state.as_mut().filter(|_| stretch.region.is_some()),
             &mut self.buffer,
         );

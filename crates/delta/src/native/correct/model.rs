@@ -4,6 +4,7 @@
 //! All counters share one table. The constants from 0x100 up keep different decisions apart in it.
 //! Every context is a part of the format, down to the order of its bits.
 
+use super::code_model::CodeMixers;
 use crate::bytes::word_before;
 use crate::coding::{Coder, Mixer, Table, hash};
 use crate::instruction_set::reference::Reference;
@@ -23,7 +24,7 @@ const LEARNING_RATE: i32 = 8;
 pub struct Cursor {
     pub word: u32,
     /// The four bytes before it, the nearest highest.
-    before: u32,
+    pub before: u32,
     /// Its address modulo 4.
     phase: u32,
     /// Where its region starts, which tells a program's sections apart.
@@ -69,29 +70,30 @@ pub enum Question {
 
 /// Where recent changes started, and what they were.
 #[derive(Clone, Copy)]
-struct History {
+pub struct History {
     /// The bytes since any change, and since a misprediction.
-    since_change: u32,
-    since_miss: u32,
+    pub since_change: u32,
+    pub since_miss: u32,
     /// The distances between the last changes, a byte each, the latest lowest.
-    intervals: u32,
+    pub intervals: u32,
     /// What the last four changes were, likewise.
     kinds: u32,
 }
 
 pub struct ContextModel<C> {
     pub coder: C,
-    table: Table,
+    pub table: Table,
     predictions: Mixer<7>,
     flags: Mixer<8>,
     choices: Mixer<6>,
     errors: Mixer<4>,
     bytes: Mixer<6>,
-    history: History,
+    pub code: CodeMixers,
+    pub history: History,
     /// The answers to recent predictions, the latest lowest.
     answers: u32,
     /// The last bytes' differences, likewise.
-    byte_differences: u32,
+    pub byte_differences: u32,
     last_error: i32,
 }
 
@@ -114,6 +116,7 @@ impl<C: Coder> ContextModel<C> {
             choices: Mixer::new(4 + DIFFERENCES, LEARNING_RATE),
             errors: Mixer::new(4, LEARNING_RATE),
             bytes: Mixer::new(16, LEARNING_RATE),
+            code: CodeMixers::new(),
             history: History { since_change: 0, since_miss: FLAGGED_LEN, intervals: 0, kinds: 0 },
             answers: 0,
             byte_differences: 0,

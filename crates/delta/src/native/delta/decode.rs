@@ -1,8 +1,8 @@
-//! Rebuilds the new file, with the literals decoded ahead on a second thread.
+//! Rebuilds the new file, with the literals and the program tables decoded ahead on other threads.
 
 use std::io::{BufRead, Write};
 
-use super::streams::Streams;
+use super::streams::{CODE_MODELS_SINCE, Streams};
 use crate::Result;
 use crate::buffers::pieces::Pieces;
 use crate::buffers::pipe::pipe;
@@ -25,18 +25,18 @@ const BATCH_LEN: usize = 8 << 10;
 /// Streams the new bytes that `delta` makes of `old`.
 pub fn decode(old: &Pieces, delta: &[u8], frame: Frame, out: &mut dyn Write) -> Result<()> {
     let (streams, new_len) = (Streams::parse(delta)?, frame.new_len);
-    let mut script = Script::default();
+    let needs = [
+        (streams.models_code, CODE_MODELS_SINCE, "models for machine code"),
+        (!streams.stored.is_empty(), stored::SINCE, "stored bytes"),
+        (!streams.tables.is_empty(), tables::SINCE, "program tables"),
+    ];
+    for (is_used, since, what) in needs {
+        ensure!(!is_used || frame.parameters.revision >= since, "its revision has no {what}");
+    }
+    let mut script = Script { models_code: streams.models_code, ..Script::default() };
     script.code(&mut Decoder::new(streams.script), frame, |_, _| ())?;
     check_limit("the memory for corrections", counter_memory(frame), frame.max_memory)?;
 
-    ensure!(
-        streams.stored.is_empty() || frame.parameters.revision >= stored::SINCE,
-        "its revision has no stored bytes"
-    );
-    ensure!(
-        streams.tables.is_empty() || frame.parameters.revision >= tables::SINCE,
-        "its revision has no program tables"
-    );
     let stored = &Stored::parse(streams.stored)?;
     let sets = tables::parse_all(streams.tables, &script.programs, frame)?;
     let tables = &Tables::new(&sets, frame.max_memory)?;
@@ -46,7 +46,7 @@ pub fn decode(old: &Pieces, delta: &[u8], frame: Frame, out: &mut dyn Write) -> 
     let walk = Walk::new(corrector, old, &script, frame);
     let sources = Sources { old, script: &script, new_len, stored, tables };
     if let Some(compressor) = streams.literal_compressor {
-        return sources.interleave(walk, compressor.decoder(streams.literals)?, out);
+        return sources.write(walk, compressor.decoder(streams.literals)?, out);
     }
     let decode_literals = |batches: &mut dyn Write| {
         let (mut coder, mut waiting) = (Decoder::new(streams.literals), 0);
@@ -61,7 +61,7 @@ pub fn decode(old: &Pieces, delta: &[u8], frame: Frame, out: &mut dyn Write) -> 
             Ok(())
         })
     };
-    pipe(decode_literals, |literals| sources.interleave(walk, literals, out))
+    pipe(decode_literals, |literals| sources.write(walk, literals, out))
 }
 
 /// What says where each new byte comes from.
@@ -74,11 +74,26 @@ struct Sources<'a> {
 }
 
 impl Sources<'_> {
+    fn write(
+        &self,
+        walk: Walk<Decoder>,
+        literals: impl BufRead,
+        out: &mut dyn Write,
+    ) -> Result<()> {
+        if self.tables.ranges.is_empty() {
+            return self.interleave(walk, literals, &[][..], out);
+        }
+        let decode_tables =
+            |tables: &mut dyn Write| self.tables.decode(self.old, self.script, tables);
+        pipe(decode_tables, |tables| self.interleave(walk, literals, tables, out))
+    }
+
     /// Writes tables, and between them literals and corrected matches by turns.
     fn interleave(
         &self,
         mut walk: Walk<Decoder>,
         literals: impl BufRead,
+        tables: impl BufRead,
         out: &mut dyn Write,
     ) -> Result<()> {
         let mut literals = Reader::new(literals, "the stream of new bytes");
@@ -89,10 +104,10 @@ impl Sources<'_> {
                 false => literals.copy_to(part.len() as u64, out),
             })
         };
-        let mut tables = self.tables.decode(self.old, self.script);
+        let mut tables = Reader::new(tables, "the stream of tables");
         for (range, is_table) in split(&self.tables.ranges, 0..self.new_len) {
-            if let Some(table) = is_table.then(|| tables.next()).flatten() {
-                out.write_all(&table?)?;
+            if is_table {
+                tables.copy_to(range.len() as u64, out)?;
                 continue;
             }
             let mut at = range.start;
@@ -106,6 +121,6 @@ impl Sources<'_> {
             }
             write_gap(at..range.end, out)?;
         }
-        stored_bytes.finish().and(literals.finish())
+        stored_bytes.finish().and(literals.finish()).and(tables.finish())
     }
 }

@@ -1,7 +1,7 @@
 //! Matches the two files, and codes the script, the corrections and the literals.
 
 use super::costs::{CostMeter, Costs, Marks, sections};
-use super::streams::Streams;
+use super::streams::{CODE_MODELS_SINCE, Streams};
 use crate::buffers::pieces::Pieces;
 use crate::coding::{Coder, Encoder};
 use crate::compression::Compressor;
@@ -43,6 +43,9 @@ pub fn encode(
     let new = &new[..];
     let frame = Frame { parameters, old_len: old.len(), new_len: new.len(), max_memory: u64::MAX };
 
+    script.models_code = parameters.revision >= CODE_MODELS_SINCE;
+    let mut regions = script.programs.iter().flat_map(|program| &program.regions);
+    script.models_code = regions.any(|region| script.syntax(region).is_some());
     let sets = choose((old, new), &mut script, &outlines, frame)?;
     let tables = Tables::new(&sets, u64::MAX)?;
 
@@ -91,6 +94,7 @@ pub fn encode(
         (corrections?, literals?);
 
     let streams = Streams {
+        models_code: script.models_code,
         literal_compressor,
         script: &coder.finish(),
         skips: &skips,
@@ -113,8 +117,13 @@ pub fn encode(
     let sets =
         script.programs.iter().flat_map(Program::types).filter_map(|it| it.instruction_set());
     let storing = (!stored.is_empty()).then_some(stored::SINCE);
-    let needs =
-        sets.map(|set| set.since()).chain(storing).chain(grammars).max().unwrap_or_default();
+    let needs = sets
+        .map(|set| set.since())
+        .chain(storing)
+        .chain(grammars)
+        .chain(script.models_code.then_some(CODE_MODELS_SINCE))
+        .max()
+        .unwrap_or_default();
     Ok(Encoded { bytes: streams.to_bytes(), needs, memory: memory + (1 << 20), costs })
 }
 
@@ -152,9 +161,11 @@ fn encode_literals(
 ) -> Result<(Option<Compressor>, Vec<u8>, u64)> {
     let len: usize = gaps.clone().map(|gap| gap.new.len()).sum();
     // The model takes about a second a megabyte, to decode as to encode.
+    // One that follows instructions has less to learn.
+    let most_primed = if script.models_code { 24 << 10 } else { 48 << 10 };
     let (most_modelled, priming, compressor) = match effort {
         Effort::Fast => (256 << 10, 0, Compressor::Zstd),
-        Effort::Default => (6 << 20, (len * 8).min(48 << 10), Compressor::Xz),
+        Effort::Default => (6 << 20, (len * 8).min(most_primed), Compressor::Xz),
         Effort::Best => (64 << 20, (len * MAX_PRIMING_PER_BYTE).min(4 << 20), Compressor::Xz),
     };
     if len > most_modelled {

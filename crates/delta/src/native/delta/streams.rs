@@ -2,10 +2,14 @@
 
 use crate::bytes::Reader;
 use crate::compression::Compressor;
+use crate::revision::Revision;
 use crate::{Error, Result};
 
 /// The models of the script, the skips and the corrections, in the high half of the first byte.
 const MODELS: u8 = 1;
+/// Those that revision 2 brought, which follow the instructions of machine code.
+const CODE_MODELS: u8 = 2;
+pub const CODE_MODELS_SINCE: Revision = Revision::Two;
 /// With this bit of the low half, which revision 2 brought, there is a stream of stored literals.
 const HAS_STORED: u8 = 8;
 /// With this bit of the high half, likewise, there is a stream of program tables.
@@ -15,6 +19,7 @@ const LITERAL_CODERS: [Option<Compressor>; 3] =
     [None, Some(Compressor::Xz), Some(Compressor::Zstd)];
 
 pub struct Streams<'a> {
+    pub models_code: bool,
     pub literal_compressor: Option<Compressor>,
     pub script: &'a [u8],
     pub skips: &'a [u8],
@@ -28,7 +33,7 @@ impl<'a> Streams<'a> {
     pub fn parse(delta: &'a [u8]) -> Result<Self> {
         let mut reader = Reader::new(delta, "the delta");
         let coders = reader.u8()?;
-        let (MODELS, Some(&literal_compressor)) =
+        let (models @ (MODELS | CODE_MODELS), Some(&literal_compressor)) =
             (coders >> 4 & 7, LITERAL_CODERS.get(usize::from(coders & 7)))
         else {
             let reason = format!("delta model {} with literal coder {}", coders >> 4, coders & 15);
@@ -39,6 +44,7 @@ impl<'a> Streams<'a> {
         let stored = if coders & HAS_STORED == 0 { &[] } else { stream()? };
         let tables = if coders & HAS_TABLES == 0 { &[] } else { stream()? };
         Ok(Self {
+            models_code: models == CODE_MODELS,
             literal_compressor,
             script,
             skips,
@@ -52,7 +58,8 @@ impl<'a> Streams<'a> {
     #[cfg(feature = "generate")]
     pub fn to_bytes(&self) -> Vec<u8> {
         let coder = LITERAL_CODERS.iter().position(|it| *it == self.literal_compressor);
-        let mut bytes = vec![MODELS << 4 | coder.expect("a literal coder") as u8];
+        let models = if self.models_code { CODE_MODELS } else { MODELS };
+        let mut bytes = vec![models << 4 | coder.expect("a literal coder") as u8];
         let stored = Some(self.stored).filter(|stored| !stored.is_empty());
         bytes[0] |= stored.map_or(0, |_| HAS_STORED);
         let tables = Some(self.tables).filter(|tables| !tables.is_empty());

@@ -144,6 +144,7 @@ fn refusal(mut script: Script, new_len: usize, literals: &[u8]) -> String {
         .unwrap();
     let script = &coder.finish();
     let delta = Streams {
+        models_code: false,
         literal_compressor: None,
         script,
         skips: &[],

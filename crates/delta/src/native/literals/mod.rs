@@ -2,21 +2,21 @@
 //!
 //! The model is first *primed*: it learns from the old bytes around the gaps, which both ends have.
 
+mod code;
 mod model;
 pub mod stored;
 
 use std::collections::HashMap;
 
+use self::code::Code;
 pub use self::model::LiteralModel;
 use super::matching::script::{Gap, Script};
 use super::parameters::{Frame, Size};
-use super::references::program::Program;
 use super::references::shifts::Implied;
 use crate::Result;
 use crate::buffers::pieces::Pieces;
 use crate::coding::{Coder, Learner, Number};
 use crate::error::{check_limit, ensure};
-use crate::instruction_set::InstructionSet;
 
 /// The model's own indices have 32 bits.
 const MAX_LEN: u64 = 1 << 30;
@@ -57,18 +57,19 @@ pub fn code<C: Coder>(
         let program = script.program_at(gap).filter(|it| it.old.bytes.contains(&range.start));
         let (start, piece) = old.piece_at(range.start);
         piece[range.start - start..piece.len().min(range.end - start)].clone_into(&mut run);
-        let calls = program.and_then(|it| Calls::at(it, range.start, it.old.locate(range.start).0));
-        if let (Some(calls), Some(program)) = (calls, program) {
+        let code =
+            program.and_then(|it| Code::at(script, it, range.start, it.old.locate(range.start).0));
+        if let (Some(code), Some(program)) = (code, program) {
             let implied = shifts
                 .entry(program.new.bytes.start)
                 .or_insert_with(|| Implied::new(program, &script.matches));
-            calls.rewrite(&mut run, |origin, distance| {
+            code.rewrite_calls(&mut run, |origin, distance| {
                 let target = origin.wrapping_add(distance);
                 let is_inside = target < program.address_bound;
                 target.wrapping_add(if is_inside { implied.shift(target) } else { 0 })
             });
         }
-        model.jump(range.start, false, calls.and_then(Calls::phase));
+        model.jump(range.start, false, code);
         run.iter().for_each(|&byte| _ = model.code(&mut Learner, byte));
     }
 
@@ -76,21 +77,22 @@ pub fn code<C: Coder>(
 
     for Gap { new, old } in gaps {
         for start in new.clone().step_by(max_run) {
-            let calls =
-                script.program_at(start).and_then(|it| Calls::at(it, old, it.new.locate(start).0));
+            let code = script
+                .program_at(start)
+                .and_then(|it| Code::at(script, it, old, it.new.locate(start).0));
             if start == new.start {
-                model.jump(old, true, calls.and_then(Calls::phase));
+                model.jump(old, true, code);
             }
             run.resize(max_run.min(new.end - start), 0);
             if C::ENCODES {
                 exchange(coder, start, &mut run)?;
-                calls.inspect(|calls| calls.rewrite(&mut run, u32::wrapping_add));
+                code.inspect(|code| code.rewrite_calls(&mut run, u32::wrapping_add));
             }
             run.iter_mut().for_each(|byte| *byte = model.code(coder, *byte));
             ensure!(!coder.has_run_dry(), "the new bytes are truncated");
             if !C::ENCODES {
-                calls.inspect(|calls| {
-                    calls.rewrite(&mut run, |origin, target| target.wrapping_sub(origin))
+                code.inspect(|code| {
+                    code.rewrite_calls(&mut run, |origin, target| target.wrapping_sub(origin))
                 });
                 exchange(coder, start, &mut run)?;
             }
@@ -124,32 +126,4 @@ fn priming_ranges(
         range.start < range.end
     });
     ranges
-}
-
-/// The calls in a run of machine code. They are modelled by their targets, which repeat, rather
-/// than by their distances, which do not.
-#[derive(Clone, Copy)]
-struct Calls {
-    set: InstructionSet,
-    address: u32,
-}
-
-impl Calls {
-    /// For a run at `address` that stands at offset `old` of the old file, or takes its place.
-    fn at(program: &Program, old: usize, address: u32) -> Option<Self> {
-        let offset = u32::try_from(old.checked_sub(program.old.bytes.start)?).ok()?;
-        let region = program.regions.iter().find(|region| region.bytes.contains(&offset))?;
-        let mut sets = region.types.iter().filter_map(|it| it.instruction_set());
-        Some(Self { set: sets.find(|set| set.has_calls())?, address })
-    }
-
-    /// The place within an instruction, if each has four bytes.
-    fn phase(self) -> Option<u32> {
-        (self.set.alignment() == 4).then_some(self.address % 4)
-    }
-
-    /// Replaces each call's displacement by `map` of its origin and that displacement, in bytes.
-    fn rewrite(self, run: &mut [u8], map: impl Fn(u32, u32) -> u32) {
-        self.set.rewrite_calls(run, self.address, map);
-    }
 }

@@ -1,9 +1,11 @@
 //! A context-mixing model of bytes that match nothing, after PAQ: hashed contexts of several
 //! orders, and match models that each guess the whole byte. Every context is a part of the format.
 
+use super::code::{Code, Instruction};
 use crate::buffers::pieces::Pieces;
 use crate::bytes::{Fields, word_at};
 use crate::coding::{Coder, Counter, Mixer, hash};
+use crate::instruction_set::syntax::KINDS;
 use crate::native::parameters::{Parameters, Size};
 
 /// The contexts that are hashed, and then the three that are guesses of the byte.
@@ -17,6 +19,8 @@ const GUESS_COUNTERS: usize = GUESSES * 512 + 256 * 256;
 /// The old file is indexed at no more places than this for each byte modelled, so that a small
 /// patch is quick to apply.
 const OLD_PLACES_PER_BYTE: usize = 16;
+/// The places in an instruction of four bytes, and none.
+const PHASES: usize = 5;
 const LEARNING_RATE: i32 = 6;
 
 /// Places in the old file, by the hash of the six bytes before them.
@@ -79,6 +83,8 @@ pub struct LiteralModel<'a> {
     word: u32,
     /// The place within an instruction of four bytes, in code that has such, or else 4.
     phase: u32,
+    /// In code whose syntax is followed, this gives the contexts instead.
+    instruction: Option<Instruction>,
     counters: Vec<Counter>,
     bucket_shift: u32,
     mixer: Mixer<{ HASHED + GUESSES + 1 }>,
@@ -114,14 +120,15 @@ impl<'a> LiteralModel<'a> {
             recent: 0,
             word: 0,
             phase: 4,
+            instruction: None,
             counters: vec![Counter::default(); GUESS_COUNTERS + (BUCKET << bits)],
             bucket_shift: 32 - bits,
-            mixer: Mixer::new(5 * 27, LEARNING_RATE),
+            mixer: Mixer::new((PHASES + 4 * KINDS) * 27, LEARNING_RATE),
         }
     }
 
     /// Starts a run that follows the old bytes before `at`, and may resemble those after.
-    pub fn jump(&mut self, at: usize, resembles: bool, phase: Option<u32>) {
+    pub fn jump(&mut self, at: usize, resembles: bool, code: Option<Code>) {
         let (before, after) = self.split_old(at);
         self.recent = before
             .iter()
@@ -129,7 +136,8 @@ impl<'a> LiteralModel<'a> {
             .fold(0, |it, &byte| it >> 8 | u64::from(byte) << 56);
         self.replaced = MatchModel { place: if resembles { after } else { &[] }, streak: 0 };
         (self.from_old, self.from_history, self.word) = Default::default();
-        self.phase = phase.unwrap_or(4);
+        self.phase = code.and_then(Code::phase).unwrap_or(4);
+        self.instruction = code.and_then(|code| code.instruction(before));
     }
 
     /// The two parts of the piece that holds the byte before `at`.
@@ -142,9 +150,14 @@ impl<'a> LiteralModel<'a> {
     #[inline]
     pub fn code(&mut self, coder: &mut impl Coder, byte: u8) -> u8 {
         let last = (self.recent >> 32) as u32;
-        let bases = match self.phase {
+        let place = self
+            .instruction
+            .as_ref()
+            .map_or(self.phase as usize, |it| PHASES + it.place() as usize);
+        let bases = match (&self.instruction, self.phase) {
+            (Some(instruction), _) => instruction.contexts(self.recent),
             // Orders 2, 3, 4 and 6, and the word so far.
-            4 => [
+            (None, 4) => [
                 last >> 16,
                 last >> 8,
                 last,
@@ -153,7 +166,7 @@ impl<'a> LiteralModel<'a> {
             ],
             // This instruction so far: alone, after the last one's opcode, and after all of that
             // one. Then the byte at this place in the last one, and order 2.
-            phase => {
+            (None, phase) => {
                 let own = (u64::from(last) >> (32 - 8 * phase)) as u32;
                 let previous = (self.recent >> (32 - 8 * phase)) as u32;
                 [
@@ -187,7 +200,7 @@ impl<'a> LiteralModel<'a> {
             }
             let mut tree_node = 1;
             for at in (half..half + 4).rev() {
-                let (mut places, mut set) = ([0; _], self.phase as usize);
+                let (mut places, mut set) = ([0; _], place);
                 for input in 0..HASHED {
                     places[input] = buckets[input] + tree_node;
                 }
@@ -227,6 +240,7 @@ impl<'a> LiteralModel<'a> {
             guess.record(held);
         }
         self.history.push(byte);
+        self.instruction.iter_mut().for_each(|it| it.read(byte));
         if self.from_history.place > 0 {
             self.from_history.record(self.history[self.from_history.place] == byte);
             self.from_history.place += 1;

@@ -4,11 +4,12 @@ use std::ops::Range;
 
 use super::page_hashes::{self, PageHashes};
 use crate::Result;
-use crate::coding::{Coder, Number};
+use crate::coding::{Aligned, Coder, Number};
 use crate::error::{check_limit, ensure};
+use crate::instruction_set::syntax::Syntax;
 use crate::matches::Match;
 use crate::native::parameters::Frame;
-use crate::native::references::program::{self, Program};
+use crate::native::references::program::{self, Program, Region};
 use crate::native::references::shifts::{MEMORY_PER_SPAN, spans};
 use crate::ranges::split;
 
@@ -26,6 +27,8 @@ pub struct Script {
     /// In order in the new file, and apart.
     pub programs: Vec<Program>,
     pub page_hashes: Vec<PageHashes>,
+    /// Whether the delta has the models for machine code. Its first byte says so.
+    pub models_code: bool,
 }
 
 /// The bytes between two matches.
@@ -54,7 +57,7 @@ impl Script {
         mut after_match: impl FnMut(&C, &Match),
     ) -> Result<()> {
         let Frame { old_len, new_len, max_memory, .. } = frame;
-        let mut model = Box::<MatchModel>::default();
+        let mut model = Box::new(MatchModel { is_code: self.models_code, ..Default::default() });
         let (mut at, mut index) = (0, 0);
         while at < new_len {
             let known =
@@ -105,6 +108,12 @@ impl Script {
         gaps.filter(|gap| !gap.new.is_empty())
     }
 
+    /// The syntax that the models follow in `region`, if any.
+    pub fn syntax(&self, region: &Region) -> Option<Syntax> {
+        let sets = region.types.iter().filter_map(|it| it.instruction_set());
+        sets.filter(|_| self.models_code).find_map(Syntax::of)
+    }
+
     /// The program that holds offset `new` of the new file.
     pub fn program_at(&self, new: usize) -> Option<&Program> {
         let index = self.programs.partition_point(|it| it.new.bytes.end <= new);
@@ -120,8 +129,10 @@ struct MatchModel {
     last_class: usize,
     gaps: [Number; 2],
     origins: [Number; 4],
-    distances: [Number; 4],
-    lens: [Number; 4],
+    distances: [Aligned; 4],
+    lens: [Aligned; 4],
+    /// Instructions and functions are aligned, and so are the shifts and the ends of their matches.
+    is_code: bool,
 }
 
 impl MatchModel {
@@ -152,11 +163,17 @@ impl MatchModel {
         let number = self.origins[self.last_class * 2 + usize::from(gap > 0)].code(coder, nearest)
             % (2 * RECENT as u64);
         let context = usize::from(number > 1) * 2 + (number % 2) as usize;
-        let distance = self.distances[context].code_signed(coder, distance(number));
+        let [shift_bits, end_bits] = if self.is_code { [4, 2] } else { [0, 0] };
+        let shift = origin(number).wrapping_sub(at as u64);
+        let distance =
+            self.distances[context].code_signed(coder, (shift, shift_bits), distance(number));
         let old = origin(number).wrapping_add_signed(distance);
         let is_far = distance.unsigned_abs() > NEAR;
-        let len =
-            self.lens[usize::from(is_far) * 2 + usize::from(gap > 0)].code(coder, known.len as u64);
+        let len = self.lens[usize::from(is_far) * 2 + usize::from(gap > 0)].code(
+            coder,
+            (at as u64, end_bits),
+            known.len as u64,
+        );
 
         self.recent[..=if is_far { RECENT - 1 } else { number as usize / 2 }].rotate_right(1);
         self.recent[0] = (old.wrapping_add(len), (at as u64).wrapping_add(len));

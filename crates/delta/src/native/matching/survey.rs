@@ -101,7 +101,11 @@ pub fn survey<'a>(
         Some([pair.kind.0.clone()?, pair.kind.1.clone()?])
     });
     let outlines = outlines.collect();
-    Ok(Survey { script: Script { matches, programs, page_hashes }, new, outlines })
+    Ok(Survey {
+        script: Script { matches, programs, page_hashes, models_code: false },
+        new,
+        outlines,
+    })
 }
 
 /// Matches the files with the references of `programs` rewritten by the `last` matches.

@@ -70,7 +70,7 @@ fn keep<T: Send>(items: Vec<T>, is_kept: impl Fn(&T) -> Result<bool> + Sync) -> 
 }
 
 /// The sets that both releases of a program have, and that are not too large.
-fn find(
+pub fn find(
     (old, new): (&Pieces, &[u8]),
     (number, program): (usize, &Program),
     outlines: &[Arc<Outline>; 2],
@@ -155,12 +155,12 @@ impl Tokens for Count {
     }
 }
 
-fn encode(
+pub fn encode(
     (old, new): (&Pieces, &[u8]),
     (program, moves): (&Program, &Moves),
     set: &mut TableSet,
 ) -> Result<()> {
-    let old_tokens = set.old_tokens(old, program, set.old_token_count);
+    let old_tokens = set.old_tokens(old, program);
     let sources = Vec::from_iter(set.tables(1).map(|place| &new[place]));
     let (tables, coder) = set.code(Encoder::default(), &old_tokens, (program, moves), &sources)?;
     set.costs = tables.iter().map(|table| table.cost).collect();

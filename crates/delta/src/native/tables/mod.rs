@@ -11,15 +11,17 @@ mod moves;
 mod old_tokens;
 mod output;
 mod predictor;
+#[cfg(all(test, feature = "generate"))]
+mod tests;
 
 pub use self::description::{TableSet, parse_all};
-use self::moves::Moves;
+pub use self::moves::Moves;
 use self::old_tokens::OldTokens;
 pub use self::output::Tables;
 use self::predictor::Predictor;
 use super::references::program::{Image, Program};
 use crate::buffers::pieces::Pieces;
-use crate::coding::{Coder, Number};
+use crate::coding::{Coder, Decoder, Number};
 use crate::program_table::{Table, Tokens, Usage, Walked, Walker};
 use crate::revision::Revision;
 use crate::{Result, error::ensure};
@@ -49,10 +51,12 @@ impl TableSet<'_> {
         Walker::run(self.grammar().walk, tables.collect(), self.targets[side], tokens)
     }
 
-    fn old_tokens(&self, old: &Pieces, program: &Program, most: usize) -> OldTokens {
+    fn old_tokens(&self, old: &Pieces, program: &Program) -> OldTokens {
         let sources = Vec::from_iter(self.tables(0).map(|place| old.joined(place)));
         let sources = Vec::from_iter(sources.iter().map(|it| &it[..]));
-        OldTokens::list(most, |tokens| _ = self.walk(0, &program.old, &sources, tokens))
+        OldTokens::list(self.old_token_count, |tokens| {
+            _ = self.walk(0, &program.old, &sources, tokens)
+        })
     }
 
     /// Codes the new tables, which an encoder has in `sources`. Returns them, with the coder.
@@ -71,6 +75,15 @@ impl TableSet<'_> {
         }
         ensure!(!coder.has_run_dry(), "a program's tables are truncated");
         Ok((tables, coder))
+    }
+
+    pub fn decode(
+        &self,
+        old: &Pieces,
+        (program, moves): (&Program, &Moves),
+    ) -> Result<Vec<Walked>> {
+        let (old, sources) = (self.old_tokens(old, program), vec![&[][..]; self.places.len()]);
+        Ok(self.code(Decoder::new(&self.stream), &old, (program, moves), &sources)?.0)
     }
 
     /// What coding it takes, beyond the new tables themselves.

@@ -1,15 +1,15 @@
-//! Decodes each set of tables when the new file first needs one of them.
+//! Decodes each set of tables in the order in which the new file needs them.
 
+use std::collections::hash_map::{Entry, HashMap};
+use std::io::Write;
 use std::ops::Range;
 
 use super::description::MEMORY_PER_SET;
 use super::{Moves, TableSet};
 use crate::Result;
 use crate::buffers::pieces::Pieces;
-use crate::coding::Decoder;
 use crate::error::{check_limit, ensure};
 use crate::native::matching::script::Script;
-use crate::program_table::Walked;
 
 pub struct Tables<'a> {
     sets: &'a [TableSet<'a>],
@@ -33,43 +33,33 @@ impl<'a> Tables<'a> {
         Ok(tables)
     }
 
-    /// Tables wait for their turn in the file, and one set at a time is decoded.
+    /// One set at a time is decoded. Tables wait for their turn in the file, and then in a pipe.
     pub fn memory(&self) -> u64 {
         let of_program = |sets: &[TableSet]| {
             let waiting: u64 = sets.iter().map(|set| set.len(1) as u64).sum();
-            waiting + sets.iter().map(TableSet::memory).max().unwrap_or(0)
+            2 * waiting + sets.iter().map(TableSet::memory).max().unwrap_or(0)
         };
         let programs = self.sets.chunk_by(|set, next| set.program == next.program);
         programs.map(of_program).max().unwrap_or(0) + MEMORY_PER_SET * self.sets.len() as u64
     }
 
-    /// The bytes of each of the [`ranges`](Self::ranges).
-    pub fn decode(&self, old: &Pieces, script: &Script) -> impl Iterator<Item = Result<Vec<u8>>> {
-        let mut decoded = Vec::from_iter(self.sets.iter().map(|_| None::<Vec<Walked>>));
-        let mut moves: Option<(usize, Moves)> = None;
-        self.owners.iter().map(move |&(number, part)| {
-            let set = &self.sets[number];
-            let tables = match &mut decoded[number] {
-                Some(tables) => tables,
-                missing => {
-                    let program = &script.programs[set.program];
-                    moves.take_if(|it| it.0 != set.program);
-                    let new_moves = || (set.program, Moves::new(program, &script.matches));
-                    let moves = &moves.get_or_insert_with(new_moves).1;
-                    let old_tokens = set.old_tokens(old, program, set.old_token_count);
-                    let sources = vec![&[][..]; set.places.len()];
-                    missing.insert(
-                        set.code(
-                            Decoder::new(&set.stream),
-                            &old_tokens,
-                            (program, moves),
-                            &sources,
-                        )?
-                        .0,
-                    )
-                }
-            };
-            Ok(std::mem::take(&mut tables[part].bytes))
-        })
+    /// Writes the bytes of all the [`ranges`](Self::ranges).
+    pub fn decode(&self, old: &Pieces, script: &Script, out: &mut dyn Write) -> Result<()> {
+        let program_of = |owner: &(usize, usize)| self.sets[owner.0].program;
+        for owners in self.owners.chunk_by(|one, next| program_of(one) == program_of(next)) {
+            let program = &script.programs[program_of(&owners[0])];
+            let (moves, mut decoded) = (Moves::new(program, &script.matches), HashMap::new());
+            for &(number, part) in owners {
+                let tables = match decoded.entry(number) {
+                    Entry::Occupied(tables) => tables.into_mut(),
+                    Entry::Vacant(missing) => {
+                        missing.insert(self.sets[number].decode(old, (program, &moves))?)
+                    }
+                };
+                out.write_all(&std::mem::take(&mut tables[part].bytes))?;
+                out.flush()?;
+            }
+        }
+        Ok(())
     }
 }

@@ -3,8 +3,6 @@
 //! A compiler numbers them anew in each unit. So an entry's token is not its code, but a *likeness*:
 //! a short hash of what the abbreviation says.
 
-use std::ops::Range;
-
 use crate::coding::hash;
 use crate::program_table::walker::Storage;
 use crate::program_table::{Field, Walker};
@@ -44,13 +42,11 @@ pub struct Table {
 pub struct Abbreviations(Vec<Table>);
 
 impl Abbreviations {
-    pub fn walk(walker: &mut Walker, section: Range<u32>) -> Self {
-        let mut tables = Vec::new();
-        let has_more = |walker: &Walker| section.contains(&walker.at) && walker.has(1);
-        while has_more(walker) {
-            let (offset, mut abbreviations, mut code) =
-                (walker.at - section.start, Vec::new(), 0u32);
-            while has_more(walker) {
+    pub fn walk(walker: &mut Walker) -> Self {
+        let (mut tables, start) = (Vec::new(), walker.at);
+        while walker.has(1) {
+            let (offset, mut abbreviations, mut code) = (walker.at - start, Vec::new(), 0u32);
+            while walker.has(1) {
                 let known = walker.get(walker.at, Storage::Leb);
                 let step =
                     walker.token(CODE, if known == 0 { 0 } else { known.wrapping_sub(code) });

@@ -54,11 +54,11 @@ struct Unit {
 }
 
 fn walk(walker: &mut Walker) {
-    walker.at = walker.part(ABBREVIATIONS).start;
-    let abbreviations = Abbreviations::walk(walker, walker.part(ABBREVIATIONS));
+    walker.enter(ABBREVIATIONS);
+    let abbreviations = Abbreviations::walk(walker);
     let (mut attributes, mut table) = (Attributes::new(walker), 0usize);
-    walker.at = walker.part(INFO).start;
-    while walker.part(INFO).contains(&walker.at) && walker.has(12) {
+    walker.enter(INFO);
+    while walker.has(12) {
         let start = walker.at;
         let known_end = start.wrapping_add(4).wrapping_add(walker.get(start, U32));
         walker.skip(4);

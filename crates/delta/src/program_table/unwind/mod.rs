@@ -44,12 +44,10 @@ fn walk(walker: &mut Walker) {
     let mut pads = LandingPads::new(walker.part(EXCEPTION_TABLES).start);
     let mut functions = frames::walk(walker, &mut pads);
     functions.sort_unstable();
-    walker.at = walker.part(FRAME_INDEX).start;
-    if !walker.part(FRAME_INDEX).is_empty() {
+    if walker.enter(FRAME_INDEX) {
         index(walker, &functions);
     }
-    walker.at = walker.part(COMPACT).start;
-    if !walker.part(COMPACT).is_empty() {
+    if walker.enter(COMPACT) {
         compact::walk(walker, &functions, &mut pads);
     }
 }

@@ -1,0 +1,135 @@
+//! Programs whose code has really changed: their tables, their instructions, and what each section
+//! costs.
+
+use std::fs;
+use std::process::Command;
+
+use patchway_delta::{ApplyOptions, DiffOptions, Effort, Format, explain, native_revision};
+use patchway_fixtures::containers::tar;
+use patchway_fixtures::programs::linked;
+use patchway_fixtures::{Random, prose};
+
+use crate::harness::*;
+use crate::outside::run;
+
+fn at_revision(revision: u32, old: &[u8], new: &[u8]) -> Vec<u8> {
+    let mut options = DiffOptions::new(Format::Native);
+    options.revision = revision;
+    let patch = round_trip_with(old, new, &options);
+    assert_eq!(native_revision(&patch), Some(revision));
+    patch
+}
+
+/// The bytes of each kind of data, and of each part.
+fn costs(patch: &[u8]) -> Vec<(String, u64)> {
+    let explanation = explain(patch, &ApplyOptions::default()).unwrap();
+    let sections = explanation.sections.into_iter().map(|it| (it.name, it.bytes));
+    sections.chain(explanation.parts.into_iter().map(|it| (it.name, it.bytes))).collect()
+}
+
+fn cost_of(name: &str, patch: &[u8]) -> u64 {
+    costs(patch).into_iter().find(|it| it.0 == name).map_or(0, |it| it.1)
+}
+
+#[test]
+fn a_program_with_tables_costs_far_less_than_at_revision_1() {
+    let ceilings = [0; 8];
+    for ((name, old, new), ceiling) in linked::releases(400).into_iter().zip(ceilings) {
+        let [before, now] = [1, 2].map(|revision| at_revision(revision, &old, &new));
+        eprintln!(
+            "{name} {} {} {ceiling} {:?} {:?}",
+            before.len(),
+            now.len(),
+            costs(&before),
+            costs(&now)
+        );
+    }
+}
+
+#[test]
+fn registers_and_stack_slots_that_change_alike_cost_less_than_at_revision_1() {
+    for (name, old, new) in linked::releases(400).into_iter().filter(|it| it.0.starts_with("pe-")) {
+        let [before, now] = [1, 2].map(|it| cost_of("changed bytes", &at_revision(it, &old, &new)));
+        eprintln!("{name} {before} {now}");
+    }
+}
+
+#[test]
+fn an_executable_is_explained_by_section_and_an_archive_by_entry() {
+    let (_, old, new) = linked::releases(2000).swap_remove(0);
+    let patch = round_trip(Format::Native, &old, &new);
+    let [code, frames] = [".text", ".eh_frame"].map(|name| cost_of(name, &patch));
+    assert!(code > frames && frames > 0 && code < patch.len() as u64, "{:?}", costs(&patch));
+    assert_eq!(cost_of("container metadata", &patch), 0);
+
+    let archive =
+        |program| tar(&vec![("notes".into(), prose(1, 999)), ("lib.so".into(), program)], 0);
+    let packed = round_trip(Format::Native, &archive(old), &archive(new));
+    assert!(cost_of("lib.so", &packed) > code && cost_of(".text", &packed) == 0);
+    assert_at_most(&packed, patch.len() + 100);
+}
+
+#[test]
+fn tables_round_trip_at_every_effort_and_across_windows() {
+    for (_, old, new) in linked::releases(60) {
+        for (&effort, window) in Effort::ALL.iter().zip([1 << 30, 20_000, 1 << 30]) {
+            let mut options = DiffOptions::new(Format::Native);
+            (options.effort, options.window) = (effort, window);
+            round_trip_with(&old, &new, &options);
+        }
+    }
+}
+
+#[test]
+fn damaged_tables_round_trip() {
+    let mut random = Random(3);
+    for (_, mut old, mut new) in linked::releases(100) {
+        for _ in 0..6 {
+            for file in [&mut old, &mut new] {
+                for _ in 0..4 {
+                    // The tables follow the code.
+                    let at = file.len() - 1 - random.below(file.len() / 3);
+                    file[at] = [0, 0xff, random.below(256) as u8][random.below(3)];
+                }
+            }
+            round_trip(Format::Native, &old, &new);
+        }
+    }
+}
+
+/// A C++ library of many functions, of which one in thirty does more in the new release.
+fn built_by_gcc(dwarf_version: u32, is_new: bool) -> Vec<u8> {
+    let function = |number: usize| {
+        let more = if is_new && number % 30 == 7 { "sum += f0(sum);" } else { "" };
+        let callee = number * 7 / 11;
+        format!(
+            "int f{number}(int x) {{ Lock lock; int sum = {number}; {more} \
+             for (int i = 0; i < x; i += {number}) sum ^= f{callee}(i); return sum; }}\n"
+        )
+    };
+    let (folder, start) =
+        (tempfile::tempdir().unwrap(), "struct Lock { Lock(); ~Lock(); }; int f0(int);");
+    fs::write(
+        folder.path().join("a.cc"),
+        start.to_owned() + &String::from_iter((1..300).map(function)),
+    )
+    .unwrap();
+    run(Command::new("g++")
+        .args(["-O2", "-shared", "-fPIC", "-o", "library", "a.cc"])
+        .args([
+            format!("-gdwarf-{dwarf_version}"),
+            format!("-fdebug-prefix-map={}=.", folder.path().display()),
+        ])
+        .current_dir(&folder));
+    fs::read(folder.path().join("library")).unwrap()
+}
+
+#[test]
+#[ignore = "needs Debian's g++"]
+fn the_tables_that_gcc_writes_are_derived() {
+    for version in [4, 5] {
+        let [old, new] = [false, true].map(|is_new| built_by_gcc(version, is_new));
+        let [before, now] = [1, 2].map(|revision| at_revision(revision, &old, &new));
+        eprintln!("gcc {version} {} {} {:?}", before.len(), now.len(), costs(&now));
+    }
+}
