@@ -51,13 +51,15 @@ def pair_heading(pair: Pair) -> str:
     return f"\n{pair.name} ({pair.kind}, {sizes})\n" + line("", DECIMALS)
 
 
-def match(results: Results, ours: str, peers: Sequence[str]) -> Matches:
-    """Our result beside the smallest of these peers', for each pair that has both."""
+def match(results: Results, ours: str, peers: Sequence[str], by: str = "patch_bytes") -> Matches:
+    """Our result beside the peer's that is lowest in one figure, for each pair that has both."""
     matches: Matches = {}
     for pair, by_tool in results.items():
-        theirs = [by_tool[peer] for peer in peers if peer in by_tool]
+        theirs = [
+            by_tool[peer] for peer in peers if peer in by_tool and by in figures(by_tool[peer])
+        ]
         if ours in by_tool and theirs:
-            matches[pair] = by_tool[ours], min(theirs, key=lambda result: result.patch_bytes)
+            matches[pair] = by_tool[ours], min(theirs, key=lambda result: figures(result)[by])
     return matches
 
 
@@ -100,6 +102,9 @@ def summary(results: Results, ours: str, comparison: Comparison) -> Iterator[str
     for label, peers in rivals.items():
         if matches := match(results, ours, peers):
             yield from ratio_table(f"{ours} / {label} (below 1 is better)", matches)
+    if comparison.best_peer and (matches := match(results, ours, comparison.peers, "apply_wall_s")):
+        title = f"{ours} / the peer that applies fastest, of those that ran (below 1 is better)"
+        yield from ratio_table(title, matches)
 
 
 def write_tsv(path: Path, results: Results) -> None:

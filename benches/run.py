@@ -4,6 +4,10 @@
 Every patch is applied and compared with the new file, and each peer that speaks a format also
 applies Patchway's patch. The exit status is 1 if one of Patchway's patches fails either check.
 
+`native` is measured on the pairs of all three tables in corpus/. The other formats and the fast
+effort keep to pairs.tsv, unless another pair is named, or a class that pairs.tsv lacks. Folders are
+measured by folders.py.
+
 The ratios of speed (diff_wall_s) and of size (patch_bytes) that Patchway is held to:
 
   run.py --format bsdiff --peers hdiffz-bsdiff
@@ -24,17 +28,34 @@ import chart
 import report
 from corpus import fetch
 from measure import Bench, Pair, Result, ToolError
-from tools import CLASSES, FORMATS, PEERS, Tool, comparison_for, patchway
+from tools import (
+    CLASSES,
+    CORE_CLASSES,
+    DETOOLS,
+    FORMATS,
+    PEERS,
+    Comparison,
+    Tool,
+    baseline,
+    comparison_for,
+    patchway,
+)
 
 ROOT = Path(__file__).resolve().parent.parent
 CACHE = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "patchway"
 RECORDED_HELP = (
     "read the peers' sizes instead of diffing; for native, still run each pair's best peer,"
-    " archive-patcher and Zucchini, for their times"
+    " HDiffPatch, archive-patcher and Zucchini, for their times. A pair that has no record runs"
+    " all its peers"
 )
+BASELINE_HELP = "also measure native at this revision, and give the ratios to it"
 
 
-def parse_arguments() -> argparse.Namespace:
+def all_rows() -> dict[str, fetch.Row]:
+    return fetch.read_pairs() | fetch.read_pairs(fetch.WIDE) | fetch.read_pairs(fetch.FIRMWARE)
+
+
+def parse_arguments(words: list[str] | None = None) -> argparse.Namespace:
     def names(text: str) -> list[str]:
         return text.split(",")
 
@@ -50,24 +71,35 @@ def parse_arguments() -> argparse.Namespace:
     add("--repeat", type=int, default=1, metavar="N", help="keep the fastest of N runs")
     add("--recorded", type=Path, metavar="TSV", help=RECORDED_HELP)
     add("--sizes-only", action="store_true", help="with --recorded, run no peer's diff at all")
-    add("--pairs", type=Path, default=fetch.PAIRS, metavar="TSV", help="another table of pairs")
+    add("--baseline", type=int, metavar="REVISION", help=BASELINE_HELP)
+    add("--pairs", type=Path, metavar="TSV", help="another table of pairs")
     add("--corpus", type=Path, default=CACHE / "corpus", metavar="DIR", help="default: %(default)s")
     add("--patchway", type=Path, metavar="PATH", help="measure this binary instead of building one")
     add("--tsv", type=Path, default=ROOT / "target/benchmark.tsv", help="default: %(default)s")
     add("--chart", type=Path, metavar="SVG", help="run nothing: draw native's sizes from --tsv")
-    args = parser.parse_intermixed_args()
+    args = parser.parse_intermixed_args(words)
 
     def chosen(what: str, given: list[str] | None, known: list[str]) -> list[str]:
         if unknown := [name for name in given or [] if name not in known]:
             parser.error(f"unknown {what} {', '.join(unknown)}: choose from {', '.join(known)}")
         return [name for name in known if not given or name in given]
 
-    args.names = chosen("pair", args.names, list(fetch.read_pairs(args.pairs)))
+    rows = fetch.read_pairs(args.pairs) if args.pairs else all_rows()
+    args.rows = {name: row for name, row in rows.items() if row["class"] in CLASSES}
+    # The pairs beyond pairs.tsv that nothing on the command line asks for.
+    args.extras = set()
+    if not args.names and not args.pairs:
+        asked = set(args.classes or []) - {*CORE_CLASSES}
+        beyond = args.rows.keys() - fetch.read_pairs().keys()
+        args.extras = {name for name in beyond if rows[name]["class"] not in asked}
+    args.names = chosen("pair", args.names, list(args.rows))
     args.classes = chosen("class", args.classes, list(CLASSES))
     args.formats = chosen("format", args.formats, list(FORMATS))
     args.peers = chosen("peer", args.peers, [peer.name for peer in PEERS])
     if args.repeat < 1:
         parser.error("--repeat must be at least 1")
+    if args.baseline is not None and "native" not in args.formats:
+        parser.error("--baseline needs the format native")
     if args.sizes_only and not args.recorded:
         parser.error("--sizes-only needs --recorded")
     if args.patchway and not args.patchway.is_file():
@@ -83,17 +115,9 @@ def build_patchway() -> Path:
     return next(Path(message["executable"]) for message in messages if message.get("executable"))
 
 
-def fetch_pairs(args: argparse.Namespace) -> list[Pair]:
-    """The chosen pairs that one of the chosen formats is for, downloaded if need be."""
-    rows = fetch.read_pairs(args.pairs)
-    classes = {kind for name in args.formats for kind in FORMATS[name].classes} & {*args.classes}
-    names = [name for name in args.names if rows[name]["class"] in classes]
-    if not names:
-        raise ValueError("no chosen pair is of a class that a chosen format is for")
-    corpus: Path = args.corpus.resolve()
-    for name in names:
-        fetch.fetch(name, rows, corpus)
-    return [Pair(n, rows[n]["class"], corpus / n / "old", corpus / n / "new") for n in names]
+def keep(results: dict[str, Result], tool: str, result: Result) -> None:
+    results[tool] = result
+    print(report.line(tool, report.cells(result)), flush=True)
 
 
 @dataclass
@@ -106,31 +130,51 @@ class Benchmark:
     peers: list[Tool]
     recorded: dict[tuple[str, str], Result] | None
     sizes_only: bool = False
+    baseline: Tool | None = None
+    # The pairs that are only for the formats that take all tables.
+    extras: set[str] = field(default_factory=set)
     failures: list[str] = field(default_factory=list)
+
+    def formats_for(self, pair: Pair) -> list[str]:
+        def takes(comparison: Comparison) -> bool:
+            is_wanted = comparison.all_tables or pair.name not in self.extras
+            return is_wanted and pair.kind in comparison.classes
+
+        return [name for name in self.formats if takes(comparison_for(name, self.effort))]
 
     def run(self, bench: Bench) -> dict[str, Result]:
         """Each format that is for this pair, then their peers, once each."""
-        formats = [name for name in self.formats if bench.pair.kind in FORMATS[name].classes]
+        formats = self.formats_for(bench.pair)
         peers = [peer for peer in self.peers if bench.pair.kind in peer.classes]
         results: dict[str, Result] = {}
         for name in formats:
             ours = patchway(name, self.effort)
-            try:
-                results[ours.name] = bench.round_trip(ours, self.repeat)
-            except ToolError as error:
-                self.fail(bench.pair, f"{ours.name}: {error}")
+            if not self.measure(bench, ours, results):
                 continue
-            print(report.line(ours.name, report.cells(results[ours.name])), flush=True)
             for peer in peers:
                 if peer.speaks == name and not peer.missing_programs():
                     self.cross_check(bench, ours, peer)
+            if name == "native" and self.baseline:
+                self.measure(bench, self.baseline, results)
         timed = self.timed_peers(bench.pair, formats)
+        compared = {peer for name in formats for peer in comparison_for(name, self.effort).peers}
         for peer in peers:
-            compared = any(peer.name in comparison_for(name, self.effort).peers for name in formats)
-            if compared and (result := self.peer_result(bench, peer, peer.name in timed)):
-                results[peer.name] = result
-                print(report.line(peer.name, report.cells(result)), flush=True)
+            if peer.name in compared and (
+                result := self.peer_result(bench, peer, peer.name in timed)
+            ):
+                keep(results, peer.name, result)
+        shipped = bench.pair.old.with_name(fetch.PEER_PATCH)
+        if DETOOLS in compared and shipped.exists():
+            keep(results, DETOOLS, Result(shipped.stat().st_size))
         return results
+
+    def measure(self, bench: Bench, ours: Tool, results: dict[str, Result]) -> bool:
+        """Add the result of one of Patchway's own patches, unless it fails."""
+        try:
+            keep(results, ours.name, bench.round_trip(ours, self.repeat))
+        except ToolError as error:
+            self.fail(bench.pair, f"{ours.name}: {error}")
+        return ours.name in results
 
     def cross_check(self, bench: Bench, ours: Tool, peer: Tool) -> None:
         try:
@@ -154,7 +198,9 @@ class Benchmark:
                 for peer in comparison.peers
                 if (result := self.recorded.get((pair.name, peer)))
             }
-            if comparison.best_peer and sizes:
+            if not sizes:
+                timed.update(comparison.peers if comparison.best_peer else ())
+            elif comparison.best_peer:
                 timed.add(min(sizes, key=sizes.__getitem__))
         return timed
 
@@ -178,6 +224,35 @@ class Benchmark:
         self.failures.append(f"FAILED {pair.name}: {reason}")
 
 
+def chosen_pairs(args: argparse.Namespace, benchmark: Benchmark) -> list[Pair]:
+    """The chosen pairs that one of the chosen formats is for, class by class."""
+    corpus: Path = args.corpus.resolve()
+    pairs = [
+        Pair(name, kind, corpus / name / "old", corpus / name / "new")
+        for kind in args.classes
+        for name in args.names
+        if args.rows[name]["class"] == kind
+    ]
+    if chosen := [pair for pair in pairs if benchmark.formats_for(pair)]:
+        return chosen
+    raise ValueError("no chosen pair is of a class that a chosen format is for")
+
+
+def fetch_pairs(pairs: list[Pair], rows: dict[str, fetch.Row], extras: set[str]) -> list[Pair]:
+    """Download what is missing. Extras need more tools, and are left out where they fail."""
+    fetched = []
+    for pair in pairs:
+        try:
+            fetch.fetch(pair.name, rows, pair.old.parent.parent)
+        except (OSError, subprocess.CalledProcessError) as error:
+            if pair.name not in extras:
+                raise
+            print(f"{pair.name} left out ({error})", flush=True)
+        else:
+            fetched.append(pair)
+    return fetched
+
+
 def main() -> None:
     args = parse_arguments()
     if args.chart:
@@ -191,8 +266,10 @@ def main() -> None:
         peers=[peer for peer in PEERS if peer.name in args.peers],
         recorded=report.read_sizes(args.recorded) if args.recorded else None,
         sizes_only=args.sizes_only,
+        baseline=None if args.baseline is None else baseline(args.baseline, args.effort),
+        extras=args.extras,
     )
-    pairs = fetch_pairs(args)
+    pairs = fetch_pairs(chosen_pairs(args, benchmark), all_rows() | args.rows, args.extras)
     binary: Path = args.patchway.resolve() if args.patchway else build_patchway()
     args.tsv.parent.mkdir(parents=True, exist_ok=True)
     results: report.Results = {}
@@ -205,6 +282,10 @@ def main() -> None:
     for name in args.formats:
         comparison = comparison_for(name, args.effort)
         for line in report.summary(results, patchway(name, args.effort).name, comparison):
+            print(line)
+    if benchmark.baseline:
+        earlier = Comparison(CLASSES, (benchmark.baseline.name,))
+        for line in report.summary(results, patchway("native", args.effort).name, earlier):
             print(line)
     print(f"\nWrote {args.tsv}", flush=True)
     if benchmark.failures:

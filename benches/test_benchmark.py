@@ -1,17 +1,28 @@
 """Checks the benchmark's own bookkeeping: `python3 -m unittest discover -s benches`."""
 
+import contextlib
+import io
+import tarfile
 import tempfile
 import unittest
 from pathlib import Path
+from unittest import mock
 from xml.etree import ElementTree
 
 import chart
 import report
+from corpus import fetch
 from measure import Bench, Cost, Pair, Result, ToolError
-from run import Benchmark
-from tools import CLASSES, FAST_FORMATS, FORMATS, PEERS, Comparison, Tool
+from run import Benchmark, all_rows, chosen_pairs, fetch_pairs, parse_arguments
+from tools import CLASSES, DETOOLS, FAST_FORMATS, FORMATS, PEERS, Comparison, Tool, baseline
 
 WHOLE_FILE = Tool("whole", "cp {new} {raw};cat {raw} > {patch}", "cp {patch} {out}")
+
+
+def names_chosen_by(command_line: str) -> set[str]:
+    args = parse_arguments(command_line.split())
+    benchmark = Benchmark(args.formats, args.effort, 1, [], None, extras=args.extras)
+    return {pair.name for pair in chosen_pairs(args, benchmark)}
 
 
 class BenchmarkTest(unittest.TestCase):
@@ -82,6 +93,51 @@ class BenchmarkTest(unittest.TestCase):
 
     def test_formats_name_only_known_peers_and_classes(self) -> None:
         for comparison in [*FORMATS.values(), *FAST_FORMATS.values()]:
-            self.assertLessEqual({*comparison.peers}, {peer.name for peer in PEERS})
+            self.assertLessEqual({*comparison.peers}, {DETOOLS, *(peer.name for peer in PEERS)})
             self.assertLessEqual({*comparison.classes}, {*CLASSES})
             self.assertLessEqual({*comparison.yardsticks}, {*comparison.peers})
+
+    def test_only_native_takes_all_tables_unasked(self) -> None:
+        files = {name for name, row in all_rows().items() if row["class"] != "tree"}
+        self.assertEqual(names_chosen_by("--format native"), files)
+        for flags in ("--format bsdiff", "--format native --effort fast"):
+            self.assertEqual(names_chosen_by(flags), {*fetch.read_pairs()})
+            self.assertEqual(
+                names_chosen_by(f"{flags} --class raw,web"), {"tar-typescript", "web-js"}
+            )
+            self.assertEqual(names_chosen_by(f"{flags} tar-app"), {"tar-app"})
+
+    def test_a_pair_with_no_record_runs_all_its_peers(self) -> None:
+        benchmark = Benchmark(["native"], "default", 1, list(PEERS), {})
+        self.assertEqual(benchmark.timed_peers(self.pair, ["native"]), {*FORMATS["native"].peers})
+
+    def test_applying_is_set_beside_the_fastest_peer_that_ran_and_never_the_baseline(self) -> None:
+        def ran(size: int, seconds: float) -> Result:
+            return Result(size, Cost(1, 1, 1), Cost(seconds, 1, 1))
+
+        by_tool = {"ours": ran(10, 6), "bsdiff": ran(20, 3), "xdelta3": ran(90, 2)}
+        by_tool |= {"zstd-19": Result(40), baseline(1, "default").name: ran(1, 1)}
+        lines = [*report.summary({self.pair: by_tool}, "ours", FORMATS["native"])]
+        times = [line.split()[1] for line in lines if "apply_wall_s" in line]
+        self.assertEqual(times, ["2.000", "3.000"])
+
+    def test_a_firmware_pair_brings_the_smallest_of_its_peers_patches(self) -> None:
+        archive = io.BytesIO()
+        with tarfile.open(fileobj=archive, mode="w:gz") as tar:
+            for name, size in {"1": 9, "2": 8, "a.patch": 5, "b.patch": 3, "c": 1}.items():
+                header = tarfile.TarInfo(f"files/{name}")
+                header.size = size
+                tar.addfile(header, io.BytesIO(bytes(size)))
+        row = {"source": "sdist", "package": "any", "member": "files/", "patches": "*.patch"}
+        row |= {"old": "1", "new": "2", "old_sha256": "-", "new_sha256": "-"}
+        with mock.patch.object(fetch, "source_distribution", return_value=archive.getvalue()):
+            fetch.fetch("m4", {"m4": row}, self.folder)
+        sizes = {path.name: path.stat().st_size for path in (self.folder / "m4").iterdir()}
+        self.assertEqual(sizes, {"old": 9, "new": 8, fetch.PEER_PATCH: 3})
+
+    def test_a_pair_that_cannot_be_fetched_is_left_out_unless_it_was_asked_for(self) -> None:
+        with mock.patch.object(fetch, "fetch", side_effect=OSError("no packer")):
+            with contextlib.redirect_stdout(io.StringIO()) as notice:
+                self.assertEqual(fetch_pairs([self.pair], {}, {"pair"}), [])
+            self.assertEqual(notice.getvalue(), "pair left out (no packer)\n")
+            self.assertRaises(OSError, fetch_pairs, [self.pair], {}, set())

@@ -4,9 +4,14 @@ Patchway gets two threads, and no peer that has a setting for it gets more.
 """
 
 import shutil
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-CLASSES = ("zip", "gzip", "exe", "raw", "image")
+# The classes of pairs.tsv, and those that wide.tsv and firmware.tsv add.
+CORE_CLASSES = ("zip", "gzip", "exe", "raw", "image")
+CLASSES = (*CORE_CLASSES, "code", "web", "packed", "firmware")
+PROGRAMS = ("exe", "code")
+# The peer whose patches come with the firmware pairs. It is not run, so it has no times.
+DETOOLS = "detools"
 
 
 @dataclass(frozen=True)
@@ -41,6 +46,8 @@ class Comparison:
     best_peer: bool = False
     # Those of the peers that are run even where a record says that another is the best.
     yardsticks: tuple[str, ...] = ()
+    # Measure the pairs beyond pairs.tsv without being asked for them.
+    all_tables: bool = False
 
 
 XZ = "xz -9 -T1 -c {raw} > {patch}"
@@ -55,7 +62,14 @@ PUFFPATCH = "puffin --operation=puffpatch --src_file={old} --dst_file={out} --pa
 DELTA_GENERATOR = "delta_generator --max_threads=2 --partition_names=system --old_partitions={old}"
 
 PEERS = (
-    Tool("bsdiff", "bsdiff {old} {new} {patch}", "bspatch {old} {out} {patch}", speaks="bsdiff"),
+    Tool(
+        "bsdiff",
+        "bsdiff {old} {new} {patch}",
+        "bspatch {old} {out} {patch}",
+        # It is at its slowest on compressed bytes, in which there is nothing to match.
+        classes=tuple(kind for kind in CLASSES if kind != "packed"),
+        speaks="bsdiff",
+    ),
     Tool(
         "aosp-bsdiff",
         "aosp-bsdiff --format bsdf2 --type bz2:brotli {old} {new} {patch}",
@@ -79,14 +93,14 @@ PEERS = (
         "zucchini+xz",
         "zucchini -gen {old} {new} {raw};" + XZ,
         UNXZ + ";zucchini -apply {old} {raw} {out}",
-        classes=("exe",),
+        classes=PROGRAMS,
         speaks="zucchini",
     ),
     Tool(
         "zucchini-v1+xz",
         "zucchini-v1 -gen {old} {new} {raw};" + XZ,
         UNXZ + ";zucchini-v1 -apply {old} {raw} {out}",
-        classes=("exe",),
+        classes=PROGRAMS,
         speaks="zucchini-v1",
     ),
     Tool(
@@ -132,17 +146,19 @@ FORMATS = {
             "puffin-bsdiff",
             "puffin-zucchini",
             "update_engine",
+            DETOOLS,
         ),
         best_peer=True,
-        yardsticks=("zucchini+xz", "archive-patcher+xz"),
+        yardsticks=("hdiffz-lzma2", "zucchini+xz", "archive-patcher+xz", DETOOLS),
+        all_tables=True,
     ),
     "bsdiff": Comparison(CLASSES, ("bsdiff", "hdiffz-bsdiff")),
     "bsdf2": Comparison(CLASSES, ("bsdiff", "hdiffz-bsdiff")),
     "file-by-file": Comparison(("zip",), ("archive-patcher+xz",)),
     "puffin": Comparison(("zip", "gzip"), ("puffin-bsdiff",)),
     "puffin-zucchini": Comparison(("zip", "gzip"), ("puffin-zucchini",)),
-    "zucchini": Comparison(("exe",), ("zucchini+xz",)),
-    "zucchini-v1": Comparison(("exe",), ("zucchini-v1+xz",)),
+    "zucchini": Comparison(PROGRAMS, ("zucchini+xz",)),
+    "zucchini-v1": Comparison(PROGRAMS, ("zucchini-v1+xz",)),
     "crau": Comparison(("image",), ("update_engine",)),
     "crau-in-place": Comparison(("image",), ("bsdiff",)),
 }
@@ -165,3 +181,9 @@ def patchway(format_name: str, effort: str) -> Tool:
         "{patchway} diff {old} {new} -o {patch} " + options,
         "{patchway} apply {old} {patch} -o {out}",
     )
+
+
+def baseline(revision: int, effort: str) -> Tool:
+    """Patchway writing `native` for the appliers of an earlier revision. It is no peer."""
+    ours = patchway("native", effort)
+    return replace(ours, name=f"{ours.name}-{revision}", diff=f"{ours.diff} --revision {revision}")
