@@ -65,7 +65,7 @@ pub fn apply(
 
 fn check_old(old: &mut dyn Source, expected: Check) -> Result<()> {
     let Check { len, crc } = expected;
-    if old.size() != len.into() {
+    if old.size() != u64::from(len) {
         return Err(Error::wrong_old(format!("it has {} bytes instead of {len}", old.size())));
     }
     let mut hasher = crc32fast::Hasher::new();
