@@ -49,6 +49,14 @@ impl<'a> Pieces<'a> {
         join(self.slices(range))
     }
 
+    /// Replaces the bytes from `at` on, which lie in one piece. A borrowed piece is copied first.
+    #[cfg(feature = "generate")]
+    pub fn overwrite(&mut self, at: usize, bytes: &[u8]) {
+        let place = self.pieces.partition_point(|piece| piece.0 <= at) - 1;
+        let (start, piece) = &mut self.pieces[place];
+        piece.to_mut()[at - *start..][..bytes.len()].copy_from_slice(bytes);
+    }
+
     /// The piece that holds offset `at`, which is below the length, after its own offset.
     pub fn piece_at(&self, at: usize) -> (usize, &[u8]) {
         let (start, piece) = &self.pieces[self.pieces.partition_point(|piece| piece.0 <= at) - 1];

@@ -5,6 +5,7 @@ use std::io::{BufWriter, Write};
 use sha2::{Digest, Sha256};
 
 use super::delta;
+use super::digests::{Filler, list};
 use super::format::{Identity, Patch};
 use super::open::flatten;
 use super::open::tree::Tree;
@@ -66,15 +67,16 @@ pub fn apply(
     let work = patch.work.and_then(|work| work.as_nanos().try_into().ok()).unwrap_or(u64::MAX);
     let limits = Limits::new(patch.memory.new, max_content, work);
     limits.memory.take(patch.new_arrangement.scatter_memory())?;
+    let flat_len = patch.windows.iter().fold(0, |sum, window| window.len.saturating_add(sum));
+    let (digests, demand) = list::read(patch.digests, flat_len, patch.parameters, &limits.memory)?;
+    let write_flat =
+        |out: &mut dyn Write| decode(&flat_old, &patch, &mut Filler::new(out, &digests, demand)?);
     let mut segments = Scatter::new(&patch.new_arrangement, &mut new);
     if patch.transforms == 0 {
-        decode(&flat_old, &patch, &mut segments)?;
+        write_flat(&mut segments)?;
     } else {
         let (revision, originals) = (patch.parameters.revision, tree.originals());
-        pipe(
-            |flat| decode(&flat_old, &patch, flat),
-            |flat| rebuild(flat, revision, &originals, &limits, &mut segments),
-        )?;
+        pipe(write_flat, |flat| rebuild(flat, revision, &originals, &limits, &mut segments))?;
     }
     drop(new);
     ensure!(left == 0, "it makes a shorter file than its header states");
@@ -83,7 +85,7 @@ pub fn apply(
     Ok(())
 }
 
-/// Writes flat new.
+/// Writes flat new, with placeholders for its derived digests.
 pub(super) fn decode(old: &Pieces, patch: &Patch, out: &mut dyn Write) -> Result<()> {
     for (window, count) in patch.windows.iter().zip(1..) {
         let end = window.sources.last().map(|last| last.end);

@@ -42,6 +42,8 @@ pub fn open_envelope(patch: &[u8]) -> Result<(Revision, Reader<&[u8]>)> {
 const ARRANGED: u64 = 1;
 /// The one that says that the old file is searched whole, before it is cut into segments.
 const SEARCHED_WHOLE: u64 = 2;
+/// The one that says that the header has a list of derived digests.
+const DIGESTS: u64 = 4;
 /// Revision 1 has no field for flags, and keeps the first at this bit of its transforms.
 const FLAGS_IN_TRANSFORMS: u32 = 9;
 
@@ -99,6 +101,8 @@ pub struct Patch<'a> {
     pub work: Option<Duration>,
     pub old_arrangement: Arrangement,
     pub new_arrangement: Arrangement,
+    /// The list of derived digests, or nothing.
+    pub digests: &'a [u8],
     pub choices: Choices<'a>,
     pub notes: &'a [u8],
     pub windows: Vec<Window<'a>>,
@@ -117,7 +121,7 @@ impl<'a> Patch<'a> {
             parameters = parameters.with_sizes(reader.counted()?)?;
         }
         refuse_unknown("transform", transforms & !known_transforms(revision))?;
-        refuse_unknown("flag", flags & !(ARRANGED | SEARCHED_WHOLE))?;
+        refuse_unknown("flag", flags & !(ARRANGED | SEARCHED_WHOLE | DIGESTS))?;
         let mut identity =
             || Ok::<_, Error>(Identity { len: reader.varint()?, sha256: reader.array()? });
         let (old, new) = (identity()?, identity()?);
@@ -130,6 +134,7 @@ impl<'a> Patch<'a> {
         };
         let (mut old_arrangement, new_arrangement) = (arrangement(&old)?, arrangement(&new)?);
         old_arrangement.is_searched_whole = flags & SEARCHED_WHOLE != 0;
+        let digests = if flags & DIGESTS == 0 { &[] } else { reader.counted()? };
         let (choices, notes) = (Choices::new(reader.counted()?, revision), reader.counted()?);
         let mut windows = Vec::new();
         while !reader.remaining().is_empty() {
@@ -144,6 +149,7 @@ impl<'a> Patch<'a> {
             work: work.map(Duration::from_millis),
             old_arrangement,
             new_arrangement,
+            digests,
             choices,
             notes,
             windows,
@@ -157,7 +163,8 @@ impl<'a> Patch<'a> {
         let arrangements = [&self.old_arrangement, &self.new_arrangement];
         let is_arranged = arrangements.iter().any(|arrangement| !arrangement.segments.is_empty());
         let flags = (u64::from(is_arranged) * ARRANGED)
-            | (u64::from(self.old_arrangement.is_searched_whole) * SEARCHED_WHOLE);
+            | (u64::from(self.old_arrangement.is_searched_whole) * SEARCHED_WHOLE)
+            | (u64::from(!self.digests.is_empty()) * DIGESTS);
         if self.parameters.revision == Revision::One {
             put_varint(&mut out, self.transforms | flags << FLAGS_IN_TRANSFORMS);
         } else {
@@ -179,6 +186,9 @@ impl<'a> Patch<'a> {
         }
         if is_arranged {
             arrangements.iter().for_each(|arrangement| arrangement.put(&mut out));
+        }
+        if !self.digests.is_empty() {
+            put_counted(&mut out, self.digests);
         }
         put_counted(&mut out, self.choices.runs);
         put_counted(&mut out, self.notes);

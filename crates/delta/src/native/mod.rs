@@ -8,11 +8,13 @@
 //! | 4 | `literals` | the new bytes between the matches |
 //! | 5 | `rebuild` | the new flat form, to the new file |
 //!
-//! A `delta` holds stages 2 to 4 for one window. `format` is the envelope around the deltas.
+//! A `delta` holds stages 2 to 4 for one window. `format` is the envelope around the deltas. The
+//! `digests` that an archive holds of its members are left out after stage 1, and put in before 5.
 
 mod apply;
 mod correct;
 pub mod delta;
+mod digests;
 mod explain;
 pub mod format;
 #[cfg(feature = "generate")]

@@ -9,4 +9,6 @@ mod owners;
 pub mod plan;
 pub mod tree;
 
+#[cfg(feature = "generate")]
+pub use flatten::Flat;
 pub use flatten::flatten;
