@@ -25,6 +25,9 @@ fn explain_file(bytes: &[u8]) -> Result<Breakdown> {
         Section::new("old streams to open", patch.choices.runs.len() as u64),
         Section::new("notes", patch.notes.len() as u64),
     ];
+    if !patch.digests.is_empty() {
+        sections.push(Section::new("derived digests", patch.digests.len() as u64));
+    }
     for window in &patch.windows {
         for (name, len) in delta::sections(window.delta)? {
             match sections.iter_mut().find(|section| section.name == name) {

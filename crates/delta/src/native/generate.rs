@@ -9,7 +9,7 @@ use super::open::flatten;
 use super::open::plan::{plan, plan_files};
 use super::open::tree::Tree;
 use super::parameters::Parameters;
-use super::{delta, notes};
+use super::{delta, digests, notes};
 use crate::revision::Revision;
 use crate::{DiffOptions, Result};
 
@@ -63,10 +63,12 @@ fn write<'a>(
     let ((old_tree, new_tree), (old_identity, new_identity)) =
         rayon::join(plan, || rayon::join(|| Identity::of(old), || Identity::of(new)));
     options.monitor().check()?;
-    let (old, new) = rayon::join(
-        || flatten(&old_tree, &[], parameters).bytes,
+    let (old, mut new) = rayon::join(
+        || flatten(&old_tree, &[], parameters),
         || flatten(&new_tree, &old_tree.originals(), parameters),
     );
+    let digests = digests::derive(&old, &mut new, parameters);
+    let old = old.bytes;
 
     // The layout's cost, then each part's.
     let mut costs = vec![0; new.parts.len() + 1];
@@ -107,6 +109,7 @@ fn write<'a>(
         work: Some(Duration::from_nanos(new.work)),
         old_arrangement: old_tree.arrangement.clone(),
         new_arrangement: new_tree.arrangement.clone(),
+        digests: &digests,
         choices: Choices::new(&choices, parameters.revision),
         notes: &notes::write(costs[0], parts),
         windows: windows.collect(),
