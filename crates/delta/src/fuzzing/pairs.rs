@@ -2,7 +2,7 @@
 
 use std::sync::LazyLock;
 
-use patchway_fixtures::small;
+use patchway_fixtures::{digests, small};
 
 use crate::ApplyOptions;
 
@@ -23,6 +23,9 @@ macro_rules! golden {
     };
 }
 
+/// A wheel, an APK and an asar archive.
+const DIGEST_PAIRS: usize = 3;
+
 /// Kept inputs name a pair by its number, so a new one goes last.
 pub static PAIRS: LazyLock<Vec<Pair>> = LazyLock::new(|| {
     let plain = |(old, new)| pair(old, new);
@@ -34,6 +37,9 @@ pub static PAIRS: LazyLock<Vec<Pair>> = LazyLock::new(|| {
     pairs.push(golden!("compressors"));
     pairs.extend(small::packed().map(plain));
     pairs.extend(small::file_systems().into_iter().map(plain));
+    pairs.extend(
+        digests::ARCHIVES[..DIGEST_PAIRS].iter().map(|it| plain(digests::releases(it.1, 4, 2))),
+    );
     pairs.into_iter().zip(0..).map(|(pair, number)| Pair { number, ..pair }).collect()
 });
 
@@ -61,7 +67,7 @@ pub fn packed() -> &'static [Pair] {
 
 /// squashfs and EROFS, and then disks.
 pub fn file_systems() -> &'static [Pair] {
-    &PAIRS[31..]
+    &PAIRS[31..PAIRS.len() - DIGEST_PAIRS]
 }
 
 /// All but the larger programs.

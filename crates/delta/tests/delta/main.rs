@@ -13,6 +13,7 @@ mod golden;
 mod harness;
 mod native;
 mod native_codecs;
+mod native_digests;
 mod native_file_systems;
 mod native_images;
 mod options;
