@@ -9,11 +9,13 @@
 //! | 5 | `rebuild` | the new flat form, to the new file |
 //!
 //! A `delta` holds stages 2 to 4 for one window, and the `tables` of its programs, which their
-//! grammars code in place of stages 3 and 4. `format` is the envelope around the deltas.
+//! grammars code in place of stages 3 and 4. `format` is the envelope around the deltas. The
+//! `digests` that an archive holds of its members are left out after stage 1, and put in before 5.
 
 mod apply;
 mod correct;
 pub mod delta;
+mod digests;
 mod explain;
 pub mod format;
 #[cfg(feature = "generate")]

@@ -14,6 +14,7 @@ mod harness;
 mod native;
 mod native_code;
 mod native_codecs;
+mod native_digests;
 mod native_file_systems;
 mod native_images;
 mod options;
