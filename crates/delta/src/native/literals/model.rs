@@ -86,6 +86,8 @@ pub struct LiteralModel<'a> {
     /// In code whose syntax is followed, this gives the contexts instead.
     instruction: Option<Instruction>,
     counters: Vec<Counter>,
+    /// Where the buckets start among those, so that each lies in one cache line.
+    first_bucket: usize,
     bucket_shift: u32,
     mixer: Mixer<{ HASHED + GUESSES + 1 }>,
 }
@@ -109,6 +111,9 @@ impl<'a> LiteralModel<'a> {
     /// A model that will see `len` bytes.
     pub fn new(old: &'a Pieces<'a>, len: usize, parameters: Parameters) -> Self {
         let bits = Self::bucket_bits(len, parameters);
+        let counters = vec![Counter::default(); GUESS_COUNTERS + (BUCKET << bits) + BUCKET];
+        let misalignment = counters.as_ptr().addr() / size_of::<Counter>() % BUCKET;
+        let first_bucket = GUESS_COUNTERS + (BUCKET - misalignment);
         Self {
             old,
             old_index: OldIndex::new(old, Self::old_places(len, parameters)),
@@ -121,7 +126,8 @@ impl<'a> LiteralModel<'a> {
             word: 0,
             phase: 4,
             instruction: None,
-            counters: vec![Counter::default(); GUESS_COUNTERS + (BUCKET << bits)],
+            counters,
+            first_bucket,
             bucket_shift: 32 - bits,
             mixer: Mixer::new((PHASES + 4 * KINDS) * 27, LEARNING_RATE),
         }
@@ -227,7 +233,7 @@ impl<'a> LiteralModel<'a> {
     /// The counters for a context, which start afresh if another context had them.
     #[inline]
     fn bucket(&mut self, context: u32) -> usize {
-        let start = GUESS_COUNTERS + (context >> self.bucket_shift) as usize * BUCKET;
+        let start = self.first_bucket + (context >> self.bucket_shift) as usize * BUCKET;
         Counter::claim(&mut self.counters[start..start + BUCKET], context);
         start
     }
