@@ -6,6 +6,7 @@ use memchr::memmem;
 use rayon::prelude::*;
 
 use super::magic::{MAGICS, Magic};
+use super::wasm;
 use crate::matching::resemblance::{Library, Sketch};
 use crate::rereads::Rereads;
 
@@ -72,7 +73,8 @@ pub fn parsed_pairs<T: Clone + Send + Sync, K: Eq>(
 fn find<K>(file: &[u8], identify: impl Fn(&[u8]) -> Option<(K, usize)>) -> Vec<(K, Range<usize>)> {
     // The parts of a universal file are found by themselves.
     let magics = MAGICS.iter().filter(|(_, format)| *format != Magic::Universal);
-    let mut starts: Vec<_> = magics.flat_map(|(magic, _)| memmem::find_iter(file, magic)).collect();
+    let magics = magics.map(|&(magic, _)| magic).chain([wasm::MAGIC]);
+    let mut starts: Vec<_> = magics.flat_map(|magic| memmem::find_iter(file, magic)).collect();
     starts.sort_unstable();
     let mut found = Vec::new();
     let (mut end, mut dex_attempts) = (0, MAX_FALSE_DEX);

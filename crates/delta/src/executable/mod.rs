@@ -7,12 +7,16 @@ pub mod address_map;
 pub mod dex;
 #[cfg(feature = "generate")]
 pub mod ensemble;
+#[cfg(feature = "generate")]
+pub mod firmware;
 mod machine;
 pub mod magic;
 #[cfg(feature = "generate")]
 pub mod outline;
 #[cfg(test)]
 mod tests;
+#[cfg(feature = "generate")]
+mod wasm;
 
 use self::magic::Magic;
 

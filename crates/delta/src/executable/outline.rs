@@ -1,10 +1,11 @@
-//! The sections of any ELF, PE or Mach-O file. Unlike a disassembler, this need agree with nobody,
-//! so it takes whatever the `object` crate can read.
+//! The sections of any ELF, PE or Mach-O file, or WebAssembly module. Unlike a disassembler, this
+//! need agree with nobody, so it takes whatever the `object` crate can read.
 
 use std::ops::Range;
 
 use object::{Object, ObjectSection, ObjectSegment, SectionKind};
 
+use super::wasm;
 use crate::bytes::Fields;
 use crate::instruction_set::InstructionSet;
 use crate::revision::Revision;
@@ -24,6 +25,13 @@ pub struct Section {
     pub is_code: bool,
 }
 
+/// Addresses that references point at and no section has, such as those of RAM.
+pub struct Unmapped {
+    pub addresses: Range<u32>,
+    /// The address from which the pointers to them count, unless an instruction set finds those.
+    pub anchor: Option<u32>,
+}
+
 pub struct Outline {
     /// The instruction sets that its code may be in, of those that the revision has.
     pub instruction_sets: Vec<InstructionSet>,
@@ -32,11 +40,16 @@ pub struct Outline {
     pub base: u64,
     pub is_64_bit: bool,
     pub sections: Vec<Section>,
+    /// No reference points past these.
+    pub unmapped: Option<Unmapped>,
 }
 
 impl Outline {
     /// The outline of the linked program that `image` starts with.
     pub fn parse(image: &[u8], revision: Revision) -> Option<Self> {
+        if image.starts_with(wasm::MAGIC) {
+            return wasm::outline(image, revision);
+        }
         let file = object::File::parse(image).ok().filter(|file| file.is_little_endian())?;
         let mut instruction_sets = InstructionSet::ALL.to_vec();
         instruction_sets.retain(|set| {
@@ -101,7 +114,8 @@ impl Outline {
                 .into_iter()
                 .map(|it| Section { address: memory_end + it.bytes.start - first, ..it }),
         );
-        Some(Self { instruction_sets, len: len as usize, base, is_64_bit: file.is_64(), sections })
+        let (len, is_64_bit) = (len as usize, file.is_64());
+        Some(Self { instruction_sets, len, base, is_64_bit, sections, unmapped: None })
     }
 
     /// The addresses from which references may count, each under a name that holds across releases.
@@ -110,6 +124,8 @@ impl Outline {
             ((&b"\0absolute"[..], 0), (self.base as u32).wrapping_neg()),
             ((b"\0image", 0), 0),
         ];
+        let unmapped = self.unmapped.as_ref().and_then(|it| it.anchor);
+        anchors.extend(unmapped.map(|anchor| ((&b"\0unmapped"[..], 0), anchor)));
         for section in &self.sections {
             anchors.push(((&section.name, 0), section.address));
             if section.name.ends_with(b"gopclntab") {

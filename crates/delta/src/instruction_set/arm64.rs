@@ -7,7 +7,7 @@ use super::{Bits::Adr, Bits::Run, Reference};
 const IN_WORDS: Encoding = Encoding { scale: 2, ..Encoding::WORD };
 /// `B` and `BL`: `L00101 imm26`.
 pub const B: Encoding = IN_WORDS.with(0x7c00_0000, 0x1400_0000, Run { low: 0, len: 26 });
-const BL: Encoding = B.with(0xfc00_0000, 0x9400_0000, B.bits);
+pub const BL: Encoding = B.with(0xfc00_0000, 0x9400_0000, B.bits);
 /// `B.cond` and `BC.cond`: `01010100 imm19 C cond`.
 pub const B_COND: Encoding = IN_WORDS.with(0xff00_0000, 0x5400_0000, Run { low: 5, len: 19 });
 /// `CBZ` and `CBNZ`: `s011010N imm19 Rt`.

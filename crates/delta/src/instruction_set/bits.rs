@@ -1,10 +1,15 @@
 //! Where a reference's value lies among the bits of its bytes.
 
+use super::immediate::Immediate;
+
 /// Where a reference's value lies in the little-endian word that starts with the reference.
 #[derive(Debug, Clone, Copy)]
 pub enum Bits {
     /// `len` bits from bit `low` up.
-    Run { low: u8, len: u8 },
+    Run {
+        low: u8,
+        len: u8,
+    },
     /// The 21 bits of AArch64's `ADR` and `ADRP`, whose lowest two lie apart.
     Adr,
     /// The 25 bits of ARM's `BLX`, whose lowest lies above the others.
@@ -16,6 +21,9 @@ pub enum Bits {
     ThumbCondition,
     /// A LEB128 number that keeps its length in bytes.
     Leb(u8),
+    /// Bits 16 to 27 of a LEB128 number of at least four bytes.
+    LebFrom16,
+    Riscv(Immediate),
 }
 
 impl Bits {
@@ -30,6 +38,8 @@ impl Bits {
             Self::ThumbBranch => 24,
             Self::ThumbCondition => 20,
             Self::Leb(bytes) => 7 * u32::from(bytes),
+            Self::LebFrom16 => 12,
+            Self::Riscv(immediate) => immediate.len(),
         }
     }
 
@@ -49,6 +59,8 @@ impl Bits {
                 high << 17 | (word & 0x3f) << 11 | word >> 16 & 0x7ff
             }
             Self::Leb(_) => (0..4).map(|byte| (word >> (8 * byte) & 0x7f) << (7 * byte)).sum(),
+            Self::LebFrom16 => word >> 18 & 0x1f | word >> 24 << 5,
+            Self::Riscv(immediate) => immediate.get(word),
         };
         value & u32::MAX >> (32 - self.len())
     }
@@ -75,6 +87,8 @@ impl Bits {
                 high | value >> 11 & 0x3f | (value & 0x7ff) << 16
             }
             Self::Leb(_) => (0..4).map(|byte| (value >> (7 * byte) & 0x7f) << (8 * byte)).sum(),
+            Self::LebFrom16 => (value & 0x1f) << 18 | value >> 5 << 24,
+            Self::Riscv(immediate) => immediate.spread(value),
         }
     }
 
@@ -119,6 +133,21 @@ mod tests {
                     assert_eq!(bits.set(changed, bits.get(word)), word, "{bits:?}");
                 }
             }
+        }
+    }
+
+    #[test]
+    fn riscv_immediates_read_as_a_disassembler_reads_them() {
+        for (immediate, word, value) in [
+            (Immediate::S, 0xe374_3423, -472),
+            (Immediate::B, 0xeb1d_cae3, -332 / 2),
+            (Immediate::J, 0x15b0_006f, 2394 / 2),
+            (Immediate::CB, 0xfd49, -102 / 2),
+            (Immediate::CJ, 0xaf39, 1822 / 2),
+        ] {
+            let bits = Bits::Riscv(immediate);
+            assert_eq!(bits.signed(bits.get(word)), value, "{bits:?}");
+            assert_eq!(bits.set(bits.clear(word), value as u32), word, "{bits:?}");
         }
     }
 

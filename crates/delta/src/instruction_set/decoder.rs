@@ -16,6 +16,9 @@ pub trait Decoder {
     /// The call, which new code is modelled better without: its targets repeat, its distances do
     /// not.
     const CALL: Option<Encoding> = None;
+    /// Whether short branches are so many that code is best matched without their displacements.
+    #[cfg(feature = "generate")]
+    const HAS_DENSE_BRANCHES: bool = false;
 
     /// The reference that starts at `site`, if any. Sites come in order, though not all of them.
     fn reference(site: Site, registers: &mut Registers) -> Option<Reference>;

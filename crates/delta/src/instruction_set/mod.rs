@@ -9,9 +9,15 @@
 pub mod arm32;
 pub mod arm64;
 mod bits;
+pub mod cortex_m;
 mod decoder;
+mod immediate;
 pub mod reference;
+mod riscv;
+#[cfg(test)]
+mod tests;
 pub mod thumb;
+pub mod wasm;
 pub mod x86;
 
 use std::ops::Range;
@@ -39,6 +45,11 @@ macro_rules! instruction_sets {
             #[cfg(feature = "generate")]
             pub fn architectures(self) -> &'static [object::Architecture] {
                 match self { $(Self::$name => <$decoder>::ARCHITECTURES),+ }
+            }
+
+            #[cfg(feature = "generate")]
+            pub fn has_dense_branches(self) -> bool {
+                match self { $(Self::$name => <$decoder>::HAS_DENSE_BRANCHES),+ }
             }
 
             #[inline]
@@ -79,4 +90,8 @@ instruction_sets! {
     Arm64 = 1, arm64::Arm64, Revision::One;
     Arm32 = 2, arm32::Arm32, Revision::One;
     Thumb = 3, thumb::Thumb, Revision::One;
+    RiscV = 8, riscv::RiscV, Revision::Two;
+    CortexM = 9, cortex_m::CortexM, Revision::Two;
+    WasmCode = 10, wasm::code::WasmCode, Revision::Two;
+    WasmData = 11, wasm::data::WasmData, Revision::Two;
 }

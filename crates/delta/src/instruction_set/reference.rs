@@ -7,11 +7,31 @@ use super::Bits;
 #[derive(Debug, Clone, Copy)]
 pub enum Rule {
     /// It is the distance from an origin, which moves by this much.
-    Distance { origin_move: u32 },
+    Distance {
+        origin_move: u32,
+    },
     /// It is the distance in 4 KiB pages from this new address.
-    Page { origin: u32 },
+    Page {
+        origin: u32,
+    },
     /// It is the place within a 4 KiB page.
     InPage,
+    /// It is the upper 20 bits of the distance from this new address, or else the lower 12, which
+    /// have a sign.
+    Upper {
+        origin: u32,
+    },
+    Lower {
+        origin: u32,
+    },
+}
+
+impl Rule {
+    /// The value of an [`Upper`](Self::Upper) reference, which makes up for the lower bits' sign.
+    #[inline]
+    pub fn upper_part(distance: u32) -> u32 {
+        distance.wrapping_add(0x800) >> 12
+    }
 }
 
 /// What a target is: an address, or an index into the DEX table of a given number.
@@ -63,6 +83,8 @@ impl Reference {
                 .wrapping_add_signed(shift.wrapping_sub(origin_move) as i32 >> self.scale),
             Rule::Page { origin } => (target >> 12).wrapping_sub(origin >> 12),
             Rule::InPage => (target & 0xfff) >> self.scale,
+            Rule::Upper { origin } => Rule::upper_part(target.wrapping_sub(origin)),
+            Rule::Lower { origin } => self.bits.signed(target.wrapping_sub(origin)) as u32,
         }
     }
 
@@ -75,11 +97,12 @@ impl Reference {
     /// How far the value in `new` is from the prediction, if the reference's other bits are the
     /// same.
     pub fn error(&self, old: u32, shift: u32, new: u32) -> Option<i32> {
-        let difference = self.bits.get(new).wrapping_sub(self.value_after(old, shift));
-        let error = if let Rule::InPage = self.rule {
-            difference as i32
-        } else {
-            self.bits.signed(difference)
+        let (value, predicted) = (self.bits.get(new), self.value_after(old, shift));
+        // The low part of an address does not wrap, so that its error is the target's.
+        let error = match self.rule {
+            Rule::InPage => value.wrapping_sub(predicted) as i32,
+            Rule::Lower { .. } => self.bits.signed(value) - predicted as i32,
+            _ => self.bits.signed(value.wrapping_sub(predicted)),
         };
         ((self.predict(old, shift, error) ^ new) & self.mask() == 0).then_some(error)
     }

@@ -34,8 +34,9 @@ struct Side<'a> {
 }
 
 impl Side<'_> {
-    /// Visits references that do not overlap, each with its offset in the file.
-    fn visit(&self, mut visit: impl FnMut(usize, &Reference)) {
+    /// Visits references that do not overlap, each with its offset in the file and whether it is
+    /// local. Most instruction sets have their local ones left out.
+    fn visit(&self, mut visit: impl FnMut(usize, &Reference, bool)) {
         let is_dex = self.regions.iter().any(|region| region.types == [ReferenceType::Dex]);
         let operands =
             if is_dex { dex::operands(&self.file[self.image.bytes.clone()]) } else { Vec::new() };
@@ -57,25 +58,28 @@ impl Side<'_> {
                 new_address: address,
                 address_bound: self.address_bound,
             };
+            let mut sets = region.types.iter().filter_map(|it| it.instruction_set());
+            let wants_local = sets.any(|set| set.has_dense_branches());
             scanner.enter(&stretch);
             let mut at = scanner.skip(&stretch, 0, stretch.len);
             while at < stretch.len {
                 references.clear();
                 scanner.references(&stretch, at, &mut references);
                 let here = address.wrapping_add(at as u32);
-                let far = references.first().filter(|reference| !is_local(reference, here));
-                far.inspect(|reference| visit(start + at, reference));
-                let next = at + far.map_or(1, |it| it.width.into());
+                let found = references.first().filter(|it| wants_local || !is_local(it, here));
+                found.inspect(|it| visit(start + at, it, is_local(it, here)));
+                let next = at + found.map_or(1, |it| it.width.into());
                 at = scanner.skip(&stretch, next, stretch.len);
             }
         }
     }
 
-    /// Overwrites each reference in `copy` with what `translate` makes of its target.
+    /// Overwrites each reference in `copy` with what `translate` makes of its target. A local
+    /// one is cleared.
     fn rewrite(&self, copy: &mut [u8], translate: impl Fn(&Reference) -> u32) {
-        self.visit(|at, reference| {
-            let word =
-                reference.bits.set(word_at(self.file, at), translate(reference) >> reference.scale);
+        self.visit(|at, reference, is_local| {
+            let value = if is_local { 0 } else { translate(reference) >> reference.scale };
+            let word = reference.bits.set(word_at(self.file, at), value);
             let (at, width) = (at - self.image.bytes.start, usize::from(reference.width));
             copy[at..at + width].copy_from_slice(&word.to_le_bytes()[..width]);
         });
@@ -139,7 +143,7 @@ fn index_shifts(old: &Side, new: &Side, matches: &[Match]) -> Vec<Vec<Vote>> {
     const MAX_INDEX: u32 = 1 << 22;
     let list = |side: &Side| {
         let mut references = Vec::new();
-        side.visit(|at, it| references.push((at, it.space, it.width, it.target)));
+        side.visit(|at, it, _| references.push((at, it.space, it.width, it.target)));
         references
     };
     let (old_references, new_references) = rayon::join(|| list(old), || list(new));

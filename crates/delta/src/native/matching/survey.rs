@@ -8,12 +8,13 @@ use std::sync::Arc;
 use rayon::prelude::*;
 
 use super::page_hashes::PageHashes;
+use super::pinning;
 use super::realign::Surveyed;
 use super::sampling::Sampling;
 use super::script::Script;
 use crate::executable::magic::Magic;
 use crate::executable::outline::Outline;
-use crate::executable::{self, ensemble};
+use crate::executable::{self, ensemble, firmware};
 use crate::matches::Match;
 use crate::matching::{Costs, Matcher};
 use crate::native::references::program::ReferenceType::*;
@@ -36,6 +37,9 @@ const MODELLED: Costs = Costs {
 const MAX_CHEAP_LITERALS: usize = 128 << 10;
 const THRIFTY: Costs = Costs { start: 220, literal: 48, predicted_literal: 28, ..MODELLED };
 
+/// The old outline and the new, which a DEX file lacks.
+type Outlines = (Option<Arc<Outline>>, Option<Arc<Outline>>);
+
 pub struct Survey<'a> {
     pub script: Script,
     /// The new bytes that it describes, in which page hashes are zeros.
@@ -56,7 +60,10 @@ pub fn survey<'a>(
         _ => Outline::parse(image, revision).map(Arc::new).map(|it| (Some(it.clone()), it.len)),
     };
     let machine = |outline: &Option<Arc<Outline>>| Some(outline.as_ref()?.instruction_sets.clone());
-    let pairs = ensemble::parsed_pairs(old, new, parse, machine);
+    let mut pairs = ensemble::parsed_pairs(old, new, parse, machine);
+    if pairs.is_empty() {
+        pairs.extend(firmware_pair(old, new, revision));
+    }
     let signed = pairs.iter().filter(|it| Magic::of(&new[it.new.clone()]) == Some(Magic::MachO));
     let page_hashes: Vec<_> =
         signed.filter_map(|it| PageHashes::find(&new[it.new.clone()], it.new.start)).collect();
@@ -104,6 +111,16 @@ pub fn survey<'a>(
     Ok(Survey { script: Script { matches, programs, page_hashes }, new, outlines })
 }
 
+/// The two files as one program, if both are memory images for the same processor.
+fn firmware_pair(old: &[u8], new: &[u8], revision: Revision) -> Option<ensemble::Pair<Outlines>> {
+    let (before, after) = (firmware::outline(old, revision)?, firmware::outline(new, revision)?);
+    (before.instruction_sets == after.instruction_sets).then(|| ensemble::Pair {
+        old: 0..old.len(),
+        new: 0..new.len(),
+        kind: (Some(before.into()), Some(after.into())),
+    })
+}
+
 /// Matches the files with the references of `programs` rewritten by the `last` matches.
 fn align(
     old: &[u8],
@@ -143,7 +160,8 @@ fn dex_program(old: Range<usize>, new: Range<usize>) -> Surveyed {
 }
 
 fn address_bound(outline: &Outline) -> u32 {
-    outline.sections.iter().map(|it| it.address.saturating_add(it.memory_len)).max().unwrap_or(0)
+    let ends = outline.sections.iter().map(|it| it.address.saturating_add(it.memory_len));
+    outline.unmapped.as_ref().map(|it| it.addresses.end).or(ends.max()).unwrap_or(0)
 }
 
 fn image(bytes: Range<usize>, outline: &Outline) -> Image {
@@ -185,6 +203,11 @@ fn machine_program(
         .filter_map(|(name, old)| Some((old, new_anchors.iter().find(|it| it.0 == name)?.1)));
     let anchors: Vec<OldAndNew> = anchors.collect();
     let code_types = || before.instruction_sets.iter().copied().map(Instructions);
+
+    if let Some(unmapped) = before.unmapped.as_ref().zip(after.unmapped.as_ref()) {
+        let pins = pinning::pins((old, new), &program, before, unmapped, matches);
+        program.pins.extend(pins);
+    }
 
     let code = before.sections.iter().filter(|it| it.is_code);
     let code = code.map(|it| it.address..it.address.saturating_add(it.memory_len)).collect();
