@@ -44,7 +44,7 @@ pub const CONTAINERS: Target = Target {
     },
 };
 
-/// ELF, PE, DEX and Mach-O.
+/// ELF, PE, DEX, Mach-O, WebAssembly and firmware.
 pub const EXECUTABLES: Target = Target {
     name: "executables",
     body: |input| {
@@ -53,7 +53,8 @@ pub const EXECUTABLES: Target = Target {
     },
     seeds: || {
         let pairs = pairs::programs();
-        [seeds(pairs, &pairs[1], 2), vec![seed(PARSE, &pairs[0], &[mach_o()])]].concat()
+        let (linked, mach_o) = (pairs::linked(), seed(PARSE, &pairs[0], &[mach_o()]));
+        [seeds(pairs, &pairs[1], 2), seeds(linked, &linked[1], 1), vec![mach_o]].concat()
     },
 };
 

@@ -2,7 +2,7 @@
 
 use std::sync::LazyLock;
 
-use patchway_fixtures::small;
+use patchway_fixtures::{linked, small};
 
 use crate::ApplyOptions;
 
@@ -34,6 +34,8 @@ pub static PAIRS: LazyLock<Vec<Pair>> = LazyLock::new(|| {
     pairs.push(golden!("compressors"));
     pairs.extend(small::packed().map(plain));
     pairs.extend(small::file_systems().into_iter().map(plain));
+    let linked = [linked::riscv(), linked::wasm(), linked::cortex_m()];
+    pairs.extend(linked.map(|[old, new]| pair(old, new)));
     pairs.into_iter().zip(0..).map(|(pair, number)| Pair { number, ..pair }).collect()
 });
 
@@ -61,7 +63,12 @@ pub fn packed() -> &'static [Pair] {
 
 /// squashfs and EROFS, and then disks.
 pub fn file_systems() -> &'static [Pair] {
-    &PAIRS[31..]
+    &PAIRS[31..40]
+}
+
+/// RISC-V, WebAssembly and firmware.
+pub fn linked() -> &'static [Pair] {
+    &PAIRS[40..]
 }
 
 /// All but the larger programs.

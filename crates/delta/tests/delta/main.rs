@@ -15,6 +15,7 @@ mod native;
 mod native_codecs;
 mod native_file_systems;
 mod native_images;
+mod native_instruction_sets;
 mod options;
 mod outside;
 mod packers;

@@ -1,5 +1,5 @@
-//! WebAssembly's data segments. Each is a zero, `i32.const` with its address, `end`, and its counted
-//! bytes, so a pointer may lie at any offset of the file.
+//! WebAssembly's data segments. Each is a zero, `i32.const` with its address, `end`, and its
+//! counted bytes, so a pointer may lie at any offset of the file.
 
 use std::ops::Range;
 
