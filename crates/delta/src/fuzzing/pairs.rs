@@ -2,7 +2,7 @@
 
 use std::sync::LazyLock;
 
-use patchway_fixtures::{digests, small};
+use patchway_fixtures::{digests, linked, small};
 
 use crate::ApplyOptions;
 
@@ -37,9 +37,9 @@ pub static PAIRS: LazyLock<Vec<Pair>> = LazyLock::new(|| {
     pairs.push(golden!("compressors"));
     pairs.extend(small::packed().map(plain));
     pairs.extend(small::file_systems().into_iter().map(plain));
-    pairs.extend(
-        digests::ARCHIVES[..DIGEST_PAIRS].iter().map(|it| plain(digests::releases(it.1, 4, 2))),
-    );
+    let linked = [linked::riscv(), linked::wasm(), linked::cortex_m()];
+    pairs.extend(linked.map(|[old, new]| pair(old, new)));
+    pairs.extend(digests::ARCHIVES[..DIGEST_PAIRS].iter().map(|it| plain(digests::releases(it.1, 4, 2))));
     pairs.into_iter().zip(0..).map(|(pair, number)| Pair { number, ..pair }).collect()
 });
 
@@ -67,7 +67,12 @@ pub fn packed() -> &'static [Pair] {
 
 /// squashfs and EROFS, and then disks.
 pub fn file_systems() -> &'static [Pair] {
-    &PAIRS[31..PAIRS.len() - DIGEST_PAIRS]
+    &PAIRS[31..40]
+}
+
+/// RISC-V, WebAssembly and firmware.
+pub fn linked() -> &'static [Pair] {
+    &PAIRS[40..43]
 }
 
 /// All but the larger programs.

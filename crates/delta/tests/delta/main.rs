@@ -17,6 +17,7 @@ mod native_codecs;
 mod native_digests;
 mod native_file_systems;
 mod native_images;
+mod native_instruction_sets;
 mod options;
 mod outside;
 mod packers;
