@@ -39,7 +39,9 @@ pub static PAIRS: LazyLock<Vec<Pair>> = LazyLock::new(|| {
     pairs.extend(small::file_systems().into_iter().map(plain));
     let linked = [linked::riscv(), linked::wasm(), linked::cortex_m()];
     pairs.extend(linked.map(|[old, new]| pair(old, new)));
-    pairs.extend(digests::ARCHIVES[..DIGEST_PAIRS].iter().map(|it| plain(digests::releases(it.1, 4, 2))));
+    pairs.extend(
+        digests::ARCHIVES[..DIGEST_PAIRS].iter().map(|it| plain(digests::releases(it.1, 4, 2))),
+    );
     pairs.into_iter().zip(0..).map(|(pair, number)| Pair { number, ..pair }).collect()
 });
 

@@ -4,6 +4,7 @@
 //! which only costs space.
 
 mod arm64;
+mod riscv;
 mod x86;
 
 use super::InstructionSet;
@@ -34,6 +35,7 @@ pub struct Operand {
 pub enum Syntax {
     X86(x86::State),
     Arm64,
+    RiscV(riscv::State),
 }
 
 impl Syntax {
@@ -42,6 +44,7 @@ impl Syntax {
         match set {
             InstructionSet::X86 => Some(Self::X86(x86::State::default())),
             InstructionSet::Arm64 => Some(Self::Arm64),
+            InstructionSet::RiscV => Some(Self::RiscV(riscv::State::default())),
             _ => None,
         }
     }
@@ -51,6 +54,7 @@ impl Syntax {
         match self {
             Self::X86(_) => x86::LEAD,
             Self::Arm64 => 8 + address as usize % 4,
+            Self::RiscV(_) => riscv::LEAD + address as usize % 2,
         }
     }
 
@@ -59,6 +63,7 @@ impl Syntax {
         match self {
             Self::X86(state) => state.unit(),
             Self::Arm64 => Unit { len: 4, kind: 0 },
+            Self::RiscV(state) => state.unit(),
         }
     }
 
@@ -68,6 +73,7 @@ impl Syntax {
         match self {
             Self::X86(state) => state.operands(word),
             Self::Arm64 => arm64::operands(word),
+            Self::RiscV(state) => state.operands(word),
         }
     }
 
@@ -77,6 +83,7 @@ impl Syntax {
         match self {
             Self::X86(state) => state.whole(word),
             Self::Arm64 => Operand { mask: u32::MAX, name: word },
+            Self::RiscV(state) => state.whole(word),
         }
     }
 
@@ -86,15 +93,17 @@ impl Syntax {
         match self {
             Self::X86(state) => state.opcode(),
             Self::Arm64 => word >> 22,
+            Self::RiscV(state) => state.opcode(word),
         }
     }
 
-    /// Reads the next unit. Returns the instruction's opcode if that was its last.
+    /// Reads the next unit. If that was its instruction's last, returns the opcode, without registers.
     #[inline]
     pub fn read(&mut self, word: u32) -> Option<u32> {
         match self {
             Self::X86(state) => state.read(word),
             Self::Arm64 => Some(word >> 22),
+            Self::RiscV(state) => state.read(word),
         }
     }
 }

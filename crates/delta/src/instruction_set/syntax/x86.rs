@@ -120,7 +120,8 @@ impl State {
         };
         match next {
             Some(stage) => self.stage = stage,
-            None => return Some(std::mem::take(self).opcode()),
+            // The opcode, its map, and the mode of the ModRM byte.
+            None => return Some(std::mem::take(self).opcode() & 0x0003_c0ff),
         }
         None
     }

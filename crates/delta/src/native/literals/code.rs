@@ -90,22 +90,16 @@ impl Instruction {
     #[inline]
     pub fn contexts(&self, recent: u64) -> [u32; 5] {
         let (own, [last, second, third]) = (self.bytes, self.opcodes);
-        let (place, recent) = (self.place(), (recent >> 32) as u32);
-        // Of an x86 opcode, that leaves out its registers and its prefixes.
-        let coarse = |opcode: u32| opcode & 0x0003_c0ff;
-        let opcodes = |own: u32| hash(hash(hash(own, coarse(last)), coarse(second)), coarse(third));
-        // The instruction so far: alone, and after the last opcode. Then order 2, the last three
-        // opcodes, and the byte at this place in the last instruction or else order 3.
-        let contexts = match self.syntax {
-            Syntax::Arm64 => [own, hash(own, last), recent >> 16, opcodes(own), recent & 0xff],
-            Syntax::X86(_) => [
-                own,
-                hash(own, coarse(last)),
-                recent >> 16,
-                opcodes(self.syntax.opcode(0)),
-                recent >> 8,
-            ],
-        };
-        contexts.map(|context| hash(context, 0x100 + place))
+        let unit = hash(self.syntax.opcode(self.word), self.word);
+        let contexts = [
+            // The instruction so far: alone, and after the last opcode.
+            own,
+            hash(own, last),
+            // Order 2, the unit so far after three opcodes, and the last opcode alone.
+            (recent >> 48) as u32,
+            hash(hash(hash(unit, last), second), third),
+            last,
+        ];
+        contexts.map(|context| hash(context, 0x100 + self.place()))
     }
 }

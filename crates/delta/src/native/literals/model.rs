@@ -264,7 +264,8 @@ impl<'a> LiteralModel<'a> {
         {
             self.from_history = MatchModel { place: earlier, streak: 4 };
         }
-        if self.from_old.streak < 6 {
+        // The search is slow, and in code is worth it only where an instruction starts.
+        if self.from_old.streak < 6 && self.instruction.as_ref().is_none_or(|it| it.place() == 0) {
             let place = self.old_index.slots[self.old_index.slot(self.recent)] as usize;
             let (before, after) = self.split_old(place * self.old_index.stride);
             let agreeing = before
