@@ -16,8 +16,11 @@ use super::open::flatten;
 use super::open::tree::Tree;
 use super::parameters::{Frame, Parameters};
 use super::references::program::{Program, ReferenceType};
+use super::tables;
 use crate::bytes::Reader;
 use crate::coding::Decoder;
+use crate::instruction_set::InstructionSet;
+use crate::program_table::GRAMMARS;
 use crate::revision::Revision;
 use crate::{ApplyOptions, DiffOptions, Format, native_revision};
 
@@ -35,16 +38,17 @@ fn note_features(old: &[u8], patch: &[u8], reached: &mut BTreeSet<(&str, u64)>) 
     let mut runs = Reader::new(patch.choices.runs, "");
     reached.extend(std::iter::from_fn(|| runs.varint().ok()).map(|run| ("choice", run & 3)));
     for window in &patch.windows {
-        let (mut script, new_len) = (Script::default(), window.len as usize);
+        let (streams, new_len) = (Streams::parse(window.delta).unwrap(), window.len as usize);
+        let mut script = Script { models_code: streams.models_code, ..Script::default() };
         let frame = Frame {
             parameters: patch.parameters,
             old_len: usize::MAX,
             new_len,
             max_memory: u64::MAX,
         };
-        script
-            .code(&mut Decoder::new(Streams::parse(window.delta).unwrap().script), frame, |_, _| ())
-            .unwrap();
+        script.code(&mut Decoder::new(streams.script), frame, |_, _| ()).unwrap();
+        let sets = tables::parse_all(streams.tables, &script.programs, frame).unwrap();
+        reached.extend(sets.iter().map(|set| ("grammar", set.number as u64)));
         reached.extend(
             script
                 .programs
@@ -70,6 +74,22 @@ fn note_features(old: &[u8], patch: &[u8], reached: &mut BTreeSet<(&str, u64)>) 
                 .map(|it| ("family", u64::from(it[0] >> 4))),
         );
     }
+}
+
+#[test]
+fn the_golden_patches_reach_every_grammar_and_instruction_set() {
+    let mut reached = BTreeSet::new();
+    for name in ["tables", "instruction-sets", "firmware"] {
+        let [base, patch] = ["base", "patch"].map(|extension| {
+            fs::read(format!("{}/tests/golden/{name}.{extension}", env!("CARGO_MANIFEST_DIR")))
+                .unwrap()
+        });
+        note_features(&apply(b"", &base), &patch, &mut reached);
+    }
+    let sets = InstructionSet::ALL.iter().filter(|set| set.since() == Revision::Two);
+    let grammars = (0..GRAMMARS.len() as u64).map(|number| ("grammar", number));
+    let all = sets.map(|&set| ("reference type", set as u64)).chain(grammars);
+    assert_eq!(Vec::from_iter(all.filter(|it| !reached.contains(it))), []);
 }
 
 #[test]

@@ -37,6 +37,7 @@ pub static GRAMMARS: &[(Revision, &Grammar)] = &[
     (Revision::Two, &symbols::mach_o::SYMBOLS),
     (Revision::Two, &symbols::mach_o::FUNCTION_STARTS),
     (Revision::Two, &dwarf::DEBUG_INFO),
+    (Revision::Two, &dwarf::lines::LINES),
     (Revision::Two, &go::FUNCTIONS),
 ];
 

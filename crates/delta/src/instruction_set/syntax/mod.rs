@@ -3,6 +3,7 @@
 //! The context models follow it a byte at a time. It may start anywhere and be wrong for a while,
 //! which only costs space.
 
+mod arm32;
 mod arm64;
 mod riscv;
 mod x86;
@@ -34,6 +35,7 @@ pub struct Operand {
 #[derive(Clone, Copy)]
 pub enum Syntax {
     X86(x86::State),
+    Arm32,
     Arm64,
     RiscV(riscv::State),
 }
@@ -43,6 +45,7 @@ impl Syntax {
     pub fn of(set: InstructionSet) -> Option<Self> {
         match set {
             InstructionSet::X86 => Some(Self::X86(x86::State::default())),
+            InstructionSet::Arm32 => Some(Self::Arm32),
             InstructionSet::Arm64 => Some(Self::Arm64),
             InstructionSet::RiscV => Some(Self::RiscV(riscv::State::default())),
             _ => None,
@@ -53,7 +56,7 @@ impl Syntax {
     pub fn lead(self, address: u32) -> usize {
         match self {
             Self::X86(_) => x86::LEAD,
-            Self::Arm64 => 8 + address as usize % 4,
+            Self::Arm32 | Self::Arm64 => 8 + address as usize % 4,
             Self::RiscV(_) => riscv::LEAD + address as usize % 2,
         }
     }
@@ -62,7 +65,7 @@ impl Syntax {
     pub fn unit(&self) -> Unit {
         match self {
             Self::X86(state) => state.unit(),
-            Self::Arm64 => Unit { len: 4, kind: 0 },
+            Self::Arm32 | Self::Arm64 => Unit { len: 4, kind: 0 },
             Self::RiscV(state) => state.unit(),
         }
     }
@@ -72,6 +75,7 @@ impl Syntax {
     pub fn operands(&self, word: u32) -> [Operand; MAX_OPERANDS] {
         match self {
             Self::X86(state) => state.operands(word),
+            Self::Arm32 => arm32::operands(word),
             Self::Arm64 => arm64::operands(word),
             Self::RiscV(state) => state.operands(word),
         }
@@ -82,7 +86,7 @@ impl Syntax {
     pub fn whole(&self, word: u32) -> Operand {
         match self {
             Self::X86(state) => state.whole(word),
-            Self::Arm64 => Operand { mask: u32::MAX, name: word },
+            Self::Arm32 | Self::Arm64 => Operand { mask: u32::MAX, name: word },
             Self::RiscV(state) => state.whole(word),
         }
     }
@@ -92,6 +96,7 @@ impl Syntax {
     pub fn opcode(&self, word: u32) -> u32 {
         match self {
             Self::X86(state) => state.opcode(),
+            Self::Arm32 => word >> 20,
             Self::Arm64 => word >> 22,
             Self::RiscV(state) => state.opcode(word),
         }
@@ -102,7 +107,7 @@ impl Syntax {
     pub fn read(&mut self, word: u32) -> Option<u32> {
         match self {
             Self::X86(state) => state.read(word),
-            Self::Arm64 => Some(word >> 22),
+            Self::Arm32 | Self::Arm64 => Some(self.opcode(word)),
             Self::RiscV(state) => state.read(word),
         }
     }

@@ -108,10 +108,10 @@ impl Script {
         gaps.filter(|gap| !gap.new.is_empty())
     }
 
-    /// The syntax that the models follow in `region`, if any.
+    /// The syntax that the models follow in `region`: that of its first instruction set, if any.
     pub fn syntax(&self, region: &Region) -> Option<Syntax> {
-        let sets = region.types.iter().filter_map(|it| it.instruction_set());
-        sets.filter(|_| self.models_code).find_map(Syntax::of)
+        let first = region.types.iter().find_map(|it| it.instruction_set());
+        first.filter(|_| self.models_code).and_then(Syntax::of)
     }
 
     /// The program that holds offset `new` of the new file.

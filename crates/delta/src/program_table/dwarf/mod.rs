@@ -3,6 +3,7 @@
 
 mod abbreviations;
 mod attributes;
+pub mod lines;
 mod lists;
 
 use self::abbreviations::Abbreviations;

@@ -56,6 +56,23 @@ impl LandingPads {
         }
     }
 
+    /// Likewise for a table that follows a `head`, if that says so.
+    pub fn walk_after(
+        &mut self,
+        walker: &mut Walker,
+        address: u32,
+        head: fn(&mut Walker) -> bool,
+        start: u32,
+    ) {
+        if walker.is_fresh(address) {
+            self.end = walker.visit(address, |walker| {
+                if head(walker) {
+                    self.table(walker, start, None);
+                }
+            });
+        }
+    }
+
     fn table(&mut self, walker: &mut Walker, start: u32, end: Option<u32>) {
         let [pad_base, type_encoding, ..] = walker.number(ENCODINGS, 2).to_le_bytes();
         if pad_base != OMITTED {
