@@ -53,8 +53,10 @@ pub const EXECUTABLES: Target = Target {
     },
     seeds: || {
         let pairs = pairs::programs();
-        let (linked, mach_o) = (pairs::linked(), seed(PARSE, &pairs[0], &[mach_o()]));
-        [seeds(pairs, &pairs[1], 2), seeds(linked, &linked[1], 1), vec![mach_o]].concat()
+        let (instruction_sets, mach_o) =
+            (pairs::instruction_sets(), seed(PARSE, &pairs[0], &[mach_o()]));
+        [seeds(pairs, &pairs[1], 2), seeds(instruction_sets, &instruction_sets[1], 1), vec![mach_o]]
+            .concat()
     },
 };
 

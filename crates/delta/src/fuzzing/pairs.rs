@@ -2,7 +2,7 @@
 
 use std::sync::LazyLock;
 
-use patchway_fixtures::{digests, linked, small};
+use patchway_fixtures::{digests, instruction_sets, small};
 
 use crate::ApplyOptions;
 
@@ -37,8 +37,9 @@ pub static PAIRS: LazyLock<Vec<Pair>> = LazyLock::new(|| {
     pairs.push(golden!("compressors"));
     pairs.extend(small::packed().map(plain));
     pairs.extend(small::file_systems().into_iter().map(plain));
-    let linked = [linked::riscv(), linked::wasm(), linked::cortex_m()];
-    pairs.extend(linked.map(|[old, new]| pair(old, new)));
+    let instruction_sets =
+        [instruction_sets::riscv(), instruction_sets::wasm(), instruction_sets::cortex_m()];
+    pairs.extend(instruction_sets.map(|[old, new]| pair(old, new)));
     pairs.extend(
         digests::ARCHIVES[..DIGEST_PAIRS].iter().map(|it| plain(digests::releases(it.1, 4, 2))),
     );
@@ -73,7 +74,7 @@ pub fn file_systems() -> &'static [Pair] {
 }
 
 /// RISC-V, WebAssembly and firmware.
-pub fn linked() -> &'static [Pair] {
+pub fn instruction_sets() -> &'static [Pair] {
     &PAIRS[40..43]
 }
 

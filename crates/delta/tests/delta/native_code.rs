@@ -33,24 +33,38 @@ fn cost_of(name: &str, patch: &[u8]) -> u64 {
 
 #[test]
 fn a_program_with_tables_costs_far_less_than_at_revision_1() {
-    let ceilings = [0; 8];
-    for ((name, old, new), ceiling) in linked::releases(400).into_iter().zip(ceilings) {
+    // For the whole patch, and for its tables.
+    let ceilings = [
+        (4600, 1500),
+        (4500, 1250),
+        (4950, 1900),
+        (5350, 1850),
+        (4150, 260),
+        (3850, 150),
+        (3400, 150),
+        (3350, 780),
+    ];
+    for ((name, old, new), (ceiling, tables)) in linked::releases(400).into_iter().zip(ceilings) {
         let [before, now] = [1, 2].map(|revision| at_revision(revision, &old, &new));
-        eprintln!(
-            "{name} {} {} {ceiling} {:?} {:?}",
-            before.len(),
-            now.len(),
-            costs(&before),
+        assert_at_most(&now, ceiling.min(before.len() * 5 / 6));
+        assert!(
+            (1..tables).contains(&cost_of("program tables", &now)),
+            "{name}: {:?}",
             costs(&now)
         );
+        assert_eq!(cost_of("program tables", &before), 0, "{name}");
     }
 }
 
 #[test]
 fn registers_and_stack_slots_that_change_alike_cost_less_than_at_revision_1() {
-    for (name, old, new) in linked::releases(400).into_iter().filter(|it| it.0.starts_with("pe-")) {
-        let [before, now] = [1, 2].map(|it| cost_of("changed bytes", &at_revision(it, &old, &new)));
-        eprintln!("{name} {before} {now}");
+    for (name, old, new) in linked::releases(400).into_iter().filter(|it| it.0.ends_with("64")) {
+        // Everything after the code is left as it was, so that no table differs.
+        let code = 0x1000..old.len() / 2;
+        let changed = [&old[..code.start], &new[code.clone()], &old[code.end..]].concat();
+        let [before, now] =
+            [1, 2].map(|it| cost_of("changed bytes", &at_revision(it, &old, &changed)));
+        assert!(now < before, "{name}: {now} bytes against {before}");
     }
 }
 
@@ -66,7 +80,7 @@ fn an_executable_is_explained_by_section_and_an_archive_by_entry() {
         |program| tar(&vec![("notes".into(), prose(1, 999)), ("lib.so".into(), program)], 0);
     let packed = round_trip(Format::Native, &archive(old), &archive(new));
     assert!(cost_of("lib.so", &packed) > code && cost_of(".text", &packed) == 0);
-    assert_at_most(&packed, patch.len() + 100);
+    assert_at_most(&packed, patch.len() * 103 / 100);
 }
 
 #[test]
@@ -130,6 +144,6 @@ fn the_tables_that_gcc_writes_are_derived() {
     for version in [4, 5] {
         let [old, new] = [false, true].map(|is_new| built_by_gcc(version, is_new));
         let [before, now] = [1, 2].map(|revision| at_revision(revision, &old, &new));
-        eprintln!("gcc {version} {} {} {:?}", before.len(), now.len(), costs(&now));
+        assert_at_most(&now, before.len() / 4);
     }
 }

@@ -1,12 +1,12 @@
 //! The instruction sets of revision 2: RISC-V, WebAssembly, and firmware with no headers.
 
 use patchway_delta::{DiffOptions, Effort, Format, native_revision};
-use patchway_fixtures::{Random, edit, linked, medley};
+use patchway_fixtures::{Random, edit, instruction_sets, medley};
 
 use crate::harness::{apply, assert_at_most, round_trip, round_trip_with};
 
 fn pairs() -> [[Vec<u8>; 2]; 3] {
-    [linked::riscv(), linked::wasm(), linked::cortex_m()]
+    [instruction_sets::riscv(), instruction_sets::wasm(), instruction_sets::cortex_m()]
 }
 
 fn under_revision_1(old: &[u8], new: &[u8]) -> Vec<u8> {
@@ -24,23 +24,23 @@ fn assert_follows_references([old, new]: [Vec<u8>; 2], ceiling: usize) {
 
 #[test]
 fn riscv_references_are_followed() {
-    assert_follows_references(linked::riscv(), 400);
+    assert_follows_references(instruction_sets::riscv(), 400);
 }
 
 #[test]
 fn wasm_indices_and_pointers_are_followed() {
-    assert_follows_references(linked::wasm(), 550);
+    assert_follows_references(instruction_sets::wasm(), 550);
 }
 
 #[test]
 fn firmware_is_found_by_its_content() {
-    assert_follows_references(linked::cortex_m(), 560);
+    assert_follows_references(instruction_sets::cortex_m(), 560);
 }
 
 #[test]
 fn a_module_is_found_inside_another_file() {
     let embed = |module| [Random(1).bytes(1001), module, Random(2).bytes(500)].concat();
-    assert_follows_references(linked::wasm().map(embed), 560);
+    assert_follows_references(instruction_sets::wasm().map(embed), 560);
 }
 
 #[test]

@@ -2,7 +2,7 @@
 
 use std::io::{BufRead, Write};
 
-use super::streams::{CODE_MODELS_SINCE, Streams};
+use super::streams::Streams;
 use crate::Result;
 use crate::buffers::pieces::Pieces;
 use crate::buffers::pipe::pipe;
@@ -14,7 +14,7 @@ use crate::native::correct::{Corrector, Walk, counter_memory};
 use crate::native::literals;
 use crate::native::literals::stored::{self, Stored};
 use crate::native::matching::page_hashes::PageHasher;
-use crate::native::matching::script::{Script, outside};
+use crate::native::matching::script::{CODE_MODELS_SINCE, Script, outside};
 use crate::native::parameters::Frame;
 use crate::native::tables::{self, Tables};
 use crate::ranges::split;

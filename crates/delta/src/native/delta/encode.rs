@@ -1,7 +1,7 @@
 //! Matches the two files, and codes the script, the corrections and the literals.
 
 use super::costs::{CostMeter, Costs, Marks, sections};
-use super::streams::{CODE_MODELS_SINCE, Streams};
+use super::streams::Streams;
 use crate::buffers::pieces::Pieces;
 use crate::coding::{Coder, Encoder};
 use crate::compression::Compressor;
@@ -9,7 +9,7 @@ use crate::matches::without;
 use crate::native::correct::{self, Corrector, Walk, counter_memory};
 use crate::native::literals::stored::{self, Stored};
 use crate::native::literals::{self, LiteralModel, MAX_PRIMING_PER_BYTE};
-use crate::native::matching::script::{Gap, MEMORY_PER_MATCH, Script, outside};
+use crate::native::matching::script::{CODE_MODELS_SINCE, Gap, MEMORY_PER_MATCH, Script, outside};
 use crate::native::matching::survey::{Survey, survey};
 use crate::native::parameters::{Frame, Parameters};
 use crate::native::references::program::Program;
@@ -43,9 +43,6 @@ pub fn encode(
     let new = &new[..];
     let frame = Frame { parameters, old_len: old.len(), new_len: new.len(), max_memory: u64::MAX };
 
-    script.models_code = parameters.revision >= CODE_MODELS_SINCE;
-    let mut regions = script.programs.iter().flat_map(|program| &program.regions);
-    script.models_code = regions.any(|region| script.syntax(region).is_some());
     let sets = choose((old, new), &mut script, &outlines, frame)?;
     let tables = Tables::new(&sets, u64::MAX)?;
 

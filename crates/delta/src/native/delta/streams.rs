@@ -2,14 +2,12 @@
 
 use crate::bytes::Reader;
 use crate::compression::Compressor;
-use crate::revision::Revision;
 use crate::{Error, Result};
 
 /// The models of the script, the skips and the corrections, in the high half of the first byte.
 const MODELS: u8 = 1;
 /// Those that revision 2 brought, which follow the instructions of machine code.
 const CODE_MODELS: u8 = 2;
-pub const CODE_MODELS_SINCE: Revision = Revision::Two;
 /// With this bit of the low half, which revision 2 brought, there is a stream of stored literals.
 const HAS_STORED: u8 = 8;
 /// With this bit of the high half, likewise, there is a stream of program tables.

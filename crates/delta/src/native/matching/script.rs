@@ -12,7 +12,10 @@ use crate::native::parameters::Frame;
 use crate::native::references::program::{self, Program, Region};
 use crate::native::references::shifts::{MEMORY_PER_SPAN, spans};
 use crate::ranges::split;
+use crate::revision::Revision;
 
+/// The revision that brought the models for machine code.
+pub const CODE_MODELS_SINCE: Revision = Revision::Two;
 /// How many earlier matches a new one can be placed against.
 const RECENT: usize = 8;
 /// A match this near to where an earlier one left off takes that one's place among the recent.

@@ -11,7 +11,7 @@ use super::page_hashes::PageHashes;
 use super::pinning;
 use super::realign::Surveyed;
 use super::sampling::Sampling;
-use super::script::Script;
+use super::script::{CODE_MODELS_SINCE, Script};
 use crate::executable::magic::Magic;
 use crate::executable::outline::Outline;
 use crate::executable::{self, ensemble, firmware};
@@ -108,11 +108,12 @@ pub fn survey<'a>(
         Some([pair.kind.0.clone()?, pair.kind.1.clone()?])
     });
     let outlines = outlines.collect();
-    Ok(Survey {
-        script: Script { matches, programs, page_hashes, models_code: false },
-        new,
-        outlines,
-    })
+    let mut script =
+        Script { matches, programs, page_hashes, models_code: revision >= CODE_MODELS_SINCE };
+    // Without such code they gain nothing, and would only raise the patch's revision.
+    let mut regions = script.programs.iter().flat_map(|program| &program.regions);
+    script.models_code = regions.any(|region| script.syntax(region).is_some());
+    Ok(Survey { script, new, outlines })
 }
 
 /// The two files as one program, if both are memory images for the same processor.
