@@ -18,13 +18,14 @@
 //! The golden patches in `tests/golden` reach all of it, which `native/revision_tests` checks.
 //!
 //! There is one applier for all revisions. To change any of this, add a row to a table (of codecs,
-//! containers or instruction sets) or a size to the header, and make the change depend on that.
+//! containers, instruction sets or grammars) or a size to the header, and make the change depend on that.
 //! Never test the [`Revision`] itself while encoding: a generator works under the newest revision
 //! that is allowed, and then stamps the patch with the newest among the rows and sizes that it
 //! used.
 //!
 //! Revision 2 is not released, and may still change. Its release will also freeze the rest of `codec`,
-//! costs included, but for the analyses, and `folder`, but for how a patch is generated.
+//! costs included, but for the analyses; `folder`, but for how a patch is generated; `program_table`,
+//! but for where tables are found; and what it has added to the code above.
 
 use crate::{Error, Result};
 
