@@ -9,6 +9,7 @@ use crate::Result;
 /// Together, how far the writer may run ahead.
 const CHUNK_LEN: usize = 64 << 10;
 const CHUNKS: usize = 96;
+pub const CAPACITY: usize = CHUNK_LEN * CHUNKS;
 
 /// Feeds what `produce` writes to `consume`. The error is that of whichever failed first.
 pub fn pipe(

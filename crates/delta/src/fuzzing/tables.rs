@@ -9,7 +9,7 @@ use crate::Format;
 use crate::buffers::pieces::Pieces;
 use crate::native::matching::survey::{Survey, survey};
 use crate::native::parameters::{Frame, Parameters};
-use crate::native::tables::{Moves, choose};
+use crate::native::tables::{self, Moves, choose, find::find};
 use crate::revision::Revision;
 
 /// The input is a new program, an old one, or the tokens of each set of tables.
@@ -43,7 +43,7 @@ fn code(mut input: Input) -> Vec<Vec<u8>> {
     let frame = Frame { parameters, old_len: old.len(), new_len: new.len(), max_memory: u64::MAX };
     let moves = (program, &Moves::new(program, &script.matches));
 
-    let sets = choose::find((&old, &new), (0, program), outlines, frame);
+    let sets = find((&old, &new), (0, program), outlines, frame);
     Vec::from_iter(sets.into_iter().map(|mut set| {
         if input.mode >= TOKENS {
             set.stream = input.field().to_vec().into();
@@ -51,7 +51,9 @@ fn code(mut input: Input) -> Vec<Vec<u8>> {
         } else {
             choose::encode((&old, &new), moves, &mut set).unwrap();
             let tables = set.decode(&old, moves).unwrap();
-            assert!(set.tables(1).zip(tables).all(|(place, table)| new[place] == table.bytes));
+            assert!(
+                set.tables(tables::NEW).zip(tables).all(|(place, table)| new[place] == table.bytes)
+            );
         }
         set.stream.into_owned()
     }))

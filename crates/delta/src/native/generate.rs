@@ -86,7 +86,7 @@ fn write<'a>(
         // An archive's entries are noted whole.
         let is_unnamed = |part: usize| part > 0 && new.parts[part - 1].1.name.is_empty();
         for (part, name, cost) in &encoded.costs.sections {
-            if parameters.revision >= notes::SECTIONS_SINCE && is_unnamed(first + part) {
+            if is_unnamed(first + part) {
                 costs[first + part] -= cost;
                 sections.push((new.parts[first + part - 1].1, name.clone(), *cost));
             }
@@ -104,8 +104,8 @@ fn write<'a>(
     let new_memory = new.memory + new_tree.arrangement.scatter_memory();
     let delta_memory = deltas.iter().map(|(.., encoded)| encoded.memory).max().unwrap_or(0);
     let parts = new.parts.iter().zip(&costs[1..]).map(|(it, &cost)| (it.1, cost));
-    let parts =
-        parts.chain(sections.iter().map(|(note, name, cost)| (Note { name, ..*note }, *cost)));
+    let sections =
+        Vec::from_iter(sections.iter().map(|(note, name, cost)| (Note { name, ..*note }, *cost)));
     let windows = deltas.iter().map(|(len, sources, encoded)| Window {
         len: *len,
         sources: sources.clone(),
@@ -122,7 +122,7 @@ fn write<'a>(
         new_arrangement: new_tree.arrangement.clone(),
         digests: &digests,
         choices: Choices::new(&choices, parameters.revision),
-        notes: &notes::write(costs[0], parts, !sections.is_empty()),
+        notes: &notes::write(costs[0], parts, &sections),
         windows: windows.collect(),
     };
     Ok(patch.to_bytes())

@@ -125,12 +125,12 @@ pub fn read(notes: &[u8]) -> Result<Vec<Part>> {
     Ok(parts)
 }
 
-/// Notes on the costliest of `parts`, each with its cost.
+/// Notes on the costliest of `parts` and of the `sections` of an executable, each with its cost.
 #[cfg(feature = "generate")]
 pub fn write<'a>(
     layout_cost: u64,
     parts: impl Iterator<Item = (Note<'a>, u64)>,
-    has_sections: bool,
+    sections: &[(Note<'a>, u64)],
 ) -> Vec<u8> {
     use crate::bytes::{put_counted, put_varint};
 
@@ -141,7 +141,7 @@ pub fn write<'a>(
     const MAX_NAME_LEN: usize = 40;
 
     let mut costs = std::collections::BTreeMap::<_, u64>::new();
-    for (Note { name, treatment, compression }, cost) in parts {
+    for (Note { name, treatment, compression }, cost) in parts.chain(sections.iter().copied()) {
         let number = TREATMENTS.iter().take_while(|it| it.0 != treatment).count() as u8;
         let unchanged = treatment == Treatment::Closed(Closed::Unchanged);
         let key = if unchanged { (ALL_UNCHANGED, number, "") } else { (name, number, compression) };
@@ -153,9 +153,9 @@ pub fn write<'a>(
     }
     costs.sort_by_key(|&(_, cost)| std::cmp::Reverse(cost));
     let total = layout_cost + costs.iter().map(|part| part.1).sum::<u64>();
-    // With no layout they are all sections, which must not make a small patch much larger.
-    let least =
-        if layout_cost == 0 && has_sections { MIN_LEN.min(total as usize / 100) } else { MIN_LEN };
+    // Those of a lone executable must not make a small patch much larger.
+    let is_executable = layout_cost == 0 && !sections.is_empty();
+    let least = if is_executable { MIN_LEN.min(total as usize / 100) } else { MIN_LEN };
     let room = (total as usize / 200).clamp(least, MAX_LEN);
 
     let mut out = Vec::new();
@@ -177,7 +177,7 @@ pub fn write<'a>(
         }
         out.extend(note);
     }
-    if out == [0] && has_sections {
+    if is_executable && out.len() == 1 {
         out.clear();
     }
     out
@@ -197,7 +197,7 @@ mod tests {
         ];
         let parts =
             parts.map(|(name, treatment, cost)| (Note { name, treatment, compression: "" }, cost));
-        let parts = read(&write(0, parts.into_iter(), false)).unwrap();
+        let parts = read(&write(0, parts.into_iter(), &[])).unwrap();
         assert_eq!(
             Vec::from_iter(parts.iter().map(|part| &part.name)),
             ["bytes outside any entry", "unnamed compressed data", "all unchanged parts"]

@@ -72,8 +72,8 @@ fn registers_and_stack_slots_that_change_alike_cost_less_than_at_revision_1() {
 fn an_executable_is_explained_by_section_and_an_archive_by_entry() {
     let (_, old, new) = linked::releases(2000).swap_remove(0);
     let patch = round_trip(Format::Native, &old, &new);
-    let [code, frames] = [".text", ".eh_frame"].map(|name| cost_of(name, &patch));
-    assert!(code > frames && frames > 0 && code < patch.len() as u64, "{:?}", costs(&patch));
+    let [code, symbols] = [".text", ".symtab"].map(|name| cost_of(name, &patch));
+    assert!(code > symbols && symbols > 0 && code < patch.len() as u64, "{:?}", costs(&patch));
     assert_eq!(cost_of("container metadata", &patch), 0);
 
     let archive =
@@ -92,6 +92,16 @@ fn tables_round_trip_at_every_effort_and_across_windows() {
             round_trip_with(&old, &new, &options);
         }
     }
+}
+
+#[test]
+fn tables_that_a_grammar_cannot_read_cost_no_more_than_at_revision_1() {
+    let (_, old, mut new) = linked::releases(2000).swap_remove(2);
+    // A block of noise, over and over, where the entries of the debugging information were.
+    let start = new.windows(7).position(|it| it == b"\x01unit.c").unwrap();
+    new[start..][..80_000].copy_from_slice(&Random(1).bytes(2000).repeat(40));
+    let [before, now] = [1, 2].map(|revision| at_revision(revision, &old, &new));
+    assert_at_most(&now, before.len());
 }
 
 #[test]

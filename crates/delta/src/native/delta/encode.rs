@@ -11,9 +11,10 @@ use crate::native::literals::stored::{self, Stored};
 use crate::native::literals::{self, LiteralModel, MAX_PRIMING_PER_BYTE};
 use crate::native::matching::script::{CODE_MODELS_SINCE, Gap, MEMORY_PER_MATCH, Script, outside};
 use crate::native::matching::survey::{Survey, survey};
+use crate::native::notes::SECTIONS_SINCE;
 use crate::native::parameters::{Frame, Parameters};
 use crate::native::references::program::Program;
-use crate::native::tables::{Tables, choose::choose};
+use crate::native::tables::{NEW, TableSet, Tables, choose::choose};
 use crate::options::Stage;
 use crate::program_table::GRAMMARS;
 use crate::revision::Revision;
@@ -43,10 +44,11 @@ pub fn encode(
     let new = &new[..];
     let frame = Frame { parameters, old_len: old.len(), new_len: new.len(), max_memory: u64::MAX };
 
-    let sets = choose((old, new), &mut script, &outlines, frame)?;
+    let sets = choose((old, new), &mut script, &outlines, frame, options)?;
     let tables = Tables::new(&sets, u64::MAX)?;
 
-    let sections = sections(&script, &outlines);
+    let notes_sections = parameters.revision >= SECTIONS_SINCE;
+    let sections = if notes_sections { sections(&script, &outlines) } else { Vec::new() };
     let marks = Marks::new(marks, &sections);
     let meter = || marks.meter();
     let (mut coder, mut script_costs) = (Encoder::default(), meter());
@@ -57,7 +59,7 @@ pub fn encode(
     let (mut table_stream, mut table_costs) = (Vec::new(), meter());
     for set in &sets {
         set.put(&mut table_stream, &script.programs);
-        for (table, cost) in set.tables(1).zip(&set.costs) {
+        for (table, cost) in set.tables(NEW).zip(&set.costs) {
             table_costs.charge(table, *cost);
         }
     }
@@ -100,28 +102,38 @@ pub fn encode(
         tables: &table_stream,
         literals: &literals,
     };
-    let memory = script.matches.len() as u64 * MEMORY_PER_MATCH
-        + script.programs.iter().map(|it| correct::memory(it, parameters)).max().unwrap_or(0)
+    let meters = [script_costs, correction_costs, literal_costs, stored_costs, table_costs];
+    Ok(Encoded {
+        bytes: streams.to_bytes(),
+        needs: needs(&script, &sets, &streams),
+        memory: memory(&script, &tables, frame, literal_memory),
+        costs: marks.total(&meters),
+    })
+}
+
+/// The newest revision among all that a delta uses.
+fn needs(script: &Script, sets: &[TableSet], streams: &Streams) -> Revision {
+    let types = script.programs.iter().flat_map(Program::types);
+    let instruction_sets = types.filter_map(|it| Some(it.instruction_set()?.since()));
+    let grammars = sets.iter().map(|set| GRAMMARS[set.number].0);
+    let storing = (!streams.stored.is_empty()).then_some(stored::SINCE);
+    let models = script.models_code.then_some(CODE_MODELS_SINCE);
+    instruction_sets.chain(grammars).chain(storing).chain(models).max().unwrap_or_default()
+}
+
+/// What decoding takes, beyond the old bytes.
+fn memory(script: &Script, tables: &Tables, frame: Frame, for_literals: u64) -> u64 {
+    let shifts = script.shifts_memory(u64::MAX);
+    // The tables' thread has the shifts too, and in both directions.
+    let for_tables = if tables.ranges.is_empty() { 0 } else { tables.memory() + 2 * shifts };
+    let sum = script.matches.len() as u64 * MEMORY_PER_MATCH
+        + script.programs.iter().map(|it| correct::memory(it, frame.parameters)).max().unwrap_or(0)
         + counter_memory(frame)
         + script.programs.iter().map(Program::memory).sum::<u64>()
         + script.page_hashes.iter().map(|it| it.table().len() as u64).sum::<u64>()
-        + tables.memory()
-        + literal_memory;
-    let memory = memory.max(script.shifts_memory(u64::MAX));
-    let meters = [script_costs, correction_costs, literal_costs, stored_costs, table_costs];
-    let costs = marks.total(&meters);
-    let grammars = sets.iter().map(|set| GRAMMARS[set.number].0);
-    let sets =
-        script.programs.iter().flat_map(Program::types).filter_map(|it| it.instruction_set());
-    let storing = (!stored.is_empty()).then_some(stored::SINCE);
-    let needs = sets
-        .map(|set| set.since())
-        .chain(storing)
-        .chain(grammars)
-        .chain(script.models_code.then_some(CODE_MODELS_SINCE))
-        .max()
-        .unwrap_or_default();
-    Ok(Encoded { bytes: streams.to_bytes(), needs, memory: memory + (1 << 20), costs })
+        + for_tables
+        + for_literals;
+    sum.max(shifts) + (1 << 20)
 }
 
 fn encode_corrections(
@@ -157,15 +169,14 @@ fn encode_literals(
     stage: &Stage,
 ) -> Result<(Option<Compressor>, Vec<u8>, u64)> {
     let len: usize = gaps.clone().map(|gap| gap.new.len()).sum();
-    // The model takes about a second a megabyte, to decode as to encode.
-    // One that follows instructions has less to learn.
+    // A model that follows instructions has less to learn.
     let most_primed = if script.models_code { 24 << 10 } else { 48 << 10 };
-    let (most_modelled, priming, compressor) = match effort {
-        Effort::Fast => (256 << 10, 0, Compressor::Zstd),
-        Effort::Default => (6 << 20, (len * 8).min(most_primed), Compressor::Xz),
-        Effort::Best => (64 << 20, (len * MAX_PRIMING_PER_BYTE).min(4 << 20), Compressor::Xz),
+    let (priming, compressor) = match effort {
+        Effort::Fast => (0, Compressor::Zstd),
+        Effort::Default => ((len * 8).min(most_primed), Compressor::Xz),
+        Effort::Best => ((len * MAX_PRIMING_PER_BYTE).min(4 << 20), Compressor::Xz),
     };
-    if len > most_modelled {
+    if len > literals::most_modelled(effort) {
         let bytes = compressor.compress_from(len, effort, |out| {
             for piece in gaps.clone().flat_map(|gap| new[gap.new].chunks(1 << 20)) {
                 out.write_all(piece)?;

@@ -50,14 +50,14 @@ pub struct Manifest {
 }
 
 #[derive(Default)]
-pub struct Survey<'a> {
+pub struct Inventory<'a> {
     /// In order and apart.
     pub manifests: Vec<Manifest>,
     /// In the order of their starts.
     pub sources: Vec<Source<'a>>,
 }
 
-impl<'a> Survey<'a> {
+impl<'a> Inventory<'a> {
     /// Manifests are known by their content, since the files of an old folder have no names.
     pub fn of(flat: &'a Flat) -> Self {
         let open = flat.parts.iter().filter(|(at, note)| {
@@ -69,29 +69,33 @@ impl<'a> Survey<'a> {
             at,
             bytes: flat.bytes.piece_at(at).1,
         }));
-        let (mut survey, mut by_address) = (Self::default(), None);
+        let (mut inventory, mut by_address) = (Self::default(), None);
         for part @ Source { bytes, .. } in &parts {
             let probe = &bytes[..bytes.len().min(RECORD_PROBE_LEN)];
             if let Some(asar) = Asar::read(bytes, flat.bytes.len()) {
                 let by_address = by_address.get_or_insert_with(|| {
                     BTreeMap::from_iter(parts.iter().map(|it| (it.bytes.as_ptr().addr(), it)))
                 });
-                survey.add_manifest(part.at + asar.index.start, &bytes[asar.index], Alphabet::Hex);
+                inventory.add_manifest(
+                    part.at + asar.index.start,
+                    &bytes[asar.index],
+                    Alphabet::Hex,
+                );
                 let blocks = asar.blocks.into_iter();
-                survey.sources.extend(blocks.filter_map(|it| locate(part, it, by_address)));
+                inventory.sources.extend(blocks.filter_map(|it| locate(part, it, by_address)));
             } else if bytes.starts_with(b"Manifest-Version:") {
-                survey.add_manifest(part.at, bytes, Alphabet::Base64);
-                survey.sources.extend(sections(part));
+                inventory.add_manifest(part.at, bytes, Alphabet::Base64);
+                inventory.sources.extend(sections(part));
             } else if bytes.starts_with(b"Signature-Version:") {
-                survey.add_manifest(part.at, bytes, Alphabet::Base64);
+                inventory.add_manifest(part.at, bytes, Alphabet::Base64);
             } else if memmem::find(probe, b",sha256=").is_some() {
-                survey.add_manifest(part.at, bytes, Alphabet::Base64Url);
+                inventory.add_manifest(part.at, bytes, Alphabet::Base64Url);
             }
         }
-        survey.sources.extend(parts);
-        survey.sources.retain(|source| source.bytes.len() <= MAX_SOURCE_LEN);
-        survey.sources.sort_by_key(|source| source.at);
-        survey
+        inventory.sources.extend(parts);
+        inventory.sources.retain(|source| source.bytes.len() <= MAX_SOURCE_LEN);
+        inventory.sources.sort_by_key(|source| source.at);
+        inventory
     }
 
     /// Takes every run of the alphabet's characters that is as long as a digest for one.

@@ -6,12 +6,13 @@ use std::ops::Range;
 use rayon::prelude::*;
 
 use super::list::{self, Demand, Digest};
-use super::manifests::{Manifest, Source, Survey, Text};
+use super::manifests::{Inventory, Manifest, Source, Text};
 use super::notation::Algorithm;
 use crate::native::open::Flat;
 use crate::native::parameters::Parameters;
 use crate::revision::Revision;
 
+const SINCE: Revision = Revision::Two;
 /// The bytes that a manifest may make an applier hold back, for each digest that this derives. More
 /// would reach further members, but rebuilding stands still while it waits for them.
 const HELD_PER_DIGEST: u64 = 64 << 10;
@@ -38,30 +39,32 @@ impl Changed<'_> {
 /// Puts placeholders in `new` for the digests that are worth deriving, adds to what it needs, and
 /// returns their list. A placeholder is the source's old digest, so that a match runs on through it.
 pub fn derive(old: &Flat, new: &mut Flat, parameters: Parameters) -> Vec<u8> {
-    if parameters.revision < Revision::Two {
+    if parameters.revision < SINCE {
         return Vec::new();
     }
-    let new_survey = Survey::of(new);
-    if new_survey.manifests.is_empty() {
+    let new_inventory = Inventory::of(new);
+    if new_inventory.manifests.is_empty() {
         return Vec::new();
     }
-    let old_survey = Survey::of(old);
-    let (old_digests, new_digests) = (digests_of(&old_survey), digests_of(&new_survey));
-    let (gone, mut fresh) =
-        rayon::join(|| changed(&old_survey, &new_digests), || changed(&new_survey, &old_digests));
+    let old_inventory = Inventory::of(old);
+    let (old_digests, new_digests) = (digests_of(&old_inventory), digests_of(&new_inventory));
+    let (gone, mut fresh) = rayon::join(
+        || changed(&old_inventory, &new_digests),
+        || changed(&new_inventory, &old_digests),
+    );
     let key = |it: &Changed| (it.source.name, it.text.notation.algorithm);
     let former: HashMap<_, _> =
         gone.iter().flatten().map(|it| (key(it), &it.text.digest)).collect();
 
     // A manifest with no old one in sight may still have one, as in a disk image, and copy from it.
-    for (manifest, fresh) in new_survey.manifests.iter().zip(&mut fresh) {
+    for (manifest, fresh) in new_inventory.manifests.iter().zip(&mut fresh) {
         let shares = manifest.texts.iter().any(|text| old_digests.contains(&text.digest[..]));
         if !shares && !fresh.iter().any(|it| former.contains_key(&key(it))) {
             fresh.clear();
         }
     }
 
-    let (chosen, digests, demand) = schedule(&new_survey.manifests, &fresh, parameters);
+    let (chosen, digests, demand) = schedule(&new_inventory.manifests, &fresh, parameters);
     let distinct: HashSet<_> = chosen.iter().map(|it| &it.text.digest).collect();
     if distinct.iter().map(|digest| digest.len()).sum::<usize>() < MIN_SAVING {
         return Vec::new();
@@ -71,23 +74,23 @@ pub fn derive(old: &Flat, new: &mut Flat, parameters: Parameters) -> Vec<u8> {
         (at, former.get(&key(it)).map_or_else(|| notation.blank(), |it| notation.text(it)))
     }));
     placeholders.iter().for_each(|(at, text)| new.bytes.overwrite(*at, text));
-    (new.needs, new.memory) = (new.needs.max(Revision::Two), new.memory + demand.memory());
+    (new.needs, new.memory) = (new.needs.max(SINCE), new.memory + demand.memory());
     list::write(&digests)
 }
 
-fn digests_of<'a>(survey: &'a Survey) -> HashSet<&'a [u8]> {
-    survey.manifests.iter().flat_map(|it| &it.texts).map(|text| &text.digest[..]).collect()
+fn digests_of<'a>(inventory: &'a Inventory) -> HashSet<&'a [u8]> {
+    inventory.manifests.iter().flat_map(|it| &it.texts).map(|text| &text.digest[..]).collect()
 }
 
 /// For each manifest, the digests that are not `known` and have a source outside it, in the order
 /// in which those sources end.
-fn changed<'a>(survey: &'a Survey, known: &HashSet<&[u8]>) -> Vec<Vec<Changed<'a>>> {
+fn changed<'a>(inventory: &'a Inventory, known: &HashSet<&[u8]>) -> Vec<Vec<Changed<'a>>> {
     let is_changed = |text: &&Text| !known.contains(&text.digest[..]);
-    let texts = survey.manifests.iter().flat_map(|it| &it.texts).filter(is_changed);
+    let texts = inventory.manifests.iter().flat_map(|it| &it.texts).filter(is_changed);
     let mut sources = HashMap::<_, Vec<_>>::new();
     for algorithm in BTreeSet::from_iter(texts.map(|text| text.notation.algorithm)) {
-        let digests: Vec<_> = survey.sources.par_iter().map(|it| hash(algorithm, it)).collect();
-        for (digest, source) in digests.into_iter().zip(&survey.sources) {
+        let digests: Vec<_> = inventory.sources.par_iter().map(|it| hash(algorithm, it)).collect();
+        for (digest, source) in digests.into_iter().zip(&inventory.sources) {
             sources.entry(digest).or_default().push(source);
         }
     }
@@ -103,7 +106,7 @@ fn changed<'a>(survey: &'a Survey, known: &HashSet<&[u8]>) -> Vec<Vec<Changed<'a
         found.sort_by_key(|it| (it.range().end, it.text.notation.algorithm));
         found
     };
-    survey.manifests.iter().map(in_manifest).collect()
+    inventory.manifests.iter().map(in_manifest).collect()
 }
 
 fn hash(algorithm: Algorithm, source: &Source) -> Box<[u8]> {

@@ -127,3 +127,14 @@ fn priming_ranges(
     });
     ranges
 }
+
+/// How many bytes that match nothing are worth modelling. That takes about a second a megabyte, to
+/// decode as to encode.
+#[cfg(feature = "generate")]
+pub fn most_modelled(effort: crate::Effort) -> usize {
+    match effort {
+        crate::Effort::Fast => 256 << 10,
+        crate::Effort::Default => 6 << 20,
+        crate::Effort::Best => 64 << 20,
+    }
+}

@@ -1,30 +1,36 @@
-//! Finds the tables of each program, and codes them by their grammars where that is cheaper.
+//! Codes the tables of each program by their grammars, where that is cheaper than matching them.
 
-use std::ops::Range;
 use std::sync::Arc;
 
 use rayon::prelude::*;
 
-use super::{Moves, TableSet};
-use crate::Result;
+use super::description::most_old_bytes;
+use super::find::find;
+use super::{Moves, NEW, OLD, TableSet};
 use crate::buffers::pieces::Pieces;
 use crate::coding::{Coder, Encoder};
+use crate::compression::Compressor;
 use crate::executable::outline::Outline;
 use crate::matches::{Match, overlapping, without};
 use crate::native::correct::{Corrector, Walk};
+use crate::native::literals::most_modelled;
 use crate::native::matching::script::Script;
 use crate::native::parameters::Frame;
 use crate::native::references::program::Program;
-use crate::program_table::{Field, GRAMMARS, Grammar, Target, Tokens, Usage};
+use crate::program_table::Usage;
+use crate::ranges::{complement, gather};
+use crate::{DiffOptions, Effort, Result};
 
-/// An applier holds a set's old tokens in memory, at 20 bytes each. Larger tables are matched.
-const MAX_TOKENS: usize = 4 << 20;
-const MAX_LEN: usize = 32 << 20;
-/// About what a match costs in the script, and how many literals of a table go into a byte.
+/// About what a match costs in the script.
 const BYTES_PER_MATCH: usize = 3;
-const LITERALS_PER_BYTE: usize = 3;
+/// About what the model of literals makes of a table's bytes, and of zstd's, in hundredths. The less
+/// of the two is taken.
+const SHARE_OF_LITERALS: usize = 33;
+const SHARE_OF_ZSTD: usize = 75;
 /// Tables that cost less than this as they are do not repay their description.
 const MIN_COST: usize = 48;
+/// Tokens are slower to apply than matches, so a set must save a byte for each this many.
+const TOKENS_PER_SAVED_BYTE: usize = 1024;
 
 /// The sets that pay. The matches in their tables are taken out of the `script`.
 pub fn choose(
@@ -32,126 +38,120 @@ pub fn choose(
     script: &mut Script,
     outlines: &[Option<[Arc<Outline>; 2]>],
     frame: Frame,
+    options: &DiffOptions,
 ) -> Result<Vec<TableSet<'static>>> {
-    let found = script.programs.par_iter().zip(outlines).enumerate().flat_map_iter(
+    let found = script.programs.par_iter().zip(outlines).enumerate().map(
         |(number, (program, outlines))| {
             outlines
                 .as_ref()
-                .map_or(Vec::new(), |outlines| find((old, new), (number, program), outlines, frame))
+                .map_or(Vec::new(), |it| find((old, new), (number, program), it, frame))
         },
     );
-    let mut sets: Vec<_> = found.collect();
-    sets = keep(sets, |set| costs_more((old, new), script, set, frame, MIN_COST))?;
-    loop {
-        // The tokens of a set depend on the matches, and so on which other sets there are.
-        let (matches, count) = (without_tables(&script.matches, &sets), sets.len());
-        sets.par_chunk_by_mut(|set, next| set.program == next.program).try_for_each(|sets| {
-            let program = &script.programs[sets[0].program];
-            let moves = Moves::new(program, &matches);
-            sets.par_iter_mut().try_for_each(|set| encode((old, new), (program, &moves), set))
-        })?;
-        sets = keep(sets, |set| {
-            let mut described = Vec::new();
-            set.put(&mut described, &script.programs);
-            costs_more((old, new), script, set, frame, described.len())
-        })?;
-        if sets.len() == count {
-            script.matches = matches;
-            return Ok(sets);
-        }
+    let (mut found, mut old_bytes): (Vec<_>, _) = (found.collect(), 0);
+    for sets in &mut found {
+        sets.retain(|set| {
+            old_bytes += set.len(OLD) as u64;
+            old_bytes <= most_old_bytes(frame)
+        });
     }
+    let trial = Trial { old, new, script, frame, options };
+    let sets = found.into_par_iter().map(|sets| trial.of_program(sets));
+    let sets = sets.collect::<Result<Vec<_>>>()?.concat();
+    script.matches = without_tables(&script.matches, &sets);
+    Ok(sets)
 }
 
-fn keep<T: Send>(items: Vec<T>, is_kept: impl Fn(&T) -> Result<bool> + Sync) -> Result<Vec<T>> {
-    items
-        .into_par_iter()
-        .filter_map(|it| is_kept(&it).map(|kept| kept.then_some(it)).transpose())
-        .collect()
-}
-
-/// The sets that both releases of a program have, and that are not too large.
-pub fn find(
-    (old, new): (&Pieces, &[u8]),
-    (number, program): (usize, &Program),
-    outlines: &[Arc<Outline>; 2],
+struct Trial<'a> {
+    old: &'a Pieces<'a>,
+    new: &'a [u8],
+    script: &'a Script,
     frame: Frame,
-) -> Vec<TableSet<'static>> {
-    let images = [old.joined(program.old.bytes.clone()), new[program.new.bytes.clone()].into()];
-    let starts = [program.old.bytes.start, program.new.bytes.start];
-    let targets =
-        outlines.each_ref().map(|it| Target { base: it.base & !0xfff, is_64_bit: it.is_64_bit });
-    let mut sets: Vec<TableSet> = Vec::new();
-    for (&(since, grammar), grammar_number) in GRAMMARS.iter().zip(0..) {
-        let [before, after] =
-            [0, 1].map(|side| places(grammar, &images[side], &outlines[side], starts[side]));
-        let places = before
-            .into_iter()
-            .zip(after)
-            .map(|(before, after)| if after.is_empty() { [0..0, 0..0] } else { [before, after] });
-        let places = Vec::from_iter(places);
-        let mut set = TableSet {
-            program: number,
-            number: grammar_number,
-            targets,
-            places,
-            old_token_count: 0,
-            stream: Default::default(),
-            costs: Vec::new(),
-        };
-
-        let mut tables = Vec::from_iter(sets.iter().chain([&set]).flat_map(|it| it.tables(1)));
-        tables.sort_by_key(|table| (table.start, table.end));
-        let is_usable = since <= frame.parameters.revision
-            && !set.places[0][0].is_empty()
-            && set.len(0).max(set.len(1)) <= MAX_LEN
-            && tables.is_sorted_by(|table, next| table.end <= next.start);
-        if is_usable {
-            let mut count = Count(0);
-            let sources = Vec::from_iter(
-                set.tables(0)
-                    .map(|it| &images[0][it.start.saturating_sub(starts[0])..][..it.len()]),
-            );
-            set.walk(0, &program.old, &sources, &mut count);
-            set.old_token_count = count.0;
-            sets.extend((count.0 <= MAX_TOKENS).then_some(set));
-        }
-    }
-    sets
+    options: &'a DiffOptions<'a>,
 }
 
-/// Where each part of `grammar` lies in a file, whose `image` is at `start`.
-fn places(grammar: &Grammar, image: &[u8], outline: &Outline, start: usize) -> Vec<Range<usize>> {
-    let located = grammar.locate.map(|locate| locate(image));
-    let places = grammar.parts.iter().enumerate().map(|(number, part)| {
-        let is_named = |name: &[u8]| part.names.iter().any(|it| it.as_bytes() == name);
-        let section = outline.sections.iter().find(|it| is_named(&it.name));
-        let place = match &located {
-            Some(None) => None,
-            located => {
-                located.iter().flatten().flatten().nth(number).or(section.map(|it| &it.bytes))
+/// A set's new tables as the script has them.
+struct Matched {
+    matches: Vec<Match>,
+    literals: usize,
+    /// About what the two cost, before any corrections.
+    cost: usize,
+}
+
+impl Trial<'_> {
+    /// Encodes the sets of one program, and returns those that pay.
+    fn of_program(&self, sets: Vec<TableSet<'static>>) -> Result<Vec<TableSet<'static>>> {
+        let mut candidates = Vec::new();
+        for set in sets {
+            let matched = self.matched(&set)?;
+            if matched.literals <= most_modelled(self.options.effort)
+                && self.costs_more(&set, &matched, MIN_COST)?
+            {
+                candidates.push((set, matched));
             }
+        }
+        // The tokens of a set depend on the matches, and so on which other sets there are.
+        while let Some((first, _)) = candidates.first() {
+            let (program, count) = (&self.script.programs[first.program], candidates.len());
+            let matches = overlapping(&self.script.matches, &program.new.bytes);
+            let moves =
+                Moves::new(program, &without_tables(matches, candidates.iter().map(|it| &it.0)));
+            let paying = candidates.into_par_iter().map(|(mut set, matched)| {
+                self.options.monitor().check()?;
+                encode((self.old, self.new), (program, &moves), &mut set)?;
+                let mut stream = Vec::new();
+                set.put(&mut stream, &self.script.programs);
+                Ok(self.costs_more(&set, &matched, stream.len())?.then_some((set, matched)))
+            });
+            candidates = paying.filter_map(Result::transpose).collect::<Result<_>>()?;
+            if candidates.len() == count {
+                break;
+            }
+        }
+        Ok(candidates.into_iter().map(|it| it.0).collect())
+    }
+
+    fn matched(&self, set: &TableSet) -> Result<Matched> {
+        let (mut matches, mut literals, mut cost) = (Vec::new(), Vec::new(), 0);
+        for (table, part) in set.tables(NEW).zip(set.grammar().parts).filter(|it| !it.0.is_empty())
+        {
+            let inside =
+                overlapping(&self.script.matches, &table).iter().map(|it| it.within(table.clone()));
+            let covered =
+                inside.clone().map(|it| it.new - table.start..it.new_range().end - table.start);
+            literals.extend(&*gather(&self.new[table.clone()], complement(covered, table.len())));
+            if part.usage == Usage::Table {
+                cost += BYTES_PER_MATCH * inside.len().saturating_sub(1);
+            }
+            matches.extend(inside);
+        }
+        if !literals.is_empty() {
+            let write = |out: &mut dyn std::io::Write| out.write_all(&literals);
+            let compressed =
+                Compressor::Zstd.compress_from(literals.len(), Effort::Fast, write)?.len();
+            cost += (literals.len() * SHARE_OF_LITERALS).min(compressed * SHARE_OF_ZSTD) / 100;
+        }
+        Ok(Matched { matches, literals: literals.len(), cost })
+    }
+
+    /// Whether `set`, as it is `matched`, costs enough more than `len` bytes.
+    fn costs_more(&self, set: &TableSet, matched: &Matched, len: usize) -> Result<bool> {
+        let Some(limit) =
+            (len + set.old_token_count / TOKENS_PER_SAVED_BYTE).checked_sub(matched.cost)
+        else {
+            return Ok(true);
         };
-        place
-            .filter(|it| !it.is_empty())
-            .map_or(0..0, |it| start + it.start as usize..start + it.end as usize)
-    });
-    places.collect()
-}
-
-struct Count(usize);
-
-impl Tokens for Count {
-    fn code(&mut self, _: Field, _: u32, value: u32) -> u32 {
-        self.0 += 1;
-        value
-    }
-
-    fn label(&mut self, _: u32) {
-        self.0 += 1;
-    }
-
-    fn is_spent(&self) -> bool {
-        self.0 > MAX_TOKENS
+        let frame = Frame { new_len: set.len(NEW), ..self.frame };
+        let corrector = Corrector::new(Encoder::default(), Encoder::default(), frame);
+        let mut walk = Walk::new(corrector, self.old, self.script, self.frame);
+        for mut rest in matched.matches.iter().copied() {
+            while rest.len > 0 {
+                walk.step(&mut rest, self.new)?;
+                if walk.corrector.coders().iter().map(|it| it.written()).sum::<usize>() > limit {
+                    return Ok(true);
+                }
+            }
+        }
+        Ok(false)
     }
 }
 
@@ -161,53 +161,21 @@ pub fn encode(
     set: &mut TableSet,
 ) -> Result<()> {
     let old_tokens = set.old_tokens(old, program);
-    let sources = Vec::from_iter(set.tables(1).map(|place| &new[place]));
+    let sources = Vec::from_iter(set.tables(NEW).map(|place| &new[place]));
     let (tables, coder) = set.code(Encoder::default(), &old_tokens, (program, moves), &sources)?;
     set.costs = tables.iter().map(|table| table.cost).collect();
     set.stream = coder.finish().into();
     Ok(())
 }
 
-fn without_tables(matches: &[Match], sets: &[TableSet]) -> Vec<Match> {
-    let parts = sets.iter().flat_map(|set| set.grammar().parts.iter().zip(&set.places));
+fn without_tables<'a>(
+    matches: &[Match],
+    sets: impl IntoIterator<Item = &'a TableSet<'static>>,
+) -> Vec<Match> {
+    let parts = sets.into_iter().flat_map(|set| set.grammar().parts.iter().zip(&set.places));
     let tables =
         parts.filter(|(part, _)| part.usage == Usage::Table).map(|(_, [_, new])| new.clone());
     let mut tables = Vec::from_iter(tables.filter(|table| !table.is_empty()));
     tables.sort_by_key(|table| table.start);
     without(matches, &tables).collect()
-}
-
-/// Whether the new tables of `set` would cost over `limit` bytes as matches and literals.
-fn costs_more(
-    (old, new): (&Pieces, &[u8]),
-    script: &Script,
-    set: &TableSet,
-    frame: Frame,
-    limit: usize,
-) -> Result<bool> {
-    let (mut matches, mut cost) = (Vec::new(), 0);
-    for (table, part) in set.tables(1).zip(set.grammar().parts).filter(|it| !it.0.is_empty()) {
-        let inside = Vec::from_iter(
-            overlapping(&script.matches, &table).iter().map(|it| it.within(table.clone())),
-        );
-        cost += (table.len() - inside.iter().map(|it| it.len).sum::<usize>()) / LITERALS_PER_BYTE;
-        cost += usize::from(part.usage == Usage::Table)
-            * BYTES_PER_MATCH
-            * inside.len().saturating_sub(1);
-        matches.extend(inside);
-    }
-    let corrector = Corrector::new(
-        Encoder::default(),
-        Encoder::default(),
-        Frame { new_len: set.len(1), ..frame },
-    );
-    let mut walk = Walk::new(corrector, old, script, frame);
-    let spent =
-        |walk: &Walk<Encoder>| walk.corrector.coders().iter().map(|it| it.written()).sum::<usize>();
-    for mut rest in matches {
-        while rest.len > 0 && cost + spent(&walk) <= limit {
-            walk.step(&mut rest, new)?;
-        }
-    }
-    Ok(cost + spent(&walk) > limit)
 }

@@ -3,6 +3,7 @@
 use std::borrow::Cow;
 use std::ops::Range;
 
+use super::{NEW, OLD};
 use crate::bytes::Reader;
 use crate::error::{check_limit, ensure};
 use crate::native::parameters::Frame;
@@ -34,7 +35,7 @@ impl<'a> TableSet<'a> {
         GRAMMARS[self.number].1
     }
 
-    /// For each part, its bytes in the old file (side 0) or the new (side 1). An origin has none.
+    /// For each part, its bytes in the old file (`OLD`) or the new (`NEW`). An origin has none.
     pub fn tables(&self, side: usize) -> impl Iterator<Item = Range<usize>> {
         let parts = self.grammar().parts.iter().zip(&self.places);
         parts.map(
@@ -54,7 +55,7 @@ impl<'a> TableSet<'a> {
 
         let Program { old, new, .. } = &programs[self.program];
         let target = |it: Target| it.base >> PAGE_BITS << 1 | u64::from(it.is_64_bit);
-        let is_present = |place: &&[Range<usize>; 2]| !place[1].is_empty();
+        let is_present = |place: &&[Range<usize>; 2]| !place[NEW].is_empty();
         let present =
             self.places.iter().rfold(0, |bits, it| bits << 1 | u64::from(is_present(&it)));
         let [old_target, new_target] = self.targets.map(target);
@@ -95,7 +96,7 @@ impl<'a> TableSet<'a> {
                 Ok::<_, Error>([old, old.wrapping_add_signed(reader.signed_varint()?)])
             };
             let (starts, lens) = (pair()?, pair()?);
-            for side in 0..2 {
+            for side in [OLD, NEW] {
                 let end = starts[side].saturating_add(lens[side]);
                 ensure!(end <= images[side].len() as u64, "a table lies outside its program");
                 place[side] =
@@ -113,6 +114,11 @@ impl<'a> TableSet<'a> {
     }
 }
 
+/// How many bytes of old tables a delta may have an applier walk.
+pub fn most_old_bytes(frame: Frame) -> u64 {
+    (frame.old_len as u64).saturating_add(frame.new_len as u64).saturating_mul(2)
+}
+
 /// The sets of a delta. They come in the order of their programs, and then of their grammars.
 pub fn parse_all<'a>(
     stream: &'a [u8],
@@ -121,8 +127,11 @@ pub fn parse_all<'a>(
 ) -> Result<Vec<TableSet<'a>>> {
     let (mut reader, mut sets) =
         (Reader::new(stream, "the list of tables"), Vec::<TableSet>::new());
+    let mut old_bytes = 0u64;
     while !reader.remaining().is_empty() {
         let set = TableSet::parse(&mut reader, programs, frame)?;
+        old_bytes = old_bytes.saturating_add(set.len(OLD) as u64);
+        ensure!(old_bytes <= most_old_bytes(frame), "it walks the old tables over and over");
         let is_later =
             sets.last().is_none_or(|it| (it.program, it.number) < (set.program, set.number));
         ensure!(is_later, "a program's tables are out of order");

@@ -6,6 +6,8 @@
 #[cfg(feature = "generate")]
 pub mod choose;
 mod description;
+#[cfg(feature = "generate")]
+pub mod find;
 mod model;
 mod moves;
 mod old_tokens;
@@ -27,9 +29,12 @@ use crate::revision::Revision;
 use crate::{Result, error::ensure};
 
 pub const SINCE: Revision = Revision::Two;
+/// The two sides of a pair, as indices.
+pub const OLD: usize = 0;
+pub const NEW: usize = 1;
 
 impl TableSet<'_> {
-    /// Walks the old tables (side 0) or the new ones (side 1), each of which has these `sources`.
+    /// Walks the old tables (`OLD`) or the new ones (`NEW`), each of which has these `sources`.
     fn walk(
         &self,
         side: usize,
@@ -52,10 +57,10 @@ impl TableSet<'_> {
     }
 
     fn old_tokens(&self, old: &Pieces, program: &Program) -> OldTokens {
-        let sources = Vec::from_iter(self.tables(0).map(|place| old.joined(place)));
+        let sources = Vec::from_iter(self.tables(OLD).map(|place| old.joined(place)));
         let sources = Vec::from_iter(sources.iter().map(|it| &it[..]));
         OldTokens::list(self.old_token_count, |tokens| {
-            _ = self.walk(0, &program.old, &sources, tokens)
+            _ = self.walk(OLD, &program.old, &sources, tokens)
         })
     }
 
@@ -67,11 +72,11 @@ impl TableSet<'_> {
         (program, moves): (&Program, &Moves),
         sources: &[&[u8]],
     ) -> Result<(Vec<Walked>, C)> {
-        let mut predictor = Predictor::new(coder, old, moves, self.len(1));
-        let mut tables = self.walk(1, &program.new, sources, &mut predictor);
+        let mut predictor = Predictor::new(coder, old, moves, self.len(NEW));
+        let mut tables = self.walk(NEW, &program.new, sources, &mut predictor);
         let mut coder = predictor.model.coder;
         for (table, source) in tables.iter_mut().zip(sources) {
-            correct(&mut coder, &mut table.bytes, source)?;
+            code_wrong_bytes(&mut coder, &mut table.bytes, source)?;
         }
         ensure!(!coder.has_run_dry(), "a program's tables are truncated");
         Ok((tables, coder))
@@ -89,16 +94,16 @@ impl TableSet<'_> {
     /// What coding it takes, beyond the new tables themselves.
     pub fn memory(&self) -> u64 {
         /// For each byte: the copy that a walk makes, and what a grammar remembers.
-        const PER_BYTE: u64 = 4;
-        let longer = self.len(0).max(self.len(1));
+        const PER_BYTE: u64 = 5;
+        let longer = self.len(OLD).max(self.len(NEW));
         OldTokens::memory(self.old_token_count)
-            + predictor::memory(self.len(1))
+            + predictor::memory(self.len(NEW))
             + PER_BYTE * longer as u64
     }
 }
 
 /// Corrects each byte of `table` that was derived wrongly.
-fn correct(coder: &mut impl Coder, table: &mut [u8], source: &[u8]) -> Result<()> {
+fn code_wrong_bytes(coder: &mut impl Coder, table: &mut [u8], source: &[u8]) -> Result<()> {
     let (mut skips, mut bytes, mut at) = (Number::default(), Number::default(), 0);
     while at < table.len() {
         let right =

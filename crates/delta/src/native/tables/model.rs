@@ -6,7 +6,7 @@ use super::old_tokens::History;
 use crate::coding::{Coder, Counter, Learner, Mixer, Table, hash};
 use crate::program_table::{Field, Role};
 
-/// How many values another may be spelled as a distance from.
+/// How many values another may be coded as a distance from.
 pub const ORIGINS: usize = 6;
 /// In place of an origin: the value has been seen, and is named by its slot.
 const SEEN: usize = ORIGINS;
@@ -40,13 +40,13 @@ pub struct Question {
     pub similar_streak: u32,
 }
 
-pub struct ContextModel<C> {
+pub struct TokenModel<C> {
     pub coder: C,
     pub history: History,
     table: Table,
     expectations: Mixer<4>,
     candidates: Mixer<9>,
-    spellings: Mixer<8>,
+    values: Mixer<8>,
     records: Vec<Counter>,
     seen: Vec<u32>,
     /// For each field: its last distance, and how its last tokens were coded, two bits each.
@@ -70,7 +70,7 @@ fn bit_len(value: u32) -> u32 {
     32 - value.leading_zeros()
 }
 
-impl<C: Coder> ContextModel<C> {
+impl<C: Coder> TokenModel<C> {
     pub fn new(coder: C, len: usize) -> Self {
         Self {
             coder,
@@ -78,7 +78,7 @@ impl<C: Coder> ContextModel<C> {
             table: Table::new(table_bits(len)),
             expectations: Mixer::new(2, LEARNING_RATE),
             candidates: Mixer::new(64 * 3, LEARNING_RATE),
-            spellings: Mixer::new(64 * 4, LEARNING_RATE),
+            values: Mixer::new(64 * 4, LEARNING_RATE),
             records: vec![Counter::default(); 1 << RECORD_BITS],
             seen: vec![0; 1 << SEEN_BITS],
             last: vec![(0, 0); Field::COUNT],
@@ -142,7 +142,8 @@ impl<C: Coder> ContextModel<C> {
                 break;
             }
         }
-        let (value, outcome) = winner.unwrap_or_else(|| (self.spell(question, origins, value), 2));
+        let (value, outcome) =
+            winner.unwrap_or_else(|| (self.code_value(question, origins, value), 2));
 
         let outcomes = &mut self.last[id as usize].1;
         *outcomes = *outcomes << 2 | outcome;
@@ -195,7 +196,12 @@ impl<C: Coder> ContextModel<C> {
     }
 
     /// Codes the choice of an origin, and then the length and the bits of the distance from it.
-    fn spell(&mut self, question: Question, origins: [Option<u32>; ORIGINS], value: u32) -> u32 {
+    fn code_value(
+        &mut self,
+        question: Question,
+        origins: [Option<u32>; ORIGINS],
+        value: u32,
+    ) -> u32 {
         let Question { field, base, old_distance, .. } = question;
         let id = u32::from(field.id);
         let last_distance = self.last[id as usize].0;
@@ -209,34 +215,34 @@ impl<C: Coder> ContextModel<C> {
             old_distance.unwrap_or(u32::MAX),
             hash(last_distance, field.context),
         ];
-        let mut speller = Speller {
+        let mut coder = ValueCoder {
             model: self,
             id,
             contexts: contexts.map(|it| hash(id, it)),
             node: 0,
             kind: 0,
         };
-        let choice = if speller.bits(0, (choice != 0).into(), 1) == 0 {
+        let choice = if coder.bits(0, (choice != 0).into(), 1) == 0 {
             0
         } else {
-            1 + speller.bits(0, (choice as u32).wrapping_sub(1), 3)
+            1 + coder.bits(0, (choice as u32).wrapping_sub(1), 3)
         };
         let Some(origin) = origins.get(choice as usize) else {
-            let slot = speller.bits(1, seen_slot(value) as u32, SEEN_BITS);
+            let slot = coder.bits(1, seen_slot(value) as u32, SEEN_BITS);
             return self.seen[slot as usize];
         };
 
         let (origin, is_plain) = (origin.unwrap_or(0), field.role == Role::Number && choice == 0);
         let distance = value.wrapping_sub(origin);
-        let is_negative = !is_plain && speller.bits(0, distance >> 31, 1) == 1;
+        let is_negative = !is_plain && coder.bits(0, distance >> 31, 1) == 1;
         let magnitude = if is_negative { distance.wrapping_neg() } else { distance };
-        let len = match speller.bits(2, (bit_len(magnitude) >= 8).into(), 1) {
-            0 => speller.bits(2, bit_len(magnitude), 3),
-            _ => 8 + speller.bits(2, bit_len(magnitude).wrapping_sub(8), 5).min(24),
+        let len = match coder.bits(2, (bit_len(magnitude) >= 8).into(), 1) {
+            0 => coder.bits(2, bit_len(magnitude), 3),
+            _ => 8 + coder.bits(2, bit_len(magnitude).wrapping_sub(8), 5).min(24),
         };
-        speller.kind = hash(choice, origin & 3);
+        coder.kind = hash(choice, origin & 3);
         let magnitude =
-            len.checked_sub(1).map_or(0, |rest| 1 << rest | speller.bits(3, magnitude, rest));
+            len.checked_sub(1).map_or(0, |rest| 1 << rest | coder.bits(3, magnitude, rest));
         origin.wrapping_add(if is_negative { magnitude.wrapping_neg() } else { magnitude })
     }
 
@@ -260,18 +266,18 @@ fn seen_slot(value: u32) -> usize {
 }
 
 /// Codes the bits of one value, each given all before it.
-struct Speller<'a, C> {
-    model: &'a mut ContextModel<C>,
+struct ValueCoder<'a, C> {
+    model: &'a mut TokenModel<C>,
     id: u32,
     contexts: [u32; 7],
     node: u32,
     kind: u32,
 }
 
-impl<C: Coder> Speller<'_, C> {
+impl<C: Coder> ValueCoder<'_, C> {
     /// The low `count` bits of `value`, highest first. Each `stage` has its own weights.
     fn bits(&mut self, stage: u32, value: u32, count: u32) -> u32 {
-        let ContextModel { coder, table, spellings, .. } = &mut *self.model;
+        let TokenModel { coder, table, values, .. } = &mut *self.model;
         (0..count).rev().fold(0, |bits, at| {
             // The last context knows only the bit's place, and so learns what is aligned.
             let mut contexts =
@@ -281,7 +287,7 @@ impl<C: Coder> Speller<'_, C> {
                 .zip(self.contexts)
                 .for_each(|(it, base)| *it = hash(base, self.node));
             let set = (self.id % 64 * 4 + stage) as usize;
-            let bit = spellings.code_in(coder, table, contexts, set, value >> at & 1 == 1);
+            let bit = values.code_in(coder, table, contexts, set, value >> at & 1 == 1);
             self.node = hash(self.node, bit.into());
             bits << 1 | u32::from(bit)
         })

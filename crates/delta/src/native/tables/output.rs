@@ -5,9 +5,10 @@ use std::io::Write;
 use std::ops::Range;
 
 use super::description::MEMORY_PER_SET;
-use super::{Moves, TableSet};
+use super::{Moves, NEW, TableSet};
 use crate::Result;
 use crate::buffers::pieces::Pieces;
+use crate::buffers::pipe;
 use crate::error::{check_limit, ensure};
 use crate::native::matching::script::Script;
 
@@ -22,7 +23,7 @@ pub struct Tables<'a> {
 impl<'a> Tables<'a> {
     pub fn new(sets: &'a [TableSet<'a>], max_memory: u64) -> Result<Self> {
         let parts = sets.iter().enumerate().flat_map(|(number, set)| {
-            set.tables(1).enumerate().map(move |(part, range)| (range, (number, part)))
+            set.tables(NEW).enumerate().map(move |(part, range)| (range, (number, part)))
         });
         let mut parts = Vec::from_iter(parts.filter(|part| !part.0.is_empty()));
         parts.sort_by_key(|part| part.0.start);
@@ -36,11 +37,14 @@ impl<'a> Tables<'a> {
     /// One set at a time is decoded. Tables wait for their turn in the file, and then in a pipe.
     pub fn memory(&self) -> u64 {
         let of_program = |sets: &[TableSet]| {
-            let waiting: u64 = sets.iter().map(|set| set.len(1) as u64).sum();
-            2 * waiting + sets.iter().map(TableSet::memory).max().unwrap_or(0)
+            let waiting: u64 = sets.iter().map(|set| set.len(NEW) as u64).sum();
+            waiting + sets.iter().map(TableSet::memory).max().unwrap_or(0)
         };
         let programs = self.sets.chunk_by(|set, next| set.program == next.program);
-        programs.map(of_program).max().unwrap_or(0) + MEMORY_PER_SET * self.sets.len() as u64
+        let piped = self.ranges.iter().map(Range::len).sum::<usize>().min(pipe::CAPACITY) as u64;
+        piped
+            + programs.map(of_program).max().unwrap_or(0)
+            + MEMORY_PER_SET * self.sets.len() as u64
     }
 
     /// Writes the bytes of all the [`ranges`](Self::ranges).

@@ -1,11 +1,11 @@
 //! Codes each token of a new table by *candidates*: values that the old table and the matches
 //! suggest. They are tried in the order in which such candidates have held, and a value that none
-//! gives is spelled out.
+//! gives is coded in full.
 //!
 //! Two places among the old tokens follow the new ones. The *aligned* one is the same record, as
 //! keys tell. The *similar* one merely comes after the same few tokens.
 
-use super::model::{Candidate, ContextModel, ORIGINS, Question};
+use super::model::{Candidate, ORIGINS, Question, TokenModel};
 use super::moves::Moves;
 use super::old_tokens::{OldTokens, Token};
 use crate::coding::{Coder, hash};
@@ -68,7 +68,7 @@ struct Recent {
 }
 
 pub struct Predictor<'a, C> {
-    pub model: ContextModel<C>,
+    pub model: TokenModel<C>,
     old: &'a OldTokens,
     moves: &'a Moves,
     aligned: Cursor,
@@ -93,7 +93,7 @@ pub fn memory(len: usize) -> u64 {
 impl<'a, C: Coder> Predictor<'a, C> {
     pub fn new(coder: C, old: &'a OldTokens, moves: &'a Moves, len: usize) -> Self {
         Self {
-            model: ContextModel::new(coder, len),
+            model: TokenModel::new(coder, len),
             old,
             moves,
             aligned: Cursor::default(),

@@ -4,7 +4,7 @@ use patchway_fixtures::Random;
 use patchway_fixtures::programs::linked;
 
 use super::choose::choose;
-use super::{TableSet, Tables, parse_all};
+use super::{NEW, TableSet, Tables, parse_all};
 use crate::buffers::pieces::Pieces;
 use crate::native::matching::script::Script;
 use crate::native::matching::survey::{Survey, survey};
@@ -31,7 +31,7 @@ fn chosen() -> impl Iterator<Item = (&'static str, Chosen)> {
         old.push(old_file);
         let frame =
             Frame { parameters, old_len: old.len(), new_len: new.len(), max_memory: 64 << 20 };
-        let sets = choose((&old, &new), &mut script, &outlines, frame).unwrap();
+        let sets = choose((&old, &new), &mut script, &outlines, frame, &options).unwrap();
         (name, Chosen { old, new, script, sets, frame })
     })
 }
@@ -79,8 +79,8 @@ fn every_grammar_pays_and_derives_its_tables_whole() {
     for (name, Chosen { new, script, sets, .. }) in chosen() {
         for set in sets {
             let (sources, mut leftovers) =
-                (Vec::from_iter(set.tables(1).map(|it| &new[it])), Leftovers(0));
-            let walked = set.walk(1, &script.programs[0].new, &sources, &mut leftovers);
+                (Vec::from_iter(set.tables(NEW).map(|it| &new[it])), Leftovers(0));
+            let walked = set.walk(NEW, &script.programs[0].new, &sources, &mut leftovers);
             let is_right = walked.iter().zip(sources).all(|(table, source)| table.bytes == source);
             // Nothing says how much data follows the last relocation.
             assert!(
@@ -116,10 +116,15 @@ fn mutated_tokens_give_other_tables_or_a_named_error() {
 #[test]
 fn a_description_that_cannot_be_is_refused_with_its_cause() {
     let (_, chosen) = chosen().next().unwrap();
-    let cases: [(fn(&mut Vec<TableSet>), _); 5] = [
+    type Change = fn(&mut Vec<TableSet>);
+    let cases: [(Change, _); 6] = [
+        (
+            |sets| sets.iter_mut().flat_map(|it| &mut it.places).for_each(|it| it[0] = 0..200_000),
+            "over and over",
+        ),
         (|sets| sets.reverse(), "tables are out of order"),
         (|sets| sets[0].number = 99, "table grammar 99"),
-        (|sets| sets[0].places[0][1].end = 1 << 30, "a table lies outside its program"),
+        (|sets| sets[0].places[0][NEW].end = 1 << 30, "a table lies outside its program"),
         (|sets| sets[1].places[0] = sets[0].places[0].clone(), "two tables overlap"),
         (|sets| sets[0].old_token_count = 1 << 24, "the memory for tables is over"),
     ];

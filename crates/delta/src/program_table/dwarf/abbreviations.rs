@@ -21,6 +21,8 @@ const IMPLICIT_CONSTANT: u32 = 0x21;
 const LIKENESS_BITS: u32 = 11;
 /// An attribute may take no bytes, so this bounds the work for each that an entry does take.
 const MAX_ATTRIBUTES: usize = 64;
+/// About what an abbreviation takes in memory without its attributes, or a table without those.
+const OVERHEAD: usize = 96;
 
 pub struct Abbreviation {
     pub code: u32,
@@ -31,7 +33,7 @@ pub struct Abbreviation {
     pub attributes: Box<[(u16, u16)]>,
 }
 
-pub struct Table {
+pub struct AbbreviationTable {
     pub offset: u32,
     /// In the order of their likenesses.
     abbreviations: Vec<Abbreviation>,
@@ -39,14 +41,15 @@ pub struct Table {
     codes: Vec<(u32, u32)>,
 }
 
-pub struct Abbreviations(Vec<Table>);
+pub struct Abbreviations(Vec<AbbreviationTable>);
 
 impl Abbreviations {
-    pub fn walk(walker: &mut Walker) -> Self {
+    /// Stops once they take about `memory` bytes.
+    pub fn walk(walker: &mut Walker, mut memory: usize) -> Self {
         let (mut tables, start) = (Vec::new(), walker.at);
-        while walker.has(1) {
+        while memory > 0 && walker.has(1) {
             let (offset, mut abbreviations, mut code) = (walker.at - start, Vec::new(), 0u32);
-            while walker.has(1) {
+            while memory > 0 && walker.has(1) {
                 let known = walker.get(walker.at, Storage::Leb);
                 let step =
                     walker.token(CODE, if known == 0 { 0 } else { known.wrapping_sub(code) });
@@ -55,14 +58,17 @@ impl Abbreviations {
                 if code == 0 {
                     break;
                 }
-                abbreviations.push(Abbreviation::walk(walker, code));
+                let abbreviation = Abbreviation::walk(walker, code);
+                let overhead = if abbreviations.is_empty() { 2 * OVERHEAD } else { OVERHEAD };
+                memory = memory.saturating_sub(overhead + 4 * abbreviation.attributes.len());
+                abbreviations.push(abbreviation);
             }
             if !abbreviations.is_empty() {
                 abbreviations.sort_by_key(|it| it.likeness);
                 abbreviations.shrink_to_fit();
                 let mut codes = Vec::from_iter(abbreviations.iter().map(|it| it.code).zip(0..));
                 codes.sort_unstable();
-                tables.push(Table { offset, abbreviations, codes });
+                tables.push(AbbreviationTable { offset, abbreviations, codes });
             }
         }
         Self(tables)
@@ -73,7 +79,7 @@ impl Abbreviations {
         self.0.partition_point(|table| table.offset < offset)
     }
 
-    pub fn table(&self, number: usize) -> Option<&Table> {
+    pub fn table(&self, number: usize) -> Option<&AbbreviationTable> {
         self.0.get(number)
     }
 }
@@ -97,11 +103,11 @@ impl Abbreviation {
     }
 }
 
-impl Table {
+impl AbbreviationTable {
     /// The likeness of the abbreviation with `code`, and its rank among those that have the same.
     pub fn likeness_of(&self, code: u32) -> (u32, u32) {
-        let Ok(found) = self.codes.binary_search_by_key(&code, |it| it.0) else { return (0, 0) };
-        let place = self.codes[found].1;
+        let found = self.codes.get(self.codes.partition_point(|it| it.0 < code));
+        let Some(&(_, place)) = found.filter(|it| it.0 == code) else { return (0, 0) };
         let likeness = self.abbreviations[place as usize].likeness;
         (likeness, place - self.abbreviations.partition_point(|it| it.likeness < likeness) as u32)
     }

@@ -27,6 +27,8 @@ pub enum Kind {
 /// The kinds of entry, numbered as version 5 does for locations, `DW_LLE_`.
 const END_OF_LIST: u32 = 0;
 const BASE_INDEX: u32 = 1;
+const START_END_INDICES: u32 = 2;
+const START_INDEX_LENGTH: u32 = 3;
 const OFFSET_PAIR: u32 = 4;
 const DEFAULT_LOCATION: u32 = 5;
 const BASE_ADDRESS: u32 = 6;
@@ -181,7 +183,9 @@ impl List {
                 walker.leb(ADDRESS_INDEX);
                 return Some(0);
             }
-            2 | 3 => (0..2u8).for_each(|place| _ = walker.leb(ADDRESS_INDEX.given(1 + place))),
+            START_END_INDICES | START_INDEX_LENGTH => {
+                (0..2u8).for_each(|place| _ = walker.leb(ADDRESS_INDEX.given(1 + place)))
+            }
             OFFSET_PAIR => {
                 self.start(walker, context, offsets, self.base);
                 self.end(walker, context, offsets, self.base);

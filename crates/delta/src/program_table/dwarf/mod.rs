@@ -6,7 +6,7 @@ mod attributes;
 pub mod lines;
 mod lists;
 
-use self::abbreviations::Abbreviations;
+use self::abbreviations::{AbbreviationTable, Abbreviations};
 use self::attributes::Attributes;
 use super::walker::{Storage, U8, U32};
 use super::{Field, Grammar, Part, Walker};
@@ -44,6 +44,8 @@ const ENTRY: Field = Field::number(5);
 /// Which of the abbreviations that have this likeness it is.
 const ENTRY_RANK: Field = Field::number(6);
 
+/// The abbreviations may take this much memory, and twice the length of the entries.
+const MIN_MEMORY: usize = 256 << 10;
 /// Deeper entries are walked as if they were not.
 const MAX_DEPTH: usize = 256;
 
@@ -56,7 +58,7 @@ struct Unit {
 
 fn walk(walker: &mut Walker) {
     walker.enter(ABBREVIATIONS);
-    let abbreviations = Abbreviations::walk(walker);
+    let abbreviations = Abbreviations::walk(walker, MIN_MEMORY + 2 * walker.part(INFO).len());
     let (mut attributes, mut table) = (Attributes::new(walker), 0usize);
     walker.enter(INFO);
     while walker.has(12) {
@@ -66,17 +68,21 @@ fn walk(walker: &mut Walker) {
         let version = walker.number(UNIT_HEADER, 2);
         if !(2..=5).contains(&version) {
             return;
-        } else if version == 5 {
-            // The type of unit, and the size of an address.
-            walker.number(UNIT_HEADER.given(1u8), 2);
         }
+        // The type of unit, and the size of an address.
+        let kind = if version == 5 { walker.number(UNIT_HEADER.given(1u8), 2) & 0xff } else { 0 };
         let known = abbreviations.number_of(walker.get(walker.at, U32)).wrapping_sub(table);
         table = table.wrapping_add_signed(walker.token(UNIT_TABLE, known as u32) as i32 as isize);
         let Some(abbreviations) = abbreviations.table(table) else { return };
         walker.derive(U32, abbreviations.offset);
-        if version < 5 {
-            walker.number(UNIT_HEADER.given(2u8), 1);
-        }
+        // Before version 5 that size comes here. Type units and split ones have an id instead.
+        let rest = match kind {
+            0 => 1,
+            2 | 6 => 12,
+            4 | 5 => 8,
+            _ => 0,
+        };
+        walker.bytes(UNIT_HEADER.given(2u8), rest);
         attributes.enter(Unit { start, version });
         entries(walker, abbreviations, &mut attributes, known_end);
         walker.put(start, U32, walker.at.wrapping_sub(start).wrapping_sub(4));
@@ -86,7 +92,7 @@ fn walk(walker: &mut Walker) {
 /// The entries of a unit. Those that have children are followed by them, and then by a zero.
 fn entries(
     walker: &mut Walker,
-    table: &abbreviations::Table,
+    table: &AbbreviationTable,
     attributes: &mut Attributes,
     known_end: u32,
 ) {
