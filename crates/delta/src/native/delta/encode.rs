@@ -170,7 +170,7 @@ fn encode_literals(
 ) -> Result<(Option<Compressor>, Vec<u8>, u64)> {
     let len: usize = gaps.clone().map(|gap| gap.new.len()).sum();
     // A model that follows instructions has less to learn.
-    let most_primed = if script.models_code { 24 << 10 } else { 48 << 10 };
+    let most_primed = if script.models_code { 16 << 10 } else { 48 << 10 };
     let (priming, compressor) = match effort {
         Effort::Fast => (0, Compressor::Zstd),
         Effort::Default => ((len * 8).min(most_primed), Compressor::Xz),
