@@ -105,6 +105,25 @@ fn tables_that_a_grammar_cannot_read_cost_no_more_than_at_revision_1() {
 }
 
 #[test]
+fn text_beside_a_program_costs_no_more_than_at_revision_1() {
+    let (_, old, new) = linked::releases(8).swap_remove(0);
+    let text = prose(1, 300_000);
+    let mut edited = text.clone();
+    let mut random = Random(4);
+    for _ in 0..1000 {
+        let [from, to] = [(); 2].map(|()| random.below(edited.len() - 100));
+        edited.splice(
+            to..to + random.below(9),
+            text[from.min(299_000)..][..random.below(30)].to_vec(),
+        );
+    }
+    let archive = |program, text| tar(&vec![("lib.so".into(), program), ("text".into(), text)], 0);
+    let (old, new) = (archive(old, text), archive(new, edited));
+    let [before, now] = [1, 2].map(|revision| at_revision(revision, &old, &new));
+    assert_at_most(&now, before.len());
+}
+
+#[test]
 fn damaged_tables_round_trip() {
     let mut random = Random(3);
     for (_, mut old, mut new) in linked::releases(100) {

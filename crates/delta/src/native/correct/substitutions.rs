@@ -76,10 +76,20 @@ impl Substitutions {
         self.time = self.time.wrapping_add(stretch.len as u32);
     }
 
-    /// For the byte `at` of a stretch of code, whose `new` bytes are known up to there.
-    #[inline]
+    /// For the byte `at` of a stretch, if that is code. Its `new` bytes are known up to there.
+    #[inline(always)]
     pub fn expect(&mut self, stretch: &Stretch, new: &[u8], at: usize) -> Option<Expectation> {
-        let (syntax, here) = (self.syntax?, stretch.start + at);
+        Some(self.read_up_to(self.syntax?, stretch, new, at))
+    }
+
+    fn read_up_to(
+        &mut self,
+        syntax: Syntax,
+        stretch: &Stretch,
+        new: &[u8],
+        at: usize,
+    ) -> Expectation {
+        let here = stretch.start + at;
         let time = self.time.wrapping_sub((stretch.len - at) as u32);
         let lead = here.saturating_sub(syntax.lead(stretch.address.wrapping_add(at as u32)));
         let mut next = self.next.filter(|&next| next >= lead).unwrap_or_else(|| {
@@ -106,11 +116,11 @@ impl Substitutions {
         let expected =
             self.expected.unwrap_or_else(|| self.guess(word_at(stretch.around, next), time));
         let place = (here - next) as u32;
-        Some(Expectation {
+        Expectation {
             place,
             new: new_at(next) & ((1 << (8 * place)) - 1),
             ..self.expected.insert(expected).0
-        })
+        }
     }
 
     /// For the next unit, whose old bytes start `word`.

@@ -46,6 +46,9 @@ pub fn encode(
 
     let sets = choose((old, new), &mut script, &outlines, frame, options)?;
     let tables = Tables::new(&sets, u64::MAX)?;
+    if script.models_code {
+        script.choose_alignment(frame)?;
+    }
 
     let notes_sections = parameters.revision >= SECTIONS_SINCE;
     let sections = if notes_sections { sections(&script, &outlines) } else { Vec::new() };
@@ -170,7 +173,8 @@ fn encode_literals(
 ) -> Result<(Option<Compressor>, Vec<u8>, u64)> {
     let len: usize = gaps.clone().map(|gap| gap.new.len()).sum();
     // A model that follows instructions has less to learn.
-    let most_primed = if script.models_code { 16 << 10 } else { 48 << 10 };
+    let most_primed =
+        if 2 * literals::in_instructions(script, gaps.clone()) > len { 16 << 10 } else { 48 << 10 };
     let (priming, compressor) = match effort {
         Effort::Fast => (0, Compressor::Zstd),
         Effort::Default => ((len * 8).min(most_primed), Compressor::Xz),

@@ -27,6 +27,11 @@ impl Code {
         })
     }
 
+    #[cfg(feature = "generate")]
+    pub fn has_syntax(self) -> bool {
+        self.syntax.is_some()
+    }
+
     /// The place within an instruction, if each has four bytes.
     pub fn phase(self) -> Option<u32> {
         (self.set.alignment() == 4).then_some(self.address % 4)

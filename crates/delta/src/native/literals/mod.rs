@@ -138,3 +138,10 @@ pub fn most_modelled(effort: crate::Effort) -> usize {
         crate::Effort::Best => 64 << 20,
     }
 }
+
+/// How many bytes of the `gaps` are modelled by the syntax of their instructions.
+#[cfg(feature = "generate")]
+pub fn in_instructions(script: &Script, gaps: impl Iterator<Item = Gap>) -> usize {
+    let code = |gap: &Gap| Code::at(script, script.program_at(gap.new.start)?, gap.old, 0);
+    gaps.filter(|gap| code(gap).is_some_and(Code::has_syntax)).map(|gap| gap.new.len()).sum()
+}

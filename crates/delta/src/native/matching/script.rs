@@ -32,6 +32,9 @@ pub struct Script {
     pub page_hashes: Vec<PageHashes>,
     /// Whether the delta has the models for machine code. Its first byte says so.
     pub models_code: bool,
+    /// With those: whether the shifts and the ends of matches are taken to be aligned, as instructions
+    /// and functions are.
+    pub is_aligned: bool,
 }
 
 /// The bytes between two matches.
@@ -60,7 +63,8 @@ impl Script {
         mut after_match: impl FnMut(&C, &Match),
     ) -> Result<()> {
         let Frame { old_len, new_len, max_memory, .. } = frame;
-        let mut model = Box::new(MatchModel { is_code: self.models_code, ..Default::default() });
+        self.is_aligned = self.models_code && coder.code_bits(self.is_aligned.into(), 1) == 1;
+        let mut model = Box::new(MatchModel { is_aligned: self.is_aligned, ..Default::default() });
         let (mut at, mut index) = (0, 0);
         while at < new_len {
             let known =
@@ -91,6 +95,18 @@ impl Script {
         program::code_all(coder, &mut self.programs, frame)?;
         check_limit("the memory for shifts", self.shifts_memory(max_memory), max_memory)?;
         page_hashes::code_all(coder, &mut self.page_hashes, frame)
+    }
+
+    /// Takes the matches to be aligned if that makes the script shorter.
+    #[cfg(feature = "generate")]
+    pub fn choose_alignment(&mut self, frame: Frame) -> Result<()> {
+        let mut len_if = |is_aligned| {
+            let mut coder = crate::coding::Encoder::default();
+            self.is_aligned = is_aligned;
+            self.code(&mut coder, frame, |_, _| ()).map(|()| coder.written())
+        };
+        self.is_aligned = len_if(true)? < len_if(false)?;
+        Ok(())
     }
 
     /// What the shifts of all programs take. Counting stops once that is over `limit`.
@@ -134,8 +150,7 @@ struct MatchModel {
     origins: [Number; 4],
     distances: [Aligned; 4],
     lens: [Aligned; 4],
-    /// Instructions and functions are aligned, and so are the shifts and the ends of their matches.
-    is_code: bool,
+    is_aligned: bool,
 }
 
 impl MatchModel {
@@ -166,7 +181,7 @@ impl MatchModel {
         let number = self.origins[self.last_class * 2 + usize::from(gap > 0)].code(coder, nearest)
             % (2 * RECENT as u64);
         let context = usize::from(number > 1) * 2 + (number % 2) as usize;
-        let [shift_bits, end_bits] = if self.is_code { [4, 2] } else { [0, 0] };
+        let [shift_bits, end_bits] = if self.is_aligned { [4, 2] } else { [0, 0] };
         let shift = origin(number).wrapping_sub(at as u64);
         let distance =
             self.distances[context].code_signed(coder, (shift, shift_bits), distance(number));

@@ -108,8 +108,8 @@ pub fn survey<'a>(
         Some([pair.kind.0.clone()?, pair.kind.1.clone()?])
     });
     let outlines = outlines.collect();
-    let mut script =
-        Script { matches, programs, page_hashes, models_code: revision >= CODE_MODELS_SINCE };
+    let models_code = revision >= CODE_MODELS_SINCE;
+    let mut script = Script { matches, programs, page_hashes, models_code, is_aligned: false };
     // Without such code they gain nothing, and would only raise the patch's revision.
     let mut regions = script.programs.iter().flat_map(|program| &program.regions);
     script.models_code = regions.any(|region| script.syntax(region).is_some());
